@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.steering.scans import (
+from tests.calibration.scans import (
     AZ_EL,
     HALF_BEAM_DEG,
     X_Y,
@@ -12,10 +12,10 @@ from tests.steering.scans import (
     true_errors_deg,
     whole_sky,
 )
+from tracker.calibration.fit import fit_pointing_model
 from tracker.earth.geodesy import Site
 from tracker.earth.timetext import parse_time
 from tracker.mount.model import PointingModel
-from tracker.steering.calibration import fit_pointing_model
 
 DAYS = ((48, "2026-03-21"), (48, "2026-06-21"), (48, "2026-12-21"), (-20, "2026-12-21"), (78, "2026-06-21"))
 

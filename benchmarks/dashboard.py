@@ -14,7 +14,7 @@ import psutil
 from tests.dashboard import scenes
 from tests.servers import Broker, Listener
 from tests.stations import write_station
-from tracker.station.messages import Doppler, topic
+from tracker.protocol.messages import Doppler, topic
 
 STATIONS, RATE_HZ, PAGES, DURATION_S = 50, 10, 10, 20
 _BARE = (

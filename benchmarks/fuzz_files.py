@@ -22,18 +22,18 @@ from pathlib import Path
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
-from tracker.cli.locate_instants import Samples
+from tracker.analysis.groundtrack.nodes import read_nodes
+from tracker.analysis.sar.batch import read_requests
+from tracker.calibration.offsets import read_offsets
+from tracker.cli.instants import Samples
 from tracker.earth.iers import parse_finals
 from tracker.earth.sites import parse_site
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.load import load_catalogue
 from tracker.orbits.orbit import Ephemeris
-from tracker.planning.nodes import read_nodes
-from tracker.planning.sar_batch import read_requests
-from tracker.station import memory
-from tracker.station.agenda_bookings import read_contacts
-from tracker.station.settings import load_settings
-from tracker.steering.offsets import read_offsets
+from tracker.scheduling.bookings import read_contacts
+from tracker.settings.load import load_settings
+from tracker.store import files
 
 ROOT = Path(__file__).parent.parent
 MEMORY_BYTES = 1_500_000_000
@@ -85,7 +85,7 @@ def targets(folder: Path) -> list[Target]:
         archive.writestr("polar.tle", elements)
     orders = (
         b'{"format_version": %d, "manual": {"action": "goto", "axes_deg": [1, 2]}, "bias_s": 0.5, '
-        b'"reservations": [{"action": "book", "sat": "A", "at_tai_ns": 5}]}' % memory.FORMAT_VERSION
+        b'"reservations": [{"action": "book", "sat": "A", "at_tai_ns": 5}]}' % files.FORMAT_VERSION
     )
     fixtures = sorted(ROOT.glob("tests/formats/fixtures/*"))
     readers: dict[str, Callable[[Path], object]] = {
@@ -105,7 +105,7 @@ def targets(folder: Path) -> list[Target]:
         ("station.toml", settings, load_settings),
         *((name, TABLES[name], read) for name, read in readers.items()),
         ("finals.all", Path(IERS_A_FILE).read_bytes()[: 188 * 5], lambda it: parse_finals(it.read_bytes())),
-        (memory.ORDERS_FILE, orders, lambda _: memory.recall(folder, "az-el")),
+        (files.ORDERS_FILE, orders, lambda _: files.load_state(folder, "az-el")),
     ]
 
 

@@ -9,16 +9,17 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from tests.control.harness import Rig
+from tests.control.invariants import check_command
 from tests.servers import ntp_reply
-from tests.station.harness import Rig
-from tests.station.invariants import check_command
 from tests.stations import make_settings
+from tracker.clock import ntp
+from tracker.daemon.election import Election
 from tracker.dashboard import metrics, view
 from tracker.dashboard.board import Board
 from tracker.errors import InputError
-from tracker.rotator.commands import Setpoint
-from tracker.station import messages, ntp
-from tracker.station.claim import Claim
+from tracker.protocol import messages
+from tracker.rotator.setpoints import Setpoint
 
 RUN_S, CAP_BYTES, SEED = 40, 2 * 2**30, 1
 ODD = [
@@ -72,7 +73,7 @@ def main() -> None:
             Path(name), pointing={"time_bias": "auto", "rate_hz": 2}, schedule={"ahead_hours": 12}
         )
         while time.monotonic() < until_s:
-            rig, board, claim = Rig(settings, "2026-03-01T10:09:00Z"), Board(), Claim("a", False)
+            rig, board, election = Rig(settings, "2026-03-01T10:09:00Z"), Board(), Election("a", False)
             rig.on_pointing = lambda pointing: check_command(pointing, settings.mount)
             rig.run(3)
             for _ in range(220):
@@ -89,12 +90,14 @@ def main() -> None:
                 rig.step()
                 for leaf, said in rig.heard.items():
                     if said and said[-1]:
-                        board.take(f"tracker/a/{leaf}", mangled(said[-1], chance), False, time.monotonic())
+                        board.on_message(
+                            f"tracker/a/{leaf}", mangled(said[-1], chance), False, time.monotonic()
+                        )
                         tried["dashboard"] += 1
                 view.overview(board, now_s := time.monotonic())
                 messages.encode(view.update(board, "a", 0, now_s))
                 metrics.exposition(board, now_s)
-                claim.hear_status(mangled(rig.status, chance), False)
+                election.on_status(mangled(rig.status, chance), False)
                 with contextlib.suppress(InputError):
                     pointing = messages.decode(mangled(rig.pointing, chance), messages.Pointing)
                     Setpoint.from_message(pointing, ("az", "el"))

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from tests.mount.scenes import HALF_BEAM_DEG, SITE_A, az_el, x_y
+from tests.motion.scenes import HALF_BEAM_DEG, SITE_A, az_el, x_y
 from tests.paths import ROOT
 from tracker.arrays import Floats, Ints
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.formats.load import load_catalogue
+from tracker.motion.planner import plan_pass
 from tracker.mount.axes import AxisState
 from tracker.mount.mount import Mount
-from tracker.mount.planner import plan_pass
-from tracker.mount.track import SkyTrack, sky_track
-from tracker.rotator.commands import Setpoint
-from tracker.rotator.drives import SimulatedRotator
+from tracker.rotator.setpoints import Setpoint
+from tracker.simulation.rotator import SimulatedRotator
 from tracker.sky.directions import az_el_from_enu, enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
 from tracker.sky.passes import find_passes
+from tracker.sky.track import SkyTrack, sky_track
 
 ELEMENTS = ROOT.parent / "shared/data/tle/celestrak_weather_2026-04.tle"
 SATELLITES = (

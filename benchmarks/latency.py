@@ -1,4 +1,4 @@
-"""A pointing command to a subscriber through Mosquitto, beside a bare aiomqtt publisher."""
+"""Measures a setpoint's delay to a subscriber through Mosquitto, beside that of a bare aiomqtt publisher."""
 
 import asyncio
 import json
@@ -13,9 +13,9 @@ import aiomqtt
 from tests.servers import Broker, running, until
 from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.earth.timetext import format_utc
-from tracker.station.link import Link
-from tracker.station.messages import Pointing, encode
-from tracker.station.sections import MqttSection
+from tracker.mqtt.client import MqttClient
+from tracker.protocol.messages import Pointing, encode
+from tracker.settings.sections import MqttSection
 
 COUNT = 1000
 PERIOD_S = 0.01
@@ -28,12 +28,12 @@ async def _measure(broker: Broker) -> dict[str, list[float]]:
     fields = {"time": format_utc(tai_ns), "expires": format_utc(tai_ns + SECOND_NS), "mode": "track"}
     fields |= {"target": "POLAR", "az_deg": 100.165081, "el_deg": 70.040253}
     fields |= {"az_rate_deg_s": 1.612345, "el_rate_deg_s": 0.012345}
-    link = Link(MqttSection(broker.url), "ours", [], lambda *_: None, lambda *_: None)
+    client = MqttClient(MqttSection(broker.url), "ours", [], lambda *_: None, lambda *_: None)
     delays_s: dict[str, list[float]] = {"tracker": [], "bare aiomqtt": []}
     async with (
         aiomqtt.Client("127.0.0.1", broker.port, socket_options=NO_DELAY) as subscriber,
         aiomqtt.Client("127.0.0.1", broker.port, socket_options=NO_DELAY) as bare,
-        running(link.run()),
+        running(client.run()),
     ):
 
         async def arrival_s() -> float:
@@ -41,14 +41,14 @@ async def _measure(broker: Broker) -> dict[str, list[float]]:
             return time.perf_counter()
 
         await subscriber.subscribe("pointing")
-        await until(lambda: link.connected)
+        await until(lambda: client.connected)
         for seq in range(COUNT):
             for name, delays in delays_s.items():
                 arrival = asyncio.create_task(arrival_s())
                 await asyncio.sleep(PERIOD_S / 2)
                 start_s = time.perf_counter()
                 if name == "tracker":
-                    link.publish("pointing", encode(Pointing(seq=seq, **fields)))
+                    client.publish("pointing", encode(Pointing(seq=seq, **fields)))
                 else:
                     await bare.publish("pointing", json.dumps({"seq": seq, **fields}))
                 delays.append(await asyncio.wait_for(arrival, 10) - start_s)
@@ -56,6 +56,7 @@ async def _measure(broker: Broker) -> dict[str, list[float]]:
 
 
 def main() -> None:
+    """Print the median and 99th percentile of each publisher's delay, and the ratio of the medians."""
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         delays_s = asyncio.run(_measure(broker))
     print(

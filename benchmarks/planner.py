@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from tests.mount.optimum import can_lose_only
-from tests.mount.scenes import HALF_BEAM_DEG, KEYHOLES, SITE_A, az_el, keyhole_track, orbit, pass_track, x_y
+from tests.motion.optimum import can_lose_only
+from tests.motion.scenes import HALF_BEAM_DEG, KEYHOLES, SITE_A, az_el, keyhole_track, orbit, pass_track, x_y
 from tracker.earth.timescales import DAY_NS, SECOND_NS
+from tracker.motion.planner import PassPlan, plan_pass, plan_stop
 from tracker.mount.axes import AxisState
 from tracker.mount.mount import KeepOut, Mount
-from tracker.mount.planner import PassPlan, plan_pass, plan_stop
-from tracker.mount.track import SkyTrack, sky_track
 from tracker.sky.directions import enu_from_az_el, separation_deg
 from tracker.sky.horizon import Horizon
 from tracker.sky.look import look_angles
+from tracker.sky.track import SkyTrack, sky_track
 
 OTHER_DRIVES = ((3, 1, 0.21), (10, 0.5, 0.21), (15, 10, 0.1), (4, 4, 0.6))  # °/s, °/s², half beam
 

@@ -7,8 +7,8 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
+from tests.daemon.live import Daemon, await_tracking, next_message, unix_s, write_live_station
 from tests.servers import Broker, Chronyd, Listener, wait_until
-from tests.station.live import Daemon, await_tracking, next_message, unix_s, write_live_station
 
 ROUNDS = 5
 LIMITS_S = {

@@ -1,4 +1,4 @@
-"""`tracker schedule` for a week of 50 real polar satellites, whole process."""
+"""The cost of `tracker schedule`, as a whole process, for a week of 50 real polar satellites."""
 
 import csv
 import tempfile
@@ -30,6 +30,7 @@ MOUNTS = {
 
 
 def main() -> None:
+    """Print the cost for each site and mount, and how it grows with satellites and with days."""
     if not has_catalogue():
         return
     polar = [it for it in element_sets() if 96 < float(it[2][8:16]) < 100 and 14 < float(it[2][52:63]) < 15]

@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks._process import TRACKER
+from tests.daemon.live import Daemon, next_message, write_live_station
 from tests.servers import Broker, Listener
-from tests.station.live import Daemon, next_message, write_live_station
 
 MINUTES = 30
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.daemon.live import Daemon, await_tracking, unix_s, write_live_station
 from tests.servers import Broker, Listener
-from tests.station.live import Daemon, await_tracking, unix_s, write_live_station
 
 RUN_S = 60
 
@@ -18,14 +18,14 @@ NOTING = """
 import asyncio, atexit, os, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from tracker.cli.main import main
-from tracker.station.pace import LivePace
-next_tick, ticks = LivePace.next_tick, []
+from tracker.daemon.ticker import LiveTicker
+next_tick, ticks = LiveTicker.next_tick, []
 async def noted(self, station):
     due_s = (self._deadline_s or 0) + 0.01
     tai_ns = await next_tick(self, station)
     ticks.append(f"{due_s} {asyncio.get_running_loop().time() - due_s}")
     return tai_ns
-LivePace.next_tick = noted
+LiveTicker.next_tick = noted
 atexit.register(lambda: open(os.environ["TICKS"], "w").write("\\n".join(ticks)))
 sys.exit(main())
 """

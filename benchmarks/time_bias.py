@@ -1,6 +1,6 @@
 """Passes recovered on 14-day-old Sentinel-3A elements, with a simulated mount and receiver.
 
-`python -m benchmarks.time_bias 1 12` flies every pass, and 12 of them through the daemon's core.
+`python -m benchmarks.time_bias 1 12` tracks every pass, and 12 of them through the daemon's core.
 """
 
 import sys
@@ -11,33 +11,34 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._sentinel import PRECISE, Case, cases
-from tests.station.harness import Rig
+from tests.autotrack.loop import HALF_BEAM_DEG, MOUNT, LoopResult, WatchedReceiver, run_loop
+from tests.control.harness import Rig
 from tests.stations import make_settings
-from tests.steering.loop import HALF_BEAM_DEG, MOUNT, Flight, WatchedReceiver, fly
+from tracker.autotrack.geometry import PassGeometry
 from tracker.earth.timescales import SECOND_NS
 from tracker.formats.load import read_orbits
-from tracker.rotator.simulator import Simulation
+from tracker.simulation.receiver import SimulatedReceiver
+from tracker.simulation.service import Simulation
 from tracker.sky.directions import enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
 from tracker.sky.refraction import Atmosphere
-from tracker.steering.bias import Pursuit
-from tracker.steering.receiver import SimulatedReceiver
 
 
-def pursuit_of(case: Case, elements: str) -> Pursuit:
+def geometry_of(case: Case, elements: str) -> PassGeometry:
+    """Return the geometry of a case's pass, predicted from these elements."""
     (orbit,), span = read_orbits(elements.encode(), "elements"), (case.seen.aos_tai_ns, case.seen.los_tai_ns)
     air = Atmosphere.standard(case.site.height_m)
-    return Pursuit(orbit, case.site, *span, HALF_BEAM_DEG, None, air, 15.0, MOUNT)
+    return PassGeometry(orbit, case.site, *span, HALF_BEAM_DEG, None, air, 15.0, MOUNT)
 
 
-def loop_alone(case: Case, elements: str, seed: int) -> Flight:
+def loop_alone(case: Case, elements: str, seed: int) -> LoopResult:
     """A dish that follows each profile exactly, and two readings a second."""
-    pursuit = pursuit_of(case, elements)
-    receiver = SimulatedReceiver(case.site, HALF_BEAM_DEG, [case.truth], pursuit.atmosphere, seed=seed)
-    return fly(pursuit, case.truth, receiver.read)
+    geometry = geometry_of(case, elements)
+    receiver = SimulatedReceiver(case.site, HALF_BEAM_DEG, [case.truth], geometry.atmosphere, seed=seed)
+    return run_loop(geometry, case.truth, receiver.read)
 
 
-def in_daemon(case: Case, elements: str, seed: int) -> Flight:
+def in_daemon(case: Case, elements: str, seed: int) -> LoopResult:
     """The planner, the guard, the messages and the simulated drives too; five readings a second."""
     site, seen = case.site, case.seen
     with tempfile.TemporaryDirectory() as folder:
@@ -57,7 +58,7 @@ def in_daemon(case: Case, elements: str, seed: int) -> Flight:
     return receiver.flight(seen.aos_tai_ns, seen.los_tai_ns)
 
 
-def without_loop(case: Case, elements: str) -> Flight:
+def without_loop(case: Case, elements: str) -> LoopResult:
     """A perfect mount on the prediction, which no real one can better."""
     ticks = np.arange(case.seen.aos_tai_ns, case.seen.los_tai_ns, SECOND_NS // 5)
     air = Atmosphere.standard(case.site.height_m)
@@ -66,27 +67,28 @@ def without_loop(case: Case, elements: str) -> Flight:
         for orbit in (case.truth, read_orbits(elements.encode(), "elements")[0])
     )
     error_deg = separation_deg(*(enu_from_az_el(look.az_deg, look.el_deg) for look in looks))
-    return Flight((ticks - ticks[0]) / SECOND_NS, error_deg, [])
+    return LoopResult((ticks - ticks[0]) / SECOND_NS, error_deg, [])
 
 
 def best_bias(case: Case) -> float:
     """Time in the beam with the best bias at every instant: what the error across the orbit leaves."""
-    pursuit = pursuit_of(case, case.stale)
-    ticks = np.arange(pursuit.start_tai_ns, pursuit.stop_tai_ns, SECOND_NS // 2)
-    true = look_angles(case.truth, case.site, ticks, light_time=True, atmosphere=pursuit.atmosphere)
+    geometry = geometry_of(case, case.stale)
+    ticks = np.arange(geometry.start_tai_ns, geometry.stop_tai_ns, SECOND_NS // 2)
+    true = look_angles(case.truth, case.site, ticks, light_time=True, atmosphere=geometry.atmosphere)
     true_enu, bias_s = enu_from_az_el(true.az_deg, true.el_deg), np.zeros(len(ticks))
     for _ in range(3):
-        sight = pursuit.sight(ticks, bias_s)
+        sight = geometry.sight(ticks, bias_s)
         bias_s += ((true_enu - sight.enu) * sight.shift_enu).sum(axis=1) / (sight.shift_enu**2).sum(axis=1)
     return float(np.mean(separation_deg(true_enu, sight.enu) <= HALF_BEAM_DEG))
 
 
-def compare(title: str, chosen: list[Case], flown: Callable[[Case, str, int], Flight]) -> None:
+def compare(title: str, chosen: list[Case], run: Callable[[Case, str, int], LoopResult]) -> None:
+    """Print how these passes fare with the time-bias loop and without it."""
     off = [without_loop(case, case.stale).in_beam for case in chosen]
-    on = [flown(case, case.stale, seed).in_beam for seed, case in enumerate(chosen)]
+    on = [run(case, case.stale, seed).in_beam for seed, case in enumerate(chosen)]
     best = [best_bias(case) for case in chosen]
     cost_db = [
-        flown(case, case.fresh, seed).loss_db - without_loop(case, case.fresh).loss_db
+        run(case, case.fresh, seed).loss_db - without_loop(case, case.fresh).loss_db
         for seed, case in enumerate(chosen)
     ]
     sites = ", ".join(sorted({case.name for case in chosen}))

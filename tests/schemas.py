@@ -5,7 +5,8 @@ import json
 import msgspec
 
 from tests.paths import ROOT
-from tracker.station import home_assistant, messages, reports
+from tracker.integrations import home_assistant
+from tracker.protocol import messages, reports
 
 FOLDER = ROOT / "docs" / "schemas"
 TOPICS = {
@@ -24,7 +25,7 @@ TOPICS = {
     "doppler": messages.Doppler,
     "report": reports.Report,
     "reports": reports.RecentReports,
-    home_assistant.STATE_LEAF: home_assistant.State,
+    home_assistant.STATE_LEAF: home_assistant.SensorState,
 }
 
 

@@ -3,7 +3,7 @@
 import json
 
 from tests.paths import CASES
-from tracker.station.settings import load_settings
+from tracker.settings.load import load_settings
 
 AXIS = {"rate_deg_s": 6, "accel_deg_s2": 3}
 BASE = {

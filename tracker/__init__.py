@@ -7,8 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tracker.api import load_orbit, look_angles, make_site
-    from tracker.api_planning import (
+    from tracker.api.planning import (
         AreaEntry,
         BeamBudget,
         CircularOrbit,
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
         radar_events,
         station_budget,
     )
+    from tracker.api.pointing import load_orbit, look_angles, make_site
     from tracker.earth.geodesy import Site
     from tracker.errors import InputError, TrackerError, TrackerWarning
     from tracker.orbits.orbit import Orbit
@@ -76,7 +76,7 @@ __all__ = [
 ]
 
 # Searched in order on first use, so that a command imports only what it needs.
-_HOMES = ("errors", "api", "api_planning")
+_HOMES = ("errors", "api.pointing", "api.planning")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Failures that reach a person as one message, never as a traceback."""
+"""The errors and warnings that reach a person as one message, never as a traceback."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,12 +13,15 @@ class InputError(TrackerError, ValueError):
 
 
 class TrackerWarning(UserWarning):
-    """The result stands, but someone should know how it came about."""
+    """A warning that the result stands, but that someone should know how it came about."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known words, with a leading space; empty if none is near."""
+    """Return a sentence that offers the nearest known words, with a leading space, or "" if none is near."""
     by_folded = {name.casefold(): name for name in known}
     folded = word.casefold()[:100]
     near = difflib.get_close_matches(folded, by_folded, n=3) or [name for name in by_folded if folded in name]
-    return f" Did you mean {' or '.join(repr(by_folded[name]) for name in near[:3])}?" if near else ""
+    if not near:
+        return ""
+    choices = " or ".join(repr(by_folded[name]) for name in near[:3])
+    return f" Did you mean {choices}?"

@@ -1,4 +1,4 @@
-"""Files that must survive a crash: written whole or not at all, and marked with their format version."""
+"""Files that must survive a crash. Each is written whole or not at all, and carries its format version."""
 
 import json
 import os
@@ -33,11 +33,15 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def save_json(path: Path, version: int, content: dict[str, Any]) -> None:
+    """Write `content` atomically as JSON, marked with its format version."""
     write_atomically(path, json.dumps({"format_version": version, **content}, indent=1).encode())
 
 
 def load_json(path: Path, version: int) -> dict[str, Any] | None:
-    """What `save_json` stored, or None if nothing was."""
+    """Return what `save_json` stored, or None if there is no file.
+
+    An unreadable file, or one of another version, raises DamagedState.
+    """
     try:
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):

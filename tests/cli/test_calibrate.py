@@ -9,27 +9,27 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from tests.station.live import Daemon
-from tests.stations import AXIS, write_station
-from tests.steering.scans import (
+from tests.calibration.scans import (
     AZ_EL,
     HIDDEN,
     X_Y,
-    fly_scan,
     made_up_offsets,
     rms,
+    simulate_scan,
     true_errors_deg,
     whole_sky,
 )
-from tracker.cli import calibrate_scans
-from tracker.cli.calibrate_campaign import Campaign
+from tests.daemon.live import Daemon
+from tests.stations import AXIS, write_station
+from tracker.calibration.campaign import Campaign
+from tracker.calibration.offsets import Offset
+from tracker.cli import scans
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import TrackerError
 from tracker.mount.model import PointingModel
-from tracker.station.messages import Command
-from tracker.station.settings import load_settings
-from tracker.steering.offsets import Offset
+from tracker.protocol.messages import Command
+from tracker.settings.load import load_settings
 
 HEADER = "az_deg,el_deg,az_offset_deg,el_offset_deg"
 TRAVEL = {"min_deg": -90, "max_deg": 90, **AXIS}
@@ -122,7 +122,7 @@ def test_it_overwrites_nothing_and_respects_the_sun_keep_out(cli, tmp_path, brok
 
 
 def test_without_a_daemon_it_says_so_and_leaves_no_file(cli, tmp_path, broker, monkeypatch):
-    monkeypatch.setattr(calibrate_scans, "FIRST_SILENCE_S", 0.2)
+    monkeypatch.setattr(scans, "FIRST_SILENCE_S", 0.2)
     config = write_station(tmp_path, mqtt={"url": broker.url})
     done = cli("calibrate", "--config", config, "--save", tmp_path / "new.csv")
     assert done.code == 1 and "tracker run" in done.err
@@ -137,26 +137,28 @@ class Script:
         self.campaign = Campaign(self.settings, 900, 86_400, None, "me")
         self.tai_ns = parse_time("2026-06-21T08:00:00Z")
 
-    def tell(self, leaf, **fields):
+    def publish(self, leaf, **fields):
         payload = {"time": format_utc(self.tai_ns), **fields}
-        return self.campaign.hear(leaf, json.dumps(payload).encode(), False)
+        return self.campaign.on_message(leaf, json.dumps(payload).encode(), False)
 
     def status(self, after_s=0, **fields):
         self.tai_ns += after_s * SECOND_NS
         usual = {"mode": "stow", "target": None, "alarms": [], "state": "auto", "instance": "first"}
-        return self.tell("status", **usual | fields)
+        return self.publish("status", **usual | fields)
 
     def scan(self, **receiver):
         """With no position from the rotator."""
-        readings = fly_scan(self.settings.site, self.tai_ns, AZ_EL, HIDDEN, rate_hz=1, **receiver)
-        self.tell("event", kind="aos", target="Sun scan")
+        readings = simulate_scan(self.settings.site, self.tai_ns, AZ_EL, HIDDEN, rate_hz=1, **receiver)
+        self.publish("event", kind="aos", target="Sun scan")
         for tai_ns, level_db, (az_deg, el_deg) in zip(
             *(it.tolist() for it in vars(readings).values()), strict=True
         ):
             self.tai_ns = tai_ns
-            self.tell("pointing", seq=0, expires="", mode="track", target=None, az_deg=az_deg, el_deg=el_deg)
-            self.tell("signal", level_db=level_db, locked=False)
-        self.tell("event", kind="los", target="Sun scan")
+            self.publish(
+                "pointing", seq=0, expires="", mode="track", target=None, az_deg=az_deg, el_deg=el_deg
+            )
+            self.publish("signal", level_db=level_db, locked=False)
+        self.publish("event", kind="los", target="Sun scan")
         return self.status(5)
 
 
@@ -166,7 +168,7 @@ def test_it_asks_only_when_the_dish_is_free_and_asks_again_when_refused(tmp_path
     assert script.status(1, state="manual") == []
     assert "Sun" in script.status(1, sun={"az_deg": 60, "el_deg": 2})[0]
     assert script.status(1) == [Command("scan", "me-1")]
-    assert script.tell("reply", id="me-1", ok=False, error="No time.") == ["Waiting: No time."]
+    assert script.publish("reply", id="me-1", ok=False, error="No time.") == ["Waiting: No time."]
     assert script.status(60) == []
     assert script.status(60) == [Command("scan", "me-2")]
     assert script.status(1, instance="restarted") == [Command("scan", "me-3")]
@@ -184,7 +186,7 @@ def test_commanded_positions_stand_in_for_a_rotator_that_reports_none(tmp_path):
     assert script.status(300) == [Command("scan", "me-2")]
 
 
-def test_it_gives_up_on_a_receiver_that_does_not_hear_the_sun(tmp_path):
+def test_it_gives_up_on_a_receiver_that_does_not_detect_the_sun(tmp_path):
     script = Script(tmp_path)
     script.status()
     assert "failed" in script.scan(sun_db=-40)[-1]

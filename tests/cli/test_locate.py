@@ -14,7 +14,7 @@ from skyfield.framelib import itrs
 
 from tests import oracle
 from tests.formats.reading import CULMINATION, miss_m, read
-from tests.formats.writers import FIXTURES, Flight, oem_of, oem_segment
+from tests.formats.writers import FIXTURES, SampledOrbit, oem_of, oem_segment
 from tests.paths import CASES
 
 POLAR = ("locate", "--orbit", CASES / "polar.tle")
@@ -35,7 +35,7 @@ def test_a_row_agrees_with_skyfield(cli):
     (row,) = json.loads(
         cli(*POLAR, "--start", "2026-03-01T10:04:48", "--undulation-m", "47", "--format", "json").out
     )
-    seen = Flight.polar().satellite.at(oracle.times(np.int64(CULMINATION)))
+    seen = SampledOrbit.polar().satellite.at(oracle.times(np.int64(CULMINATION)))
     position, velocity = seen.frame_xyz_and_velocity(itrs)
     place = wgs84.geographic_position_of(seen)
     assert [row[name] for name in STATE] == pytest.approx([*position.m, *velocity.m_per_s], abs=0.3)
@@ -116,11 +116,11 @@ def test_the_oem_is_read_by_another_library_and_by_us(cli):
     text = cli(*POLAR, *PASS, "--step", "30", "--format", "oem").out
     (segment,) = ccsds_ndm.from_str(text).segments
     assert (segment.metadata.object_id, len(segment.data.state_vector)) == ("2026-900A", 21)
-    assert miss_m(read(text), Flight.polar()) < 1
+    assert miss_m(read(text), SampledOrbit.polar()) < 1
 
 
 def test_the_oem_breaks_where_its_source_does(cli, tmp_path):
-    rows = Flight.polar().rows()
+    rows = SampledOrbit.polar().rows()
     (tmp_path / "two.oem").write_text(oem_of(oem_segment(rows[:7]), oem_segment(rows[6:10])))
     assert cli(*POLAR, "--orbit", tmp_path / "two.oem", *PASS, "--format", "oem").out.count("META_START") == 3
 

@@ -5,12 +5,12 @@ from xml.etree import ElementTree
 
 import pytest
 
+from tests.control.harness import Rig
 from tests.paths import CASES, ROOT
-from tests.station.harness import Rig
 from tests.stations import write_station
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
-from tracker.station.settings import load_settings
+from tracker.settings.load import load_settings
 
 SAR = ("sar", "--orbit", CASES / "polar.tle", "--steering", "yaw")
 SITE_A = ("--site", "48,11,600")

@@ -4,8 +4,9 @@ import pytest
 
 from tests.paths import CASES
 from tests.stations import write_station
+from tracker.control.saved import ORDERS_FILE
 from tracker.earth.timetext import parse_time
-from tracker.station.memory import ORDERS_FILE, store
+from tracker.store.files import write_state_file
 
 DAY = "--start", "2026-03-01T00:00Z"
 CSV = "--format", "csv"
@@ -42,7 +43,7 @@ def test_the_daemons_stored_bookings_count_and_their_file_is_left_alone(cli, tmp
     words = "schedule", "--config", write_station(tmp_path), "--start", "2026-03-01T09:00Z", *CSV
     times = [parse_time(f"2026-03-01T{clock}Z") for clock in ("08:26", "10:04", "14:00")]
     orders = {"reservations": [{"action": "skip", "sat": "90001", "at_tai_ns": each} for each in times]}
-    store(tmp_path / "state", ORDERS_FILE, orders)
+    write_state_file(tmp_path / "state", ORDERS_FILE, orders)
     outcome = cli(*words)
     assert hours(outcome.rows)[:4] == HOURS[2:]
     assert outcome.err.count("Cannot skip") == 1

@@ -11,7 +11,7 @@ import pytest
 from tests.servers import PATIENCE_S, find_tool, wait_until
 from tracker.dashboard import board
 from tracker.dashboard.server import serve
-from tracker.station.sections import MqttSection
+from tracker.settings.sections import MqttSection
 
 WALL = {"width": 1920, "height": 1080}
 PHONE = {"width": 390, "height": 844}

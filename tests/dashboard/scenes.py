@@ -4,11 +4,12 @@ import math
 
 from msgspec.structs import replace
 
+from tracker.control.scoring import PassRecorder
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
-from tracker.station import messages as m
-from tracker.station.alarms import CURES
-from tracker.station.reports import PassRecorder, RecentReports
+from tracker.protocol import messages as m
+from tracker.protocol.alarms import CURES
+from tracker.protocol.reports import RecentReports
 
 START_TAI_NS = parse_time("2026-03-01T10:00:00Z")
 PASS_S = 600
@@ -25,7 +26,7 @@ def time_at(at_s):
 
 
 def direction(at_s):
-    """A level flight from south to north, east of the station."""
+    """A track from south to north, east of the station."""
     north, east, up = 7 * (at_s - PASS_S / 2), 480 - 0.9 * (at_s - PASS_S / 2), 700
     return math.degrees(math.atan2(east, north)), math.degrees(math.atan2(up, math.hypot(north, east))) - 11
 
@@ -89,16 +90,16 @@ def schedule(names=("AQUA", "TERRA", "NOAA 20", "METOP-C")):
         return m.ScheduledPass(name, None, *times, 44 + start_s % 37, reason)
 
     passes = [
-        listed(name, 1700 * lane + 6000 * orbit)
+        listed(name, 1700 * row + 6000 * orbit)
         for orbit in (0, 1, 2, 7, 8, 9, 13)
-        for lane, name in enumerate(names)
+        for row, name in enumerate(names)
     ]
     return m.Schedule(
         time_at(0),
         passes,
         [listed(names[-1], 1800, f"overlaps {names[0]}, which is worth more")],
         [m.Window(time_at(24_000), time_at(32_000), "greasing")],
-        [replace(ORBIT, satellite=name, age_s=36_000.0 * (1 + lane)) for lane, name in enumerate(names)],
+        [replace(ORBIT, satellite=name, age_s=36_000.0 * (1 + row)) for row, name in enumerate(names)],
     )
 
 
@@ -130,7 +131,7 @@ def payload(message):
 
 def tell(board, station="ottawa", now_s=0.0, retain=False, **leaves):
     for leaf, message in leaves.items():
-        board.take(m.topic(station, leaf), payload(message), retain, now_s)
+        board.on_message(m.topic(station, leaf), payload(message), retain, now_s)
 
 
 def publish(client, station="ottawa", retain=False, **leaves):

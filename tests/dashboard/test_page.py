@@ -13,7 +13,7 @@ from tests.dashboard import scenes
 from tests.dashboard.conftest import PHONE, WALL, Dashboard
 from tests.dashboard.scenes import publish, status
 from tracker.dashboard import board
-from tracker.station.messages import Alarm, Direction, OrbitInfo, Window
+from tracker.protocol.messages import Alarm, Direction, OrbitInfo, Window
 
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(2)>"
 # The least contrast between any text and the panel under it, as WCAG defines contrast.

@@ -15,7 +15,7 @@ from tests.dashboard import scenes
 from tests.dashboard.conftest import fetch
 from tests.servers import PATIENCE_S, Listener, free_port, wait_until
 from tests.stations import write_station
-from tracker.cli.dashboard import listen_address
+from tracker.cli.commands.dashboard import listen_address
 
 
 def verdicts(dashboard):

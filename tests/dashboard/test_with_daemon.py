@@ -5,12 +5,12 @@ from itertools import groupby
 
 import pytest
 
+from tests.control.harness import Rig
 from tests.dashboard.scenes import tell
-from tests.station.harness import Rig
 from tests.stations import make_settings
 from tracker.dashboard import view
 from tracker.dashboard.board import Board
-from tracker.rotator.simulator import Simulation
+from tracker.simulation.service import Simulation
 
 DISCOVERY = "homeassistant/device/tracker_test/config"
 

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from tests.deploy.site import Site
 from tests.servers import find_tool, wait_until
 from tracker.errors import TrackerError
-from tracker.station.link import probe
-from tracker.station.sections import MqttSection
+from tracker.mqtt.client import probe
+from tracker.settings.sections import MqttSection
 
 LEAVES = ["pointing", "command", "weather", "signal", "rotator/position", "status", "availability"]
 MAY_WRITE = {

@@ -10,7 +10,7 @@ import pytest
 from tests.deploy.site import Site, install
 from tests.paths import ROOT
 from tests.servers import find_tool, tool_environment
-from tracker.station.settings import load_settings
+from tracker.settings.load import load_settings
 
 UNITS = ["tracker@north.service", "tracker-bridge@north.service", "tracker-dashboard@north.service"]
 

@@ -44,7 +44,7 @@ def at(clock):
     return parse_time(f"2026-03-01T{clock}Z")
 
 
-def miss_m(orbit, flight, tai_ns=(CULMINATION,)):
+def miss_m(orbit, sampled, tai_ns=(CULMINATION,)):
     tai_ns = np.asarray(tai_ns)
-    truth_m = flight.satellite.at(oracle.times(tai_ns)).frame_xyz(itrs).m.T
+    truth_m = sampled.satellite.at(oracle.times(tai_ns)).frame_xyz(itrs).m.T
     return np.linalg.norm(orbit.state_itrf(tai_ns).position_m - truth_m, axis=1).max()

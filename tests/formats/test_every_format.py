@@ -12,7 +12,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.formats.reading import CULMINATION, at, fixture, miss_m, read, read_with_warnings, refusal
-from tests.formats.writers import AHEAD_OF_UTC_S, FIXTURES, FRAMES, WRITERS, Flight, oem_kvn
+from tests.formats.writers import AHEAD_OF_UTC_S, FIXTURES, FRAMES, WRITERS, SampledOrbit, oem_kvn
 from tests.paths import CASES
 from tracker.earth.geodesy import Site
 from tracker.errors import InputError
@@ -22,8 +22,8 @@ from tracker.sky.look import look_angles
 every_format = pytest.mark.parametrize("name", WRITERS)
 # SGP4's velocity is not quite the slope of its position, which shows when one state is carried on.
 ROUGH_M = {"opm.kvn": 40, "opm.xml": 40, "points.csv": 40}
-flights = st.builds(
-    lambda shape, angles, step_s: Flight.of(*shape, angles, step_s=step_s),
+sampled_orbits = st.builds(
+    lambda shape, angles, step_s: SampledOrbit.of(*shape, angles, step_s=step_s),
     st.sampled_from([(15.5, 0.0005), (14.2, 0.02), (12.8, 0.001), (9.0, 0.2)]),
     st.tuples(st.floats(1, 179), *[st.floats(0, 359)] * 3),
     st.integers(40, 90),
@@ -44,12 +44,12 @@ def test_fixture_gives_the_published_angles(name, cli):
 
 @every_format
 @settings(max_examples=6, phases=[Phase.generate])
-@given(flight=flights, offset_s=st.floats(-60, 60))
-def test_any_orbit_comes_back(name, flight, offset_s):
-    orbit = pickle.loads(pickle.dumps(read(WRITERS[name](flight))))
-    tai_ns = at("09:56:00") + round((flight.step_s * (flight.count // 2) + offset_s) * 1e9)
+@given(sampled=sampled_orbits, offset_s=st.floats(-60, 60))
+def test_any_orbit_comes_back(name, sampled, offset_s):
+    orbit = pickle.loads(pickle.dumps(read(WRITERS[name](sampled))))
+    tai_ns = at("09:56:00") + round((sampled.step_s * (sampled.count // 2) + offset_s) * 1e9)
     # SGP4's velocities are off by over a metre a second on the eccentric orbit.
-    assert miss_m(orbit, flight, [tai_ns]) < ROUGH_M.get(name, 1.5) * (1 + 60 * flight.satellite.model.ecco)
+    assert miss_m(orbit, sampled, [tai_ns]) < ROUGH_M.get(name, 1.5) * (1 + 60 * sampled.satellite.model.ecco)
 
 
 @every_format
@@ -79,7 +79,7 @@ def test_a_file_cut_short_is_never_silently_wrong(name, share):
         return
     # A table or an .ORB cut between its rows is a shorter file. Elements may lose keywords that SGP4 ignores.
     assert name.startswith("omm") or name in ("polar.ORB", "vectors.csv", "positions.txt", "points.csv")
-    assert warned or miss_m(orbit, Flight.polar(), [at("09:57:30")]) < ROUGH_M.get(name, 1)
+    assert warned or miss_m(orbit, SampledOrbit.polar(), [at("09:57:30")]) < ROUGH_M.get(name, 1)
 
 
 @every_format
@@ -102,7 +102,7 @@ def test_packing_and_encoding_change_nothing(name, saved, tmp_path):
 @pytest.mark.parametrize("scale", AHEAD_OF_UTC_S)
 @pytest.mark.parametrize("frame", FRAMES)
 def test_every_frame_and_time_scale_gives_the_same_angles(frame, scale):
-    orbit = read(oem_kvn(Flight.polar(), frame, scale))
+    orbit = read(oem_kvn(SampledOrbit.polar(), frame, scale))
     look = look_angles(orbit, Site(48, 11, 600), np.array([at("09:58:30"), CULMINATION, at("10:11:00")]))
     assert look.az_deg == pytest.approx([16.02549, 100.16508, 188.60749], abs=1e-4)
     assert look.el_deg == pytest.approx([2.76787, 70.04025, 3.13059], abs=3e-5)

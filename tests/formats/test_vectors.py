@@ -9,11 +9,11 @@ import pytest
 from tests import oracle
 from tests.formats import writers
 from tests.formats.reading import at, fixture, miss_m, read, read_with_warnings, refusal
-from tests.formats.writers import Flight, iso, numbers, oem_of, oem_segment
+from tests.formats.writers import SampledOrbit, iso, numbers, oem_of, oem_segment
 from tracker.earth.timetext import parse_time
 from tracker.orbits.orbit import OrbitUnavailable
 
-POLAR = Flight.polar()
+POLAR = SampledOrbit.polar()
 EVER = (0, 2**62)
 COVARIANCE = "COVARIANCE_START\nEPOCH = 2026-03-01T10:30:00\n3.3e-04\n4.6e-04 6.7e-04\nCOVARIANCE_STOP\n"
 
@@ -91,7 +91,7 @@ def _stk_with_boundary(before, after):
 
 @pytest.mark.parametrize("write", [lambda *runs: oem_of(*map(oem_segment, runs)), _stk_with_boundary])
 def test_nothing_is_interpolated_across_a_segment_boundary(write):
-    other = Flight.of(14.5711, 0.0001, (98.3, 135, 90, 0))
+    other = SampledOrbit.of(14.5711, 0.0001, (98.3, 135, 90, 0))
     orbit = read(write(POLAR.rows()[:9], other.rows()[8:]))
     assert miss_m(orbit, POLAR, [at("10:03:40")]) < 1
     assert miss_m(orbit, other, [at("10:04:00"), at("10:04:20")]) < 1
@@ -107,7 +107,7 @@ def test_oem_frame_of_a_fixed_epoch():
 
 @pytest.mark.parametrize("step_s", [1, 30])
 def test_vectors_across_a_leap_second(step_s):
-    leap_tai_ns, states = parse_time("2016-12-31T23:59:60Z"), Flight.polar(step_s=step_s).rows()
+    leap_tai_ns, states = parse_time("2016-12-31T23:59:60Z"), SampledOrbit.polar(step_s=step_s).rows()
     labels = oracle.times(leap_tai_ns + (np.arange(18) - 9) * step_s * 10**9).utc_iso(places=3)
     assert "2016-12-31T23:59:60.000Z" in labels
     rows = "".join(f"{label} {numbers(row[1])}\n" for label, row in zip(labels, states, strict=True))
@@ -125,7 +125,7 @@ def test_cpf_across_a_leap_second():
         for (day, second), (_, state) in zip(stamps, POLAR.rows(), strict=True)
     )
     state = read(f"{head}{rows}99\n").state_itrf(np.array([parse_time("2017-01-01T00:00:29Z")]))
-    assert state.position_m[0] == pytest.approx(Flight.polar(step_s=30).rows()[17][1][:3], abs=0.5)
+    assert state.position_m[0] == pytest.approx(SampledOrbit.polar(step_s=30).rows()[17][1][:3], abs=0.5)
 
 
 def test_stk_epoch_with_padded_fields():
@@ -202,14 +202,14 @@ def test_a_table_may_name_its_time_scale_in_the_header():
 
 
 def test_one_row_with_a_velocity_is_a_state_vector():
-    orbit = read(writers.vector_table(Flight.polar(start=POLAR.start + timedelta(minutes=8), count=1)))
+    orbit = read(writers.vector_table(SampledOrbit.polar(start=POLAR.start + timedelta(minutes=8), count=1)))
     assert orbit.kind == "state"
     assert miss_m(orbit, POLAR) < 10
 
 
 def test_one_point_needs_its_leg():
     *head, header, row = writers.points_table(
-        Flight.polar(start=POLAR.start + timedelta(minutes=8), count=1)
+        SampledOrbit.polar(start=POLAR.start + timedelta(minutes=8), count=1)
     ).splitlines()
     assert "north or south" in refusal("\n".join([*head, header, row]))
     assert miss_m(read("\n".join([*head, f"{header},leg", f"{row},Descending"])), POLAR) < 50

@@ -33,7 +33,7 @@ FRAMES = {
 
 
 @dataclass
-class Flight:
+class SampledOrbit:
     """By default, the 70° pass of `polar.tle` over 48,11."""
 
     satellite: EarthSatellite
@@ -103,30 +103,30 @@ def _ndm(kind, metadata, data):
     )
 
 
-def tle(flight):
-    return "\n".join(["0 POLAR", *exporter.export_tle(flight.satellite.model), ""])
+def tle(sampled):
+    return "\n".join(["0 POLAR", *exporter.export_tle(sampled.satellite.model), ""])
 
 
-def omm_keywords(flight):
-    keywords = exporter.export_omm(flight.satellite.model, "POLAR")
+def omm_keywords(sampled):
+    keywords = exporter.export_omm(sampled.satellite.model, "POLAR")
     return {key: round(value, 10) if isinstance(value, float) else value for key, value in keywords.items()}
 
 
-def omm_json(flight):
-    return json.dumps([omm_keywords(flight)], indent=1) + "\n"
+def omm_json(sampled):
+    return json.dumps([omm_keywords(sampled)], indent=1) + "\n"
 
 
-def omm_csv(flight):
-    keywords = omm_keywords(flight)
+def omm_csv(sampled):
+    keywords = omm_keywords(sampled)
     return ",".join(keywords) + "\n" + ",".join(map(str, keywords.values())) + "\n"
 
 
-def omm_kvn(flight):
-    return kvn({"CCSDS_OMM_VERS": "2.0"} | _HEADER | omm_keywords(flight))
+def omm_kvn(sampled):
+    return kvn({"CCSDS_OMM_VERS": "2.0"} | _HEADER | omm_keywords(sampled))
 
 
-def omm_xml(flight):
-    keywords = list(omm_keywords(flight).items())
+def omm_xml(sampled):
+    keywords = list(omm_keywords(sampled).items())
     data = (
         f"<meanElements>{xml(dict(keywords[6:13]))}</meanElements>\n<tleParameters>{xml(dict(keywords[13:]))}"
     )
@@ -143,12 +143,12 @@ def oem_of(*segments):
     return kvn({"CCSDS_OEM_VERS": "2.0"} | _HEADER) + "".join(segments)
 
 
-def oem_kvn(flight, frame="EME2000", scale="UTC"):
-    return oem_of(oem_segment(flight.rows(frame, scale), frame, scale))
+def oem_kvn(sampled, frame="EME2000", scale="UTC"):
+    return oem_of(oem_segment(sampled.rows(frame, scale), frame, scale))
 
 
-def oem_xml(flight, frame="TOD", scale="TAI"):
-    rows = flight.rows(frame, scale)
+def oem_xml(sampled, frame="TOD", scale="TAI"):
+    rows = sampled.rows(frame, scale)
     vectors = (
         {"EPOCH": iso(moment)} | dict(zip(STATE, (state / 1000).round(7), strict=True))
         for moment, state in rows
@@ -159,22 +159,22 @@ def oem_xml(flight, frame="TOD", scale="TAI"):
     )
 
 
-def _middle_state(flight, frame):
-    moment, state = flight.rows(frame)[flight.count // 2]
+def _middle_state(sampled, frame):
+    moment, state = sampled.rows(frame)[sampled.count // 2]
     return {"EPOCH": iso(moment)} | dict(zip(STATE, (state / 1000).round(7), strict=True))
 
 
-def opm_kvn(flight):
-    state = _middle_state(flight, "GCRF")
+def opm_kvn(sampled):
+    state = _middle_state(sampled, "GCRF")
     state |= {key: f"{state[key]} [{'km/s' if 'DOT' in key else 'km'}]" for key in STATE}
     return kvn({"CCSDS_OPM_VERS": "2.0"} | _HEADER | _about("GCRF", "UTC") | state)
 
 
-def opm_xml(flight):
-    return _ndm("opm", _about("ITRF", "UTC"), xml({"stateVector": xml(_middle_state(flight, "ITRF"))}))
+def opm_xml(sampled):
+    return _ndm("opm", _about("ITRF", "UTC"), xml({"stateVector": xml(_middle_state(sampled, "ITRF"))}))
 
 
-def eof(flight):
+def eof(sampled):
     units = dict.fromkeys(("X", "Y", "Z"), "m") | dict.fromkeys(("VX", "VY", "VZ"), "m/s")
     vectors = "".join(
         f"<OSV><TAI>TAI={iso(moment + timedelta(seconds=37))}</TAI><UTC>UTC={iso(moment)}</UTC>"
@@ -183,18 +183,18 @@ def eof(flight):
             for key, value in zip(units, state, strict=True)
         )
         + "<Quality>NOMINAL</Quality></OSV>\n"
-        for moment, state in flight.rows()
+        for moment, state in sampled.rows()
     )
     return (
         '<?xml version="1.0" ?>\n<Earth_Explorer_File xmlns="http://eop-cfi.esa.int/CFI">\n'
         "<Earth_Explorer_Header><Fixed_Header><Mission>POLAR</Mission></Fixed_Header>\n"
         "<Variable_Header><Ref_Frame>EARTH_FIXED</Ref_Frame></Variable_Header></Earth_Explorer_Header>\n"
-        f'<Data_Block type="xml"><List_of_OSVs count="{flight.count}">\n{vectors}'
+        f'<Data_Block type="xml"><List_of_OSVs count="{sampled.count}">\n{vectors}'
         "</List_of_OSVs></Data_Block></Earth_Explorer_File>\n"
     )
 
 
-def sp3(flight, scale="GPS", velocity_unit_m_s=0.1):
+def sp3(sampled, scale="GPS", velocity_unit_m_s=0.1):
     def stamp(at):
         second = at.second + at.microsecond / 1e6
         return f"{at.year} {at.month:2} {at.day:2} {at.hour:2} {at.minute:2} {second:11.8f}"
@@ -202,9 +202,9 @@ def sp3(flight, scale="GPS", velocity_unit_m_s=0.1):
     def record(kind, values):
         return f"{kind}L99" + "".join(f"{value:14.6f}" for value in values) + " 999999.999999"
 
-    rows = flight.rows("ITRF", scale)
+    rows = sampled.rows("ITRF", scale)
     lines = [
-        f"#cV{stamp(rows[0][0])} {flight.count:7} ORBIT IGS20 FIT TEST",
+        f"#cV{stamp(rows[0][0])} {sampled.count:7} ORBIT IGS20 FIT TEST",
         "+    1   L99",
         f"%c L  cc {scale} ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
         "%c cc cc ccc ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
@@ -219,69 +219,70 @@ def sp3(flight, scale="GPS", velocity_unit_m_s=0.1):
     return "\n".join([*lines, "EOF\n"])
 
 
-def cpf(flight, version=2, frame="ITRF"):
-    span = " ".join(f"{moment:%Y %m %d %H %M %S}" for moment in (flight.start, flight.moments[-1]))
+def cpf(sampled, version=2, frame="ITRF"):
+    span = " ".join(f"{moment:%Y %m %d %H %M %S}" for moment in (sampled.start, sampled.moments[-1]))
     code = ("ITRF", "TOD", "EME2000").index(frame)
     lines = [
         f"H1 CPF {version} TST 2026 3 1 0 {'60 1' if version == 2 else '5601'} polar",
-        f"H2 2690001 9999 90001 {span} {flight.step_s:.0f} 1 1 {code} 0 0{' 1' * (version == 2)}",
+        f"H2 2690001 9999 90001 {span} {sampled.step_s:.0f} 1 1 {code} 0 0{' 1' * (version == 2)}",
         "H9",
     ]
-    for moment, state in flight.rows(frame):
+    for moment, state in sampled.rows(frame):
         day, rest = divmod(moment - datetime(1858, 11, 17, tzinfo=UTC), timedelta(days=1))
         lines.append(f"10 0 {day} {rest.total_seconds():12.6f} 0 {numbers(state[:3], decimals=3)}")
     return "\n".join([*lines, "99\n"])
 
 
-def cpf_1(flight):
-    return cpf(flight, 1, "TOD")
+def cpf_1(sampled):
+    return cpf(sampled, 1, "TOD")
 
 
-def stk(flight):
+def stk(sampled):
     data = "".join(
-        f"{(moment - flight.start).total_seconds():.3f} {numbers(state, decimals=4)}\n"
-        for moment, state in flight.rows("EME2000")
+        f"{(moment - sampled.start).total_seconds():.3f} {numbers(state, decimals=4)}\n"
+        for moment, state in sampled.rows("EME2000")
     )
     return (
-        f"stk.v.12.0\nBEGIN Ephemeris\nNumberOfEphemerisPoints {flight.count}\n"
-        f"ScenarioEpoch {flight.start:%d %b %Y %H:%M:%S.%f}\nCentralBody Earth\nCoordinateSystem J2000\n"
+        f"stk.v.12.0\nBEGIN Ephemeris\nNumberOfEphemerisPoints {sampled.count}\n"
+        f"ScenarioEpoch {sampled.start:%d %b %Y %H:%M:%S.%f}\nCentralBody Earth\nCoordinateSystem J2000\n"
         f"EphemerisTimePosVel\n{data}END Ephemeris\n"
     )
 
 
-def orb(flight):
-    angle_rad = oracle.timescale().from_datetime(flight.start).gast * np.pi / 12
+def orb(sampled):
+    angle_rad = oracle.timescale().from_datetime(sampled.start).gast * np.pi / 12
     vectors = "".join(
         f";\n{moment:%Y-%j-%H:%M:%S.%f} ;UTC\n {numbers(state[:3], '  ', 2)} ;m\n"
         f" {numbers(state[3:] * 1000, '  ', 2)} ;mm/s\n"
-        for moment, state in flight.rows("TOD")
+        for moment, state in sampled.rows("TOD")
     )
     return f"#####SPACECRAFT_IDENTIFIER:  POLAR\n;\nGREENWICH_ANGLE = {angle_rad:.12f} ;Radians\n{vectors}"
 
 
-def vector_table(flight, frame="ITRF"):
-    rows = "".join(f"{iso(moment)}Z,{numbers(state, ',', 4)}\n" for moment, state in flight.rows(frame))
+def vector_table(sampled, frame="ITRF"):
+    rows = "".join(f"{iso(moment)}Z,{numbers(state, ',', 4)}\n" for moment, state in sampled.rows(frame))
     return f"time,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s\n{rows}"
 
 
-def position_table(flight):
+def position_table(sampled):
     rows = "".join(
-        f"{iso(moment)} {numbers(state[:3] / 1000)}\n" for moment, state in flight.rows("GCRF", "GPS")
+        f"{iso(moment)} {numbers(state[:3] / 1000)}\n" for moment, state in sampled.rows("GCRF", "GPS")
     )
     return f"# frame = GCRF\n# time_scale = GPS\n{rows}"
 
 
-def points_table(flight):
-    seen = flight.seen()
+def points_table(sampled):
+    seen = sampled.seen()
     place = wgs84.geographic_position_of(seen)
     elements = osculating_elements_of(seen, FRAMES["TOD"].rotation_at(seen.t[0]))
     columns = place.latitude.degrees, place.longitude.degrees, place.elevation.km
     columns += elements.true_anomaly.degrees, elements.eccentricity
     rows = "".join(
-        f"{iso(moment)}Z,{numbers(row, ',')}\n" for moment, *row in zip(flight.moments, *columns, strict=True)
+        f"{iso(moment)}Z,{numbers(row, ',')}\n"
+        for moment, *row in zip(sampled.moments, *columns, strict=True)
     )
     return (
-        f"# name = POLAR\n# period_min = {2 * np.pi / flight.satellite.model.no_kozai:.4f}\n"
+        f"# name = POLAR\n# period_min = {2 * np.pi / sampled.satellite.model.no_kozai:.4f}\n"
         f"# inclination_deg = {elements.inclination.degrees.mean():.4f}\n"
         f"time,lat_deg,lon_deg,height_km,true_anomaly_deg,eccentricity\n{rows}"
     )
@@ -311,4 +312,4 @@ WRITERS = {
 if __name__ == "__main__":
     FIXTURES.mkdir(exist_ok=True)
     for name, write in WRITERS.items():
-        (FIXTURES / name).write_text(write(Flight.polar()))
+        (FIXTURES / name).write_text(write(SampledOrbit.polar()))

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from tests.mount.scenes import az_el
+from tests.motion.scenes import az_el
 from tracker.mount.axes import AxisState
 from tracker.mount.guard import Guard
 from tracker.mount.mount import KeepOut

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.mount.checker import apart_deg
-from tests.mount.scenes import az_el, x_y
+from tests.motion.checker import apart_deg
+from tests.motion.scenes import az_el, x_y
 from tracker.errors import InputError
 from tracker.mount.axes import Axis
 from tracker.mount.model import PointingModel

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from tests.formats.reading import at, fixture, miss_m, read
-from tests.formats.writers import Flight, oem_kvn, oem_of, oem_segment
+from tests.formats.writers import SampledOrbit, oem_kvn, oem_of, oem_segment
 from tests.paths import CASES
 from tracker.earth.timescales import DAY_NS, time_grid
 from tracker.errors import InputError
 from tracker.formats.load import load_catalogue
 from tracker.orbits.catalogue import Catalogue
 
-POLAR = Flight.polar()
+POLAR = SampledOrbit.polar()
 PASS = at("09:58:00"), at("10:11:00")
 KEYWORDS = json.loads(fixture("omm.json"))[0]
 
@@ -48,7 +48,7 @@ def test_coasting_beats_stale_elements():
 
 
 def test_the_newer_of_two_ephemerides_serves():
-    other = Flight.of(14.5711, 0.0001, (98.3, 135, 90, 0))
+    other = SampledOrbit.of(14.5711, 0.0001, (98.3, 135, 90, 0))
     newer = oem_kvn(other).replace("CREATION_DATE = 2026-03-01T00", "CREATION_DATE = 2026-03-01T06")
     assert miss_m(satellite(newer, fixture("oem.kvn")).orbit_for(*PASS), other) < 1
 
@@ -78,7 +78,7 @@ def test_a_pass_joined_after_the_vectors_ran_out_coasts_too():
 @pytest.mark.parametrize("name", ["dense", "opm.kvn", "omm.json", "points.csv"])
 def test_what_serves_a_pass_pickles_small_and_answers_the_same(name):
     whole = satellite(
-        oem_kvn(Flight.polar(step_s=10, count=2000), "TEME") if name == "dense" else fixture(name)
+        oem_kvn(SampledOrbit.polar(step_s=10, count=2000), "TEME") if name == "dense" else fixture(name)
     )
     orbit, tai_ns = whole.orbit_for(*PASS, coast_s=600), time_grid(*PASS, 10)
     expected = whole.timeline().state_itrf(tai_ns)

@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.formats.reading import at, fixture, miss_m, read, read_with_warnings
-from tests.formats.writers import Flight, oem_of, oem_segment, points_table
+from tests.formats.writers import SampledOrbit, oem_of, oem_segment, points_table
 from tests.orbits import figures
 from tracker.earth.timescales import time_grid
 from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import OrbitUnavailable
 from tracker.orbits.vectors import Segment
 
-DENSE = Flight.polar(step_s=10, count=360)
+DENSE = SampledOrbit.polar(step_s=10, count=360)
 ROWS = DENSE.rows()
 
 
@@ -103,8 +103,8 @@ def test_velocity_is_the_slope_of_position_and_there_are_no_steps(name):
 )
 @pytest.mark.parametrize("shape", [(2.006, 0.72), (14.5, 0.001)])
 def test_points_on_awkward_orbits(shape, angles_deg):
-    flight = Flight.of(*shape, angles_deg, step_s=240, count=30)
-    assert miss_m(read(points_table(flight)), flight, time_grid(at("09:56:00"), at("11:52:00"), 50)) < 1500
+    sampled = SampledOrbit.of(*shape, angles_deg, step_s=240, count=30)
+    assert miss_m(read(points_table(sampled)), sampled, time_grid(at("09:56:00"), at("11:52:00"), 50)) < 1500
 
 
 @pytest.mark.parametrize("name", ["oem.kvn", "points.csv"])

@@ -60,9 +60,9 @@ async def test_it_moves_the_rotator_reports_it_and_stops_it_when_commands_cease(
             await until(lambda: any(at["az_deg"] == 2 for at in listener.json("rotator/position")))
         await until(lambda: [line for line in tap.lines if line != "p"][-1] == "S")
     assert set(map(tuple, tap.sent("P"))) == {("2.0000", "1.0000")}
-    heard = listener.heard("rotator/position")[-1]
-    assert heard.json["el_deg"] == 1
-    assert abs(parse_time(heard.json["time"]) - now_ns()) < 20 * SECOND_NS
+    position = listener.heard("rotator/position")[-1]
+    assert position.json["el_deg"] == 1
+    assert abs(parse_time(position.json["time"]) - now_ns()) < 20 * SECOND_NS
 
 
 async def test_retained_and_simulated_commands_move_nothing(bridged, listener, tap):
@@ -75,8 +75,8 @@ async def test_retained_and_simulated_commands_move_nothing(bridged, listener, t
 
 
 async def test_a_frozen_brokers_backlog_moves_nothing(bridged, broker, listener, tap, monkeypatch):
-    # The link would drop the connection, and the backlog with it. Here the expiry alone must do.
-    monkeypatch.setattr("tracker.station.link_connection._LOST_BEATS", 1000)
+    # The client would drop the connection, and the backlog with it. Here the expiry alone must do.
+    monkeypatch.setattr("tracker.mqtt.connection._LOST_BEATS", 1000)
     async with bridged() as logs:
         async with running(send(listener)):
             await until(lambda: tap.azimuths)

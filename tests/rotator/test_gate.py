@@ -10,7 +10,7 @@ from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Axis
 from tracker.mount.mount import KeepOut, Mount
-from tracker.rotator.gate import Dropped, Gate, check_limits, crosses_mask
+from tracker.rotator.gate import Gate, SetpointRefused, check_limits, crosses_mask
 
 AXES = (Axis(-270, 270, 6, 3), Axis(0, 90, 6, 3))
 MOUNT = Mount(kind="az-el", axes=AXES, stow_deg=(0, 90))
@@ -43,14 +43,14 @@ def at(seconds):
 )
 def test_what_must_not_move_the_rotator(payload, reason):
     gate = Gate(MOUNT, 0.1)
-    with pytest.raises(Dropped) as dropped:
+    with pytest.raises(SetpointRefused) as dropped:
         gate.admit(payload, False, NOW)
     assert dropped.value.reason == reason
     assert gate.goal_deg(NOW, 0) is None
 
 
 def test_a_retained_command_is_dropped_however_fresh():
-    with pytest.raises(Dropped, match="never retained"):
+    with pytest.raises(SetpointRefused, match="never retained"):
         Gate(MOUNT, 0.1).admit(command(at(0.1)), True, NOW)
 
 
@@ -58,7 +58,7 @@ def test_order_goes_by_time_so_that_a_restarted_daemon_is_obeyed():
     gate = Gate(MOUNT, 0.1)
     gate.admit(command(at(0.1), 10, seq=900), False, NOW)
     for late_s in (0.1, 0.05):
-        with pytest.raises(Dropped, match="came first"):
+        with pytest.raises(SetpointRefused, match="came first"):
             gate.admit(command(at(late_s), 50, seq=901), False, NOW)
     gate.admit(command(at(0.2), 11, seq=1), False, at(0.1))
     assert gate.goal_deg(at(0.2), 0) == (11, 80)
@@ -78,7 +78,7 @@ def test_any_stream_of_commands_keeps_the_goal_within_the_travel_and_in_time(str
     gate, now_s, expires_s = Gate(MOUNT, 0.1), 0.0, -1.0
     for wait_s, ahead_s, az_deg, rate_deg_s in stream:
         now_s += wait_s
-        with contextlib.suppress(Dropped):
+        with contextlib.suppress(SetpointRefused):
             gate.admit(command(at(now_s + ahead_s), az_deg, az_rate_deg_s=rate_deg_s), False, at(now_s))
             expires_s = now_s + ahead_s + 0.501
         if goal_deg := gate.goal_deg(at(now_s), 0.05):

@@ -19,8 +19,8 @@ from tracker.sky.horizon import Horizon
 from tracker.sky.look import look_angles
 from tracker.sky.passes import find_passes, passes_from
 from tracker.sky.refraction import Atmosphere
+from tracker.sky.search import PassSearch, merged
 from tracker.sky.skyline import Skyline
-from tracker.sky.survey import Survey, merged
 
 SITE_A = Site(48, 11, 600)
 EPOCH = parse_time("2026-03-01T00:00Z")
@@ -36,10 +36,10 @@ def march(text):
     return parse_time(f"2026-03-{text}Z")
 
 
-def apart_s(passes, spells):
+def apart_s(passes, intervals):
     ends = [(each.aos_tai_ns, each.los_tai_ns) for each in passes]
-    assert len(ends) == len(spells)
-    return np.abs(np.subtract(ends, spells)).max() / SECOND_NS
+    assert len(ends) == len(intervals)
+    return np.abs(np.subtract(ends, intervals)).max() / SECOND_NS
 
 
 def test_a_polar_day_has_seven_passes_wherever_the_search_starts():
@@ -80,14 +80,14 @@ def test_a_pass_under_way_is_cut_at_either_end():
 
 
 def test_an_eccentric_orbit_rises_twice_in_one_revolution():
-    spells = [
+    intervals = [
         ("01T09:35:24", "01T19:18:11"),
         ("02T09:10:35", "02T14:43:57"),
         ("03T08:50:06", "03T09:56:44"),
         ("03T12:39:02", "03T21:59:45"),
     ]
     passes = find_passes(orbit("eccentric.tle"), SITE_A, EPOCH, EPOCH + 3 * DAY_NS, 0)
-    assert apart_s(passes, [tuple(map(march, spell)) for spell in spells]) < 1
+    assert apart_s(passes, [tuple(map(march, interval)) for interval in intervals]) < 1
 
 
 def test_a_geostationary_satellite_is_up_all_day_or_never():
@@ -192,12 +192,12 @@ def test_a_decaying_satellite_has_no_passes_once_it_is_down():
     assert all(first.los_tai_ns < second.aos_tai_ns for first, second in pairwise(passes))
 
 
-def test_a_survey_gives_each_orbit_its_own_passes():
+def test_a_catalogue_search_gives_each_orbit_its_own_passes():
     orbits = [orbit(name) for name in ("polar.tle", "decaying.tle", "geo.tle", "eccentric.tle")]
     window = EPOCH, EPOCH + 90 * DAY_NS
-    survey = Survey(orbits, SITE_A, *window, Skyline(5))
-    assert len(survey.batches()) > 1
-    table, incomplete = merged([survey.search(batch) for batch in survey.batches()])
+    search = PassSearch(orbits, SITE_A, *window, Skyline(5))
+    assert len(search.batches()) > 1
+    table, incomplete = merged([search.search(batch) for batch in search.batches()])
     assert incomplete == [1]
     for number, path in enumerate(orbits):
         assert passes_from(table[table["orbit"] == number]) == find_passes(path, SITE_A, *window, 5)

@@ -1,4 +1,4 @@
-"""A long job in batches: on every core, with its progress on stderr."""
+"""Running a long job in batches on every core, with its progress on stderr."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from tracker.errors import TrackerError
 
-Result = TypeVar("Result")
+BatchResult = TypeVar("BatchResult")
 
 _BATCHES_A_WORKER = 4  # fewer would not repay starting it
 _MAX_WORKERS = 8
@@ -19,8 +19,13 @@ _QUIET_S = {True: 0.2, False: 5.0}  # between reports to a terminal, and to a lo
 _job: Callable[[range], Any]
 
 
-def run_batches(job: Callable[[range], Result], batches: Sequence[range], what: str) -> list[Result]:
-    """Each batch's result, in order. The batches count `what` from zero."""
+def run_batches(
+    job: Callable[[range], BatchResult], batches: Sequence[range], what: str
+) -> list[BatchResult]:
+    """Run `job` on each batch, and return the results in order.
+
+    The batches are ranges that count from zero. `what` names the things counted in the progress line.
+    """
     # Forking hands over the orbits for nothing, but is safe only on Linux and without other threads.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     cores = len(os.sched_getaffinity(0)) if can_fork else 1
@@ -29,7 +34,9 @@ def run_batches(job: Callable[[range], Result], batches: Sequence[range], what: 
     return list(_with_progress(results, batches, what))
 
 
-def _in_workers(job: Callable[[range], Result], batches: Sequence[range], workers: int) -> Iterator[Result]:
+def _in_workers(
+    job: Callable[[range], BatchResult], batches: Sequence[range], workers: int
+) -> Iterator[BatchResult]:
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -62,12 +69,14 @@ def _work(batch: range) -> Any:
     return _job(batch)
 
 
-def _with_progress(results: Iterable[Result], batches: Sequence[range], what: str) -> Iterator[Result]:
-    terminal, told_s, line = sys.stderr.isatty(), time.monotonic(), ""
+def _with_progress(
+    results: Iterable[BatchResult], batches: Sequence[range], what: str
+) -> Iterator[BatchResult]:
+    terminal, reported_s, line = sys.stderr.isatty(), time.monotonic(), ""
     try:
         for result, batch in zip(results, batches, strict=True):
-            if time.monotonic() - told_s >= _QUIET_S[terminal]:
-                told_s, line = time.monotonic(), f"tracker: {batch.stop:,} of {batches[-1].stop:,} {what}"
+            if time.monotonic() - reported_s >= _QUIET_S[terminal]:
+                reported_s, line = time.monotonic(), f"tracker: {batch.stop:,} of {batches[-1].stop:,} {what}"
                 print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
             yield result
     finally:

@@ -6,10 +6,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from tracker.cli.options import settings_from
-from tracker.station.sections import MqttSection
+from tracker.settings.sections import MqttSection
 
 
 def add_account(parser: argparse.ArgumentParser) -> None:
+    """Add `--username` and `--password-file`."""
     parser.add_argument("--username", metavar="NAME", help="broker account; default: mqtt.username")
     parser.add_argument(
         "--password-file", type=Path, metavar="FILE", help="holds its password; default: mqtt.password_file"
@@ -17,6 +18,7 @@ def add_account(parser: argparse.ArgumentParser) -> None:
 
 
 def mqtt_from(args: argparse.Namespace) -> MqttSection:
+    """Return the station's MQTT settings, with any account that the command line gives."""
     mqtt = settings_from(args).mqtt
     return replace(
         mqtt, username=args.username or mqtt.username, password_file=args.password_file or mqtt.password_file

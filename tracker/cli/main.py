@@ -1,7 +1,7 @@
 """Dispatch to a subcommand, and turn every expected failure into one message and an exit code.
 
-A subcommand is a module here with `add_arguments(parser)` and `run(args)`, which may return an exit code.
-Only the chosen one is imported, so that each starts quickly.
+A subcommand is a module in `commands` with `add_arguments(parser)` and `run(args)`, which may return an
+exit code. Only the chosen one is imported, so that each starts quickly.
 """
 
 import argparse
@@ -41,6 +41,8 @@ COMMANDS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser that raises InputError, so that bad options are reported like any bad input."""
+
     def __init__(self, **options: object) -> None:
         super().__init__(**{"allow_abbrev": False, **options})  # type: ignore[arg-type]
         # Southern sites start with a minus, and are values all the same.
@@ -51,12 +53,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand, and return its exit code: 2 for bad input, 1 for other failures, 130 for Ctrl-C."""
     # Our arrays are thin: BLAS threads would only cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     streams.prepare()
     with warnings.catch_warnings():
         warnings.simplefilter("default", TrackerWarning)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: _print_message("warning", message)
         try:
             code = _dispatch(list(sys.argv[1:] if argv is None else argv))
             sys.stdout.flush()
@@ -65,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except (TrackerError, OSError) as error:
-            _say("error", error)
+            _print_message("error", error)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             return 130
@@ -86,7 +89,7 @@ def _dispatch(words: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise InputError(f"There is no command {name!r}.{did_you_mean(name, COMMANDS)} See: tracker --help")
-    command = importlib.import_module(f"tracker.cli.{name}")
+    command = importlib.import_module(f"tracker.cli.commands.{name}")
     parser = Parser(
         prog=f"tracker {name}",
         description=command.__doc__,
@@ -103,5 +106,5 @@ def _dispatch(words: list[str]) -> int:
     return int(command.run(args) or 0)
 
 
-def _say(level: str, message: object) -> None:
+def _print_message(level: str, message: object) -> None:
     print(f"tracker: {level}: {printable(str(message))}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Results on stdout as a table, CSV or JSON."""
+"""Writing results to stdout as a table, CSV or JSON."""
 
 import argparse
 import itertools
@@ -40,21 +40,23 @@ _DECIMALS = {
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:
+    """Add `--format`."""
     parser.add_argument("--format", type=str.lower, choices=("table", "csv", "json"), default="table")
 
 
 def write_table(columns: Columns, style: str, out: TextIO | None = None) -> None:
-    """Columns of equal length. None and NaN are left empty; times come already formatted."""
+    """Write columns of equal length. None and NaN are left empty; times come already formatted."""
     write_chunks([columns], style, out)
 
 
 def write_chunks(chunks: Iterable[Columns], style: str, out: TextIO | None = None) -> None:
-    """One long table from pieces with the same columns, so that it never has to fit in memory."""
+    """Write one long table from pieces with the same columns, so that it never has to fit in memory."""
     writer = {"table": _write_aligned, "csv": _write_csv, "json": _write_json}[style]
     writer(chunks, out or sys.stdout)
 
 
 def columns_from_rows(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """Turn rows into the named columns. A value that a row lacks is None."""
     return {name: [row.get(name) for row in rows] for name in names}
 
 
@@ -100,12 +102,12 @@ def _write_json(chunks: Iterable[Columns], out: TextIO) -> None:
 
 
 def _rows(layout: str, fields: Sequence[Field]) -> Iterator[str]:
-    """One formatting call a row, not one a cell: most of a long table's time goes here."""
+    """Format the rows with one call each, not one a cell, since most of a long table's time goes here."""
     return map(layout.__mod__, zip(*(cells for _, cells in fields), strict=True))
 
 
 def _decimals(name: str, style: str) -> int:
-    """0 where the name has no known unit."""
+    """Return the decimals for a column's unit, or 0 where the name has no known unit."""
     return next((pair[style != "table"] for unit, pair in _DECIMALS.items() if name.endswith(unit)), 0)
 
 

@@ -18,7 +18,7 @@ codecs.register_error("spelt-out", _spelt_out)
 
 
 def prepare() -> None:
-    """Stand in for a stream that was closed, and spell out what the locale cannot write."""
+    """Replace a closed stdout or stderr, and write in ASCII any character that the locale lacks."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # print() would send messages among the data
@@ -28,6 +28,6 @@ def prepare() -> None:
 
 
 def write_utf8() -> None:
-    """Data for programs is the same in every locale."""
+    """Switch stdout to UTF-8, so that data for programs is the same in every locale."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="spelt-out")

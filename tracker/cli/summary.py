@@ -13,7 +13,7 @@ Line = tuple[str, str]
 
 
 def numbers(spelling: str) -> Callable[[str], tuple[float, ...]]:
-    """Argument type: as many numbers as `spelling`, such as X,Y, has names."""
+    """Return an argument type for as many numbers as `spelling`, such as X,Y, has names."""
 
     def parse(text: str) -> tuple[float, ...]:
         parts = text.split(",")
@@ -25,18 +25,19 @@ def numbers(spelling: str) -> Callable[[str], tuple[float, ...]]:
 
 
 def refuse_unused(args: argparse.Namespace, names: Sequence[str], reason: str) -> None:
-    """An option that would be ignored is a misunderstanding, so say so."""
+    """Raise InputError if one of these options was given. Ignoring it would hide a misunderstanding."""
     for name in names:
         if getattr(args, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def warn(message: str) -> None:
+    """Issue a warning, which `main` prints on stderr."""
     warnings.warn(message, TrackerWarning, stacklevel=1)
 
 
 def write_result(row: Mapping[str, Any], lines: Sequence[Line], style: str) -> None:
-    """Labelled lines for people, or one row for programs."""
+    """Write one result, as labelled lines for people, or one row for programs."""
     if style != "table":
         output.write_table({name: [value] for name, value in row.items()}, style)
         return

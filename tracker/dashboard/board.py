@@ -1,4 +1,7 @@
-"""What the broker has said about every station, kept within bounds. Pure: `now_s` is any monotonic clock."""
+"""The latest messages of every station on the broker, kept within fixed bounds of memory.
+
+It does no I/O. `now_s` is a reading of any monotonic clock.
+"""
 
 from collections import deque
 from dataclasses import dataclass
@@ -10,9 +13,9 @@ from msgspec.structs import replace
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.station import messages
-from tracker.station.messages import ClockMessage, Doppler, Info, Plan, Pointing, Schedule, Status
-from tracker.station.reports import RecentReports, Report
+from tracker.protocol import messages
+from tracker.protocol.messages import ClockMessage, Doppler, Info, Plan, Pointing, Schedule, Status
+from tracker.protocol.reports import RecentReports, Report
 
 MAX_STATIONS = 200
 MAX_HELD_BYTES = 32_000_000
@@ -40,11 +43,11 @@ Health = Literal["live", "stale", "offline", "unknown"]
 M = TypeVar("M", bound=msgspec.Struct)
 
 
-class Sample(NamedTuple):
-    """One second of a station's clock: its worst pointing error and tick lateness."""
+class HistorySample(NamedTuple):
+    """The worst pointing error and tick lateness in one second of a station's clock."""
 
     version: int
-    heard_s: float
+    received_s: float
     second: int
     time: str
     error_deg: float | None
@@ -53,44 +56,56 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
-    """The last message on a topic; None once the topic has been emptied."""
+class LatestMessage:
+    """The last message on a topic. `message` is None once the topic has been emptied."""
 
     version: int
     message: msgspec.Struct | None
     json: bytes
 
 
-class Station:
+class StationRecord:
+    """What the dashboard knows of one station: its latest messages and its recent history."""
+
     def __init__(self, name: str, version: int, now_s: float) -> None:
         self.name = name
         self.first_version = version  # a page that is older than this must start again
         self.known_since_s = now_s
-        self.parts: dict[str, Part] = {}
+        self.parts: dict[str, LatestMessage] = {}
         self.online: bool | None = None
-        self.heard_s: float | None = None  # a retained status may be of any age, so it does not count
-        self.history: deque[Sample] = deque(maxlen=HISTORY_SAMPLES)
-        self.complaint: tuple[float, str] | None = None
+        self.received_s: float | None = None  # a retained status may be of any age, so it does not count
+        self.history: deque[HistorySample] = deque(maxlen=HISTORY_SAMPLES)
+        self.last_error: tuple[float, str] | None = None
 
     def get(self, leaf: str, kind: type[M]) -> M | None:
+        """Return the last message on a topic, or None if there is none of this kind."""
         part = self.parts.get(leaf)
-        return part.message if part and isinstance(part.message, kind) else None
+        if part and isinstance(part.message, kind):
+            return part.message
+        return None
 
     @property
     def status(self) -> Status | None:
         return self.get("status", Status)
 
     def is_fresh(self, now_s: float) -> bool:
-        return self.heard_s is not None and now_s - self.heard_s <= STALE_S
+        """Return whether a status that was not retained came in the last `STALE_S`."""
+        return self.received_s is not None and now_s - self.received_s <= STALE_S
 
     def is_empty(self) -> bool:
+        """Return whether all of the station's retained topics have been emptied."""
         retained = (part for leaf, part in self.parts.items() if leaf not in _STREAMS)
         return self.online is None and all(part.message is None for part in retained)
 
 
 class Board:
+    """The records of all stations.
+
+    `version` rises with each change of a message, so that a page can ask for only what is newer than it has.
+    """
+
     def __init__(self) -> None:
-        self.stations: dict[str, Station] = {}
+        self.stations: dict[str, StationRecord] = {}
         self.version = 0
         self.connected = False
         self.broker_problem = "Connecting."
@@ -100,23 +115,31 @@ class Board:
         self._held_bytes = 0
 
     def set_connected(self, connected: bool, reason: str | None, now_s: float) -> None:
-        self.connected, self.broker_problem = connected, "" if connected else reason or ""
+        """Record that the broker was connected, or why it was not."""
+        self.connected, self.broker_problem = connected, reason or ""
         if connected:
+            self.broker_problem = ""
             self._connected_s = now_s
             # Nobody tells us of a topic that was emptied meanwhile. A plan that stands comes again.
             for station in self.stations.values():
-                self._hold(station, "plan", None, b"null")
+                self._set_latest(station, "plan", None, b"null")
 
-    def health(self, station: Station, now_s: float) -> Health:
+    def health(self, station: StationRecord, now_s: float) -> Health:
+        """Return whether a station is live, stale or offline, or unknown if it is too soon to tell.
+
+        Without the broker, every station is unknown.
+        """
         if not self.connected:
             return "unknown"
         if station.online is False:
             return "offline"
         if station.is_fresh(now_s):
             return "live"
-        return "unknown" if now_s - max(self._connected_s, station.known_since_s) <= STALE_S else "stale"
+        waited_s = now_s - max(self._connected_s, station.known_since_s)
+        return "unknown" if waited_s <= STALE_S else "stale"
 
-    def take(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
+    def on_message(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
+        """Store one message from the broker. One that is invalid or over a limit is counted and ignored."""
         root, _, rest = topic.partition("/")
         name, _, leaf = rest.partition("/")
         if root != "tracker" or (leaf != "availability" and leaf not in _KINDS):
@@ -137,10 +160,10 @@ class Board:
         except InputError as error:
             self.ignored += 1
             if station:
-                station.complaint = (now_s, f"A message on {topic} was ignored. {str(error)[:300]}")
+                station.last_error = (now_s, f"A message on {topic} was ignored. {str(error)[:300]}")
 
     def _store(
-        self, station: Station, leaf: str, message: msgspec.Struct, retained: bool, now_s: float
+        self, station: StationRecord, leaf: str, message: msgspec.Struct, retained: bool, now_s: float
     ) -> None:
         json = messages.encode(message)
         old = station.parts.get(leaf)
@@ -150,22 +173,23 @@ class Board:
             self.full_s = now_s
             raise InputError("The dashboard's memory for messages is full.")
         if isinstance(message, Status):
-            self._record(station, message, retained, now_s)
-        self._hold(station, leaf, message, json)
+            self._add_to_history(station, message, retained, now_s)
+        self._set_latest(station, leaf, message, json)
 
-    def _record(self, station: Station, status: Status, retained: bool, now_s: float) -> None:
+    def _add_to_history(self, station: StationRecord, status: Status, retained: bool, now_s: float) -> None:
+        """Note a status's arrival, and merge it into the sample for its second."""
         second = parse_time(status.time) // SECOND_NS
         history, before = station.history, station.status
         if retained:
             if before is None or before.time != status.time:
-                station.heard_s = None
+                station.received_s = None
             return
-        station.heard_s = now_s
+        station.received_s = now_s
         self.version += 1
         if history and (second < history[-1].second or (before and before.simulated != status.simulated)):
             history.clear()
             station.first_version = self.version
-        sample = Sample(
+        sample = HistorySample(
             self.version,
             now_s,
             second,
@@ -176,43 +200,46 @@ class Board:
         )
         if history and history[-1].second == second:
             last = history.pop()
-            worst = last if (last.error_deg or -1) >= (sample.error_deg or -1) else sample
+            worst = max(last, sample, key=lambda each: each.error_deg or -1)
             sample = worst._replace(lateness_s=max(last.lateness_s or 0.0, sample.lateness_s or 0.0))
         history.append(sample)
 
-    def _hold(self, station: Station, leaf: str, message: msgspec.Struct | None, json: bytes) -> None:
+    def _set_latest(
+        self, station: StationRecord, leaf: str, message: msgspec.Struct | None, json: bytes
+    ) -> None:
         old = station.parts.get(leaf)
         self._held_bytes += len(json) - (len(old.json) if old else 0)
         self.version += 1
-        station.parts[leaf] = Part(self.version, message, json)
+        station.parts[leaf] = LatestMessage(self.version, message, json)
 
-    def _empty(self, station: Station | None, leaf: str) -> None:
+    def _empty(self, station: StationRecord | None, leaf: str) -> None:
         if station is None:
             return
         if leaf == "availability":
             station.online = None
         else:
-            self._hold(station, leaf, None, b"null")
+            self._set_latest(station, leaf, None, b"null")
         if leaf == "status":
-            station.heard_s = None
+            station.received_s = None
         if station.is_empty():
             self._forget(station)
 
-    def _admit(self, name: str, speaking: bool, now_s: float) -> Station:
+    def _admit(self, name: str, live: bool, now_s: float) -> StationRecord:
+        """Add a record for a new station, or raise InputError if its name is invalid or there is no room."""
         if not (0 < len(name) <= MAX_NAME and name.isprintable()):
             raise InputError("That is no station's name.")
         if len(self.stations) >= MAX_STATIONS:
             self.full_s = now_s
-            # A station that is speaking takes the place of a silent one, first of one never heard.
-            silent = [each for each in self.stations.values() if speaking and not each.is_fresh(now_s)]
+            # A live station replaces a silent one, by preference one that was never live.
+            silent = [each for each in self.stations.values() if live and not each.is_fresh(now_s)]
             if not silent:
                 raise InputError("There are too many stations.")
-            self._forget(min(silent, key=lambda each: (each.heard_s is not None, each.first_version)))
+            self._forget(min(silent, key=lambda each: (each.received_s is not None, each.first_version)))
         self.version += 1
-        self.stations[name] = Station(name, self.version, now_s)
+        self.stations[name] = StationRecord(name, self.version, now_s)
         return self.stations[name]
 
-    def _forget(self, station: Station) -> None:
+    def _forget(self, station: StationRecord) -> None:
         self._held_bytes -= sum(len(part.json) for part in station.parts.values())
         del self.stations[station.name]
 

@@ -1,4 +1,4 @@
-"""Prometheus metrics. A station that is not live has no readings: old ones would look healthy."""
+"""The Prometheus metrics. A station that is not live has no readings, because old ones would look healthy."""
 
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
@@ -8,10 +8,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tracker.dashboard.board import Board, Station
+from tracker.dashboard.board import Board, StationRecord
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
-from tracker.station.messages import ClockMessage, ClockState, Info, Schedule, Status
+from tracker.protocol.messages import ClockMessage, ClockState, Info, Schedule, Status
 
 PEAK_S = 60.0  # no shorter than a usual scrape interval, so that no peak falls between two scrapes
 _MAX_LABEL_VALUES = 100
@@ -40,14 +40,17 @@ METRICS: dict[str, tuple[str | None, str]] = {
     "tracker_ticks_skipped_total": (None, "Pointing commands that were never sent."),
 }
 
-Reading = tuple[str, float | None] | tuple[str, float | None, str]
+MetricValue = tuple[str, float | None] | tuple[str, float | None, str]
 
 
 def exposition(board: Board, now_s: float) -> bytes:
-    return generate_latest(_Snapshot(board, now_s))
+    """Return every station's metrics in Prometheus's text format."""
+    return generate_latest(_BoardCollector(board, now_s))
 
 
-class _Snapshot(Collector):
+class _BoardCollector(Collector):
+    """Collects the metrics of a board at one instant."""
+
     def __init__(self, board: Board, now_s: float) -> None:
         self._board, self._now_s = board, now_s
 
@@ -59,12 +62,13 @@ class _Snapshot(Collector):
             families["tracker_up"].add_metric([name], live)
             if station.status:
                 families["tracker_simulated"].add_metric([name], station.status.simulated)
-            readings = _readings(station, station.status, self._now_s) if live and station.status else ()
+            if not (live and station.status):
+                continue
             # Prometheus would refuse a series that came twice.
-            series = {
-                (metric, *(text[:_MAX_LABEL_CHARACTERS] for text in label)): value
-                for metric, value, *label in readings
-            }
+            series: dict[tuple[str, ...], float | None] = {}
+            for metric, value, *label in _readings(station, station.status, self._now_s):
+                short_label = [text[:_MAX_LABEL_CHARACTERS] for text in label]
+                series[(metric, *short_label)] = value
             for (metric, *label), value in series.items():
                 if value is not None:
                     families[metric].add_metric([name, *label], value)
@@ -82,7 +86,8 @@ def _family(name: str, label: str | None, text: str) -> CounterMetricFamily | Ga
     return kind(name, text, labels=["station", label] if label else ["station"])
 
 
-def _readings(station: Station, status: Status, now_s: float) -> Iterator[Reading]:
+def _readings(station: StationRecord, status: Status, now_s: float) -> Iterator[MetricValue]:
+    """Yield the name, the value and any label of each metric of a live station."""
     yield "tracker_mode", 1, status.mode
     yield "tracker_state", 1, status.state
     yield "tracker_alarms", len(status.alarms)
@@ -93,7 +98,7 @@ def _readings(station: Station, status: Status, now_s: float) -> Iterator[Readin
         yield "tracker_pointing_error_measured", status.error_measured
     yield "tracker_lost_seconds_total", status.lost_s
     yield "tracker_ticks_skipped_total", min(max(status.ticks_skipped, 0), 2**53)
-    recent = takewhile(lambda sample: now_s - sample.heard_s <= PEAK_S, reversed(station.history))
+    recent = takewhile(lambda sample: now_s - sample.received_s <= PEAK_S, reversed(station.history))
     lateness_s = [sample.lateness_s for sample in recent if sample.lateness_s is not None]
     yield "tracker_tick_lateness_seconds", max(lateness_s, default=None)
     if status.time_bias:

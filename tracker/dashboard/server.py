@@ -1,6 +1,6 @@
-"""The web server.
+"""The dashboard's web server.
 
-A page asks twice a second for what is new. Nothing is queued for it, so a slow one only sees less often.
+A page asks twice a second for what is new. Nothing is queued for it, so a slow page only updates less often.
 """
 
 import asyncio
@@ -20,9 +20,9 @@ from aiohttp.typedefs import Handler
 from tracker.dashboard import metrics, view
 from tracker.dashboard.board import TOPICS, Board
 from tracker.errors import TrackerError
-from tracker.station.link import Link, unique_id
-from tracker.station.messages import encode
-from tracker.station.sections import MqttSection
+from tracker.mqtt.client import MqttClient, unique_id
+from tracker.protocol.messages import encode
+from tracker.settings.sections import MqttSection
 
 _OVERVIEW_S = 0.25  # all pages share one for this long
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -49,11 +49,11 @@ async def serve(
         board.set_connected(connected, reason, time.monotonic())
         on_broker(connected, reason)
 
-    link = Link(
+    client = MqttClient(
         mqtt,
         unique_id("dashboard"),
         TOPICS,
-        lambda topic, payload, retained: board.take(topic, payload, retained, time.monotonic()),
+        lambda topic, payload, retained: board.on_message(topic, payload, retained, time.monotonic()),
         on_state,
     )
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
@@ -68,12 +68,16 @@ async def serve(
                 f"Cannot listen on {host}:{port}: {cause}. Choose a free port, and an address of this host."
             ) from None
         on_ready(_address(*runner.addresses[0][:2]))
-        await link.run()
+        await client.run()
     finally:
         await asyncio.shield(runner.cleanup())
 
 
 def application(board: Board, local_only: bool) -> web.Application:
+    """Return the web application: the page's files, `/state` and `/metrics`.
+
+    With `local_only`, a request whose Host header is not a loopback name is refused.
+    """
     static = {entry.name: entry.read_bytes() for entry in (files(__package__) / "static").iterdir()}
     run = secrets.token_hex(4)  # versions mean nothing to the next run of the server
     shared: tuple[float, bytes] = (-_OVERVIEW_S, b"")
@@ -101,9 +105,9 @@ def application(board: Board, local_only: bool) -> web.Application:
             shared = (now_s, view.overview(board, now_s))
         their_run, _, version = request.query.get("since", "")[:30].partition("-")
         since = int(version) if their_run == run and version.isdecimal() else 0
-        news = view.update(board, request.query.get("station", ""), since, now_s)
-        news |= {"cursor": f"{run}-{board.version}", "stations": msgspec.Raw(shared[1])}
-        return web.Response(body=encode(news), content_type="application/json")
+        changes = view.update(board, request.query.get("station", ""), since, now_s)
+        changes |= {"cursor": f"{run}-{board.version}", "stations": msgspec.Raw(shared[1])}
+        return web.Response(body=encode(changes), content_type="application/json")
 
     async def scrape(_: web.Request) -> web.Response:
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -116,7 +120,7 @@ def application(board: Board, local_only: bool) -> web.Application:
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """A garbled request has had its answer, and needs no traceback in the log."""
+    """Filter out the log record of a garbled request, which has had its answer and needs no traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 

@@ -1,13 +1,12 @@
-"""What a page is told: a verdict on every station, and what is new about the one that it shows."""
+"""The data that a page gets: a verdict on every station, and the changes to the station that it shows."""
 
 from itertools import takewhile
 from typing import Any, Literal
 
 import msgspec
 
-from tracker.dashboard.board import MAX_HELD_BYTES, MAX_STATIONS, NOTICE_S, Board, Health, Station
-from tracker.station.home_assistant import next_pass
-from tracker.station.messages import Alarm, ClockMessage, Info, Pointing, Schedule, Status, encode
+from tracker.dashboard.board import MAX_HELD_BYTES, MAX_STATIONS, NOTICE_S, Board, Health, StationRecord
+from tracker.protocol.messages import Alarm, ClockMessage, Info, Pointing, Schedule, Status, encode, next_pass
 
 Level = Literal["good", "idle", "warn", "bad", "unknown"]
 
@@ -32,8 +31,11 @@ _FULL = (
 )
 
 
-def verdict(health: Health, station: Station) -> tuple[Level, str]:
-    """Is the dish on the satellite? Only fresh feedback earns a plain yes."""
+def verdict(health: Health, station: StationRecord) -> tuple[Level, str]:
+    """Return a level and a few words that say whether the dish is on the satellite.
+
+    Only fresh feedback from the rotator gives "On target".
+    """
     status, info, clock = station.status, station.get("info", Info), station.get("clock", ClockMessage)
     if health != "live" or status is None:
         return _SILENT.get(health, _SILENT["unknown"])
@@ -54,31 +56,39 @@ def verdict(health: Health, station: Station) -> tuple[Level, str]:
     return "idle", _MODES.get(status.mode, "Unknown mode")
 
 
-def _is_at_rest(status: Status, command: Pointing | None) -> bool:
-    if command is None or (status.following_error_deg or 0.0) > _ARRIVED_DEG:
+def _is_at_rest(status: Status, setpoint: Pointing | None) -> bool:
+    if setpoint is None or (status.following_error_deg or 0.0) > _ARRIVED_DEG:
         return False
-    return not any((command.az_rate_deg_s, command.el_rate_deg_s, command.x_rate_deg_s, command.y_rate_deg_s))
+    return setpoint.still
 
 
 def overview(board: Board, now_s: float) -> bytes:
+    """Return the summary of every station, as JSON."""
     return encode([_summary(board, station, now_s) for _, station in sorted(board.stations.items())])
 
 
 def update(board: Board, name: str, since: int, now_s: float) -> dict[str, Any]:
-    """All but the overview. `since` is the board's version when this page last asked about this station."""
+    """Return all that a page needs but the overview.
+
+    `since` is the board's version when this page last asked about this station.
+    """
     station = board.stations.get(name)
     return {
         "broker_problem": None if board.connected else board.broker_problem,
         "notice": _FULL if board.full_s is not None else None,
-        "station": _news(board, station, since, now_s) if station else None,
+        "station": _changes(board, station, since, now_s) if station else None,
     }
 
 
-def _news(board: Board, station: Station, since: int, now_s: float) -> dict[str, Any]:
+def _changes(board: Board, station: StationRecord, since: int, now_s: float) -> dict[str, Any]:
     whole = since < station.first_version
     since = 0 if whole else since
     samples = list(takewhile(lambda sample: sample.version > since, reversed(station.history)))
-    complaint = station.complaint
+    complaint = None
+    if station.last_error:
+        error_s, text = station.last_error
+        if now_s - error_s < NOTICE_S:
+            complaint = text
     return {
         "summary": _summary(board, station, now_s),
         "whole": whole,
@@ -86,11 +96,11 @@ def _news(board: Board, station: Station, since: int, now_s: float) -> dict[str,
             leaf: msgspec.Raw(part.json) for leaf, part in station.parts.items() if part.version > since
         },
         "errors": [(sample.time, sample.error_deg, sample.measured) for sample in reversed(samples)],
-        "complaint": complaint[1] if complaint and now_s - complaint[0] < NOTICE_S else None,
+        "complaint": complaint,
     }
 
 
-def _summary(board: Board, station: Station, now_s: float) -> dict[str, Any]:
+def _summary(board: Board, station: StationRecord, now_s: float) -> dict[str, Any]:
     health, status, info = board.health(station, now_s), station.status, station.get("info", Info)
     level, text = verdict(health, station)
     summary: dict[str, Any] = {"name": station.name, "health": health, "level": level, "verdict": text}
@@ -99,7 +109,7 @@ def _summary(board: Board, station: Station, now_s: float) -> dict[str, Any]:
     clock = station.get("clock", ClockMessage)
     coming = next_pass(station.get("schedule", Schedule), status.time)
     return summary | {
-        "age_s": None if station.heard_s is None else round(now_s - station.heard_s, 3),
+        "age_s": None if station.received_s is None else round(now_s - station.received_s, 3),
         "time": status.time,
         "speed": status.speed,
         "simulated": status.simulated,

@@ -17,7 +17,7 @@ RADARSAT_FILE = Path(__file__).with_name("D4419600.ORB")
 PRINCE_ALBERT = BUILT_IN["prince-albert"][0]
 _MIN_EL_DEG, _GOOD_EL_DEG = 5.0, 30.0
 _SLEW_NS = 55 * SECOND_NS  # from stow to anywhere
-_COMMANDS_PER_S = 60  # on the wall clock: the embedded broker is slow
+_SETPOINTS_PER_S = 60  # on the wall clock: the embedded broker is slow
 _LONGEST_NS = 1000 * SECOND_NS
 
 _SETTINGS = """\
@@ -53,7 +53,10 @@ url = "mqtt://{broker}"
 
 @dataclass(frozen=True)
 class Scene:
-    """`late_s` makes the satellite run that far behind its orbit, for the receiver to find."""
+    """The satellite, site and pass that the demo rehearses.
+
+    `late_s` makes the satellite run that far behind its orbit, for the daemon to find from the signal.
+    """
 
     files: list[Path]
     satellite: Satellite
@@ -63,15 +66,17 @@ class Scene:
 
     @property
     def start_tai_ns(self) -> int:
+        """The start of the demo, early enough to slew from stow before the pass."""
         return (self.chosen.aos_tai_ns - _SLEW_NS) // SECOND_NS * SECOND_NS
 
     @property
     def stop_tai_ns(self) -> int:
-        """Of a pass that lasts for hours, a quarter of an hour is shown."""
+        """The end of the demo. Of a pass that lasts for hours, about a quarter of an hour is shown."""
         return min(self.chosen.los_tai_ns + 10 * SECOND_NS, self.start_tai_ns + _LONGEST_NS)
 
     def write_settings(self, folder: Path, broker: str, time_server: str, speed: float) -> Path:
-        rate_hz = next((rate for rate in (10, 5, 2) if rate * speed <= _COMMANDS_PER_S), 1)
+        """Write the demo station's settings file in this folder, and return its path."""
+        rate_hz = next((rate for rate in (10, 5, 2) if rate * speed <= _SETPOINTS_PER_S), 1)
         path = folder / "station.toml"
         text = _SETTINGS.format(
             site=self.site,
@@ -95,7 +100,7 @@ def make_scene(
     now_tai_ns: int,
     late_s: float | None,
 ) -> Scene:
-    """The pass after `at_tai_ns`; without that, the first high one while the orbit is fresh."""
+    """Choose the pass after `at_tai_ns` or, without that, the first high one while the orbit is fresh."""
     satellite = load_catalogue(files).find(sat)
     orbit = satellite.timeline()
     from_tai_ns = at_tai_ns
@@ -103,18 +108,18 @@ def make_scene(
         age_s = orbit.age_s(now_tai_ns) or 0.0
         fresh = abs(age_s) <= STALE_DAYS * DAY_S and orbit.spans(now_tai_ns, now_tai_ns)
         from_tai_ns = now_tai_ns if fresh else now_tai_ns - ns_from_s(age_s)
-        if not orbit.spans(
-            from_tai_ns, from_tai_ns + DAY_NS // 24
-        ):  # vectors are made before or after their span
+        # State vectors may be made before or after the span that they cover.
+        if not orbit.spans(from_tai_ns, from_tai_ns + DAY_NS // 24):
             spans = orbit.spans(from_tai_ns - 366 * DAY_NS, from_tai_ns + 366 * DAY_NS)
-            from_tai_ns = spans[0][0] if spans else from_tai_ns
+            if spans:
+                from_tai_ns = spans[0][0]
     passes = find_passes(orbit, site, from_tai_ns, from_tai_ns + 2 * DAY_NS, _MIN_EL_DEG)
     if not passes:
         raise InputError(
             f"{satellite.name} has no pass over {site.lat_deg:g},{site.lon_deg:g} in the two days from "
             f"{format_utc(from_tai_ns, 0)}, or before its orbit ends. Try another --site or --at."
         )
-    chosen = (
-        passes[0] if at_tai_ns is not None else max(passes, key=lambda it: min(it.max_el_deg, _GOOD_EL_DEG))
-    )
+    chosen = passes[0]
+    if at_tai_ns is None:
+        chosen = max(passes, key=lambda it: min(it.max_el_deg, _GOOD_EL_DEG))
     return Scene(files, satellite, site, chosen, late_s)

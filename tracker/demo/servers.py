@@ -18,7 +18,7 @@ TIME_SERVER_AHEAD_S = 0.25  # so that the daemon has something to find
 
 @contextlib.asynccontextmanager
 async def embedded_broker() -> AsyncIterator[int]:
-    """Its port."""
+    """Run an MQTT broker on a free port for the length of the block, and yield that port."""
     try:
         from amqtt.broker import Broker
     except ImportError:
@@ -46,6 +46,8 @@ async def embedded_broker() -> AsyncIterator[int]:
 
 
 class _TimeServer(asyncio.DatagramProtocol):
+    """An NTP server that answers with the host's time plus `TIME_SERVER_AHEAD_S`."""
+
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
 
@@ -59,7 +61,7 @@ class _TimeServer(asyncio.DatagramProtocol):
 
 @contextlib.asynccontextmanager
 async def time_server() -> AsyncIterator[int]:
-    """Its port."""
+    """Run an NTP server on a free port for the length of the block, and yield that port."""
     transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
         _TimeServer, local_addr=(HOST, 0)
     )

@@ -1,4 +1,4 @@
-"""Running the demo: the servers, the simulator, the dashboard and the real daemon, side by side."""
+"""Runs the demo: the servers, the simulator, the dashboard and the real daemon, side by side."""
 
 import asyncio
 import contextlib
@@ -9,32 +9,38 @@ from pathlib import Path
 
 import structlog
 
+from tracker.daemon.daemon import Daemon
 from tracker.dashboard.server import serve
 from tracker.demo.scene import Scene
 from tracker.demo.servers import HOST, embedded_broker, time_server
 from tracker.demo.truth import Truth
 from tracker.demo.view import LEAVES, View, summary
 from tracker.earth.timetext import format_utc
-from tracker.rotator.simulator import run_simulator
-from tracker.station.daemon import Daemon
-from tracker.station.link import Link, unique_id
-from tracker.station.messages import topic
-from tracker.station.settings import Settings, load_settings
-from tracker.station.worker import Crew
+from tracker.jobs.worker import Workers
+from tracker.mqtt.client import MqttClient, unique_id
+from tracker.protocol.messages import topic
+from tracker.settings.load import load_settings
+from tracker.settings.settings import Settings
+from tracker.simulation.service import run_simulator
 from tracker.text.safe import printable
 
 _PLAY_S = 38.0
-_START_S, _GOODBYE_S = 3.0, 1.2
+_START_S, _SHUTDOWN_S = 3.0, 1.2
 _MOST_SPEED = 200.0
 
 
 async def show(
-    scene: Scene, crew: Crew, listen: tuple[str, int], speed: float | None, until_s: float
+    scene: Scene, workers: Workers, listen: tuple[str, int], speed: float | None, until_s: float
 ) -> None:
-    """`until_s` is on the monotonic clock."""
+    """Rehearse the scene and print its result, ending by `until_s` on the monotonic clock.
+
+    Without `speed`, one is chosen that fits the scene into the time.
+    """
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())  # the view shows the alarms
-    play_s = max(min(_PLAY_S, until_s - time.monotonic() - _START_S - _GOODBYE_S), 1.0)
-    speed = speed or min(max(round((scene.stop_tai_ns - scene.start_tai_ns) / 1e9 / play_s), 1), _MOST_SPEED)
+    play_s = max(min(_PLAY_S, until_s - time.monotonic() - _START_S - _SHUTDOWN_S), 1.0)
+    if not speed:
+        scene_s = (scene.stop_tai_ns - scene.start_tai_ns) / 1e9
+        speed = min(max(round(scene_s / play_s), 1), _MOST_SPEED)
     async with embedded_broker() as broker_port, time_server() as time_port:
         with tempfile.TemporaryDirectory(prefix="tracker-demo-") as folder:
             path = scene.write_settings(Path(folder), f"{HOST}:{broker_port}", f"{HOST}:{time_port}", speed)
@@ -46,32 +52,32 @@ async def show(
                 f"The rotator is simulated. Broker: mqtt://{HOST}:{broker_port}",
                 flush=True,
             )
-            await _play(scene, load_settings(path), crew, listen, speed, until_s)
+            await _play(scene, load_settings(path), workers, listen, speed, until_s)
 
 
 async def _play(
-    scene: Scene, settings: Settings, crew: Crew, listen: tuple[str, int], speed: float, until_s: float
+    scene: Scene, settings: Settings, workers: Workers, listen: tuple[str, int], speed: float, until_s: float
 ) -> None:
     closing, view = asyncio.Event(), View(scene)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, closing.set)
     truth = None if scene.late_s is None else Truth(scene, scene.late_s, settings)
     topics = [topic(settings.name, leaf) for leaf in LEAVES]
-    link = Link(settings.mqtt, unique_id("demo"), topics, view.hear, lambda *_: None)
+    client = MqttClient(settings.mqtt, unique_id("demo"), topics, view.on_message, lambda *_: None)
     parts = (
-        Daemon(settings, crew, scene.start_tai_ns, speed).run(closing),
+        Daemon(settings, workers, scene.start_tai_ns, speed).run(closing),
         serve(settings.mqtt, *listen, lambda address: print(f"Dashboard: {address}", flush=True)),
         run_simulator(settings, receiver=truth),
-        link.run(),
+        client.run(),
     )
     daemon, *_ = tasks = [asyncio.create_task(part) for part in parts]
     try:
         with view:
             while not any(task.done() for task in tasks):
-                if view.done >= 1 or time.monotonic() >= until_s - _GOODBYE_S:
+                if view.done >= 1 or time.monotonic() >= until_s - _SHUTDOWN_S:
                     closing.set()
                 await asyncio.wait([daemon], timeout=0.05)
-            await link.flush(0.3)  # the report is on its way
+            await client.flush(0.3)  # the report is on its way
     finally:
         for task in tasks:
             task.cancel()

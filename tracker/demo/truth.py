@@ -1,4 +1,4 @@
-"""For the demo of a recovered pass: a receiver that also keeps the score, since it alone knows the truth."""
+"""The receiver for the demo in which the satellite runs late and the daemon recovers the pass."""
 
 import numpy as np
 
@@ -6,14 +6,19 @@ from tracker.arrays import Floats
 from tracker.demo.scene import Scene
 from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import Orbit
+from tracker.protocol.reports import Report
+from tracker.settings.settings import Settings
+from tracker.simulation.receiver import Reception, SimulatedReceiver
 from tracker.sky.directions import enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
-from tracker.station.reports import Report
-from tracker.station.settings import Settings
-from tracker.steering.receiver import Reception, SimulatedReceiver
 
 
 class Truth(SimulatedReceiver):
+    """A simulated receiver that also records where the dish pointed.
+
+    It scores the pass, because it alone knows where the satellite really was.
+    """
+
     def __init__(self, scene: Scene, late_s: float, settings: Settings) -> None:
         self._chosen, self._late_s = scene.chosen, late_s
         self._predicted = scene.satellite.timeline()
@@ -27,13 +32,14 @@ class Truth(SimulatedReceiver):
         return super().read(tai_ns, az_deg, el_deg)
 
     def summary(self, report: Report) -> str:
+        """Compare the time bias found with the true one, and the time in the beam with and without it."""
         bias = report.time_bias
-        found = (
-            f"found {bias.time_s:+.2f} ± {bias.sigma_s:.2f} s" if bias and bias.sigma_s else "found nothing"
-        )
-        told = f"The simulated satellite ran at a time bias of {-self._late_s:+g} s; the daemon {found}."
+        found = "found nothing"
+        if bias and bias.sigma_s:
+            found = f"found {bias.time_s:+.2f} ± {bias.sigma_s:.2f} s"
+        text = f"The simulated satellite ran at a time bias of {-self._late_s:+g} s; the daemon {found}."
         if not self._pointed:
-            return told
+            return text
         tai_ns, az_deg, el_deg = (np.array(column) for column in zip(*self._pointed, strict=True))
 
         def direction(orbit: Orbit) -> Floats:
@@ -46,5 +52,5 @@ class Truth(SimulatedReceiver):
             for aim in (enu_from_az_el(az_deg, el_deg), direction(self._predicted))
         )
         return (
-            f"{told}\nIt was in the beam for {steered:.0%} of the time; on the plain prediction, {plain:.0%}."
+            f"{text}\nIt was in the beam for {steered:.0%} of the time; on the plain prediction, {plain:.0%}."
         )

@@ -1,4 +1,4 @@
-"""The demo's terminal view. Like any dashboard, it knows only what it hears on the broker."""
+"""The demo's terminal view. Like any dashboard, it knows only the messages on the broker."""
 
 import sys
 
@@ -11,9 +11,9 @@ from rich.text import Text
 
 from tracker.demo.scene import Scene
 from tracker.earth.timetext import parse_time
-from tracker.station import messages
-from tracker.station.messages import ClockMessage, Direction, Status
-from tracker.station.reports import Report
+from tracker.protocol import messages
+from tracker.protocol.messages import ClockMessage, Direction, Status
+from tracker.protocol.reports import Report
 from tracker.text.safe import printable
 
 LEAVES = ("status", "clock", "report")
@@ -21,6 +21,8 @@ _LINES = 12  # where the output is not a terminal
 
 
 class View:
+    """Shows the station's status as a live panel on a terminal, or as a few plain lines elsewhere."""
+
     def __init__(self, scene: Scene) -> None:
         self._scene, self._console = scene, Console(highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
@@ -38,7 +40,8 @@ class View:
         if self._console.is_terminal:
             self._live.stop()
 
-    def hear(self, topic: str, payload: bytes, _retained: bool) -> None:
+    def on_message(self, topic: str, payload: bytes, _retained: bool) -> None:
+        """Keep a clock message or a report, or show a status."""
         leaf = topic.removeprefix(messages.topic("demo", ""))
         if leaf == "clock":
             self._clock = messages.decode(payload, ClockMessage, 100_000)
@@ -94,12 +97,15 @@ def _error(status: Status) -> str:
 
 def _bias(status: Status) -> str:
     bias = status.time_bias
-    if bias is None or bias.sigma_s is None:
-        return bias.state if bias else "-"
+    if bias is None:
+        return "-"
+    if bias.sigma_s is None:
+        return bias.state
     return f"{bias.time_s:+.2f} ± {bias.sigma_s:.2f} s, {bias.state}"
 
 
 def summary(report: Report | None) -> str:
+    """Return the demo's closing lines: the time tracked and the measured pointing error."""
     if report is None or report.measured is None:
         return "The demo ended before the pass began, so no pointing error was measured."
     measured = report.measured

@@ -40,7 +40,11 @@ _BANDS = "CDEFGHJKLMNPQRSTUVWX"  # 8° each from 80° S; the last is 12°
 
 
 def parse_coordinates(text: str) -> Site | None:
-    """The site that `text` spells, or None if it is not coordinates at all."""
+    """Return the site that `text` spells, or None if it is not coordinates at all.
+
+    A comma between digits may be a separator or a decimal mark. Both readings are tried, and the text is
+    refused if they give different sites.
+    """
     if len(text) > _MAX_CHARACTERS:
         return None
     parts = text.split(",")
@@ -125,11 +129,11 @@ def _from_utm(found: re.Match[str]) -> Site:
 
     zone, band = int(found["zone"]), found["band"]
     easting_m, northing_m = float(found["easting"]), float(found["northing"])
-    spell = f"Write the zone as '{zone} north' or '{zone} south'."
+    cure = f"Write the zone as '{zone} north' or '{zone} south'."
     if not band:
-        raise InputError(f"UTM zone {zone} needs its hemisphere. {spell}")
+        raise InputError(f"UTM zone {zone} needs its hemisphere. {cure}")
     if len(band) == 1 and band not in _BANDS:
-        raise InputError(f"{band} is not a UTM latitude band. {spell}")
+        raise InputError(f"{band} is not a UTM latitude band. {cure}")
     if not (1 <= zone <= 60 and 100_000 <= easting_m < 1_000_000 and northing_m <= 10_000_000):
         raise InputError(
             "UTM is a zone from 1 to 60, an easting from 100000 and a northing up to 10000000 m."
@@ -144,14 +148,12 @@ def _from_utm(found: re.Match[str]) -> Site:
         return south_deg - 0.1 <= lat_deg <= south_deg + (12.1 if band == "X" else 8.1)
 
     if band == "S" and in_band(place(True)[0]):
-        raise InputError(
-            f"UTM {zone}S may be the southern hemisphere, or band S at 32° to 40° north. {spell}"
-        )
+        raise InputError(f"UTM {zone}S may be the southern hemisphere, or band S at 32° to 40° north. {cure}")
     lat_deg, lon_deg = place(band not in ("S", "SOUTH") and band >= "N")
     if not -80.5 <= lat_deg <= 84.5:
         raise InputError(f"Northing {northing_m:.0f} lies beyond UTM's 80° S to 84° N. Check the hemisphere.")
     if band not in ("N", "S", "NORTH", "SOUTH") and not in_band(lat_deg):
         raise InputError(
-            f"Northing {northing_m:.0f} is at latitude {lat_deg:.1f}°, outside band {band}. {spell}"
+            f"Northing {northing_m:.0f} is at latitude {lat_deg:.1f}°, outside band {band}. {cure}"
         )
     return Site(lat_deg, lon_deg, float(found["height"] or 0))

@@ -1,4 +1,4 @@
-"""From inertial frames to the Earth-fixed one (ITRF), by the IAU routines in ERFA."""
+"""Conversion from inertial frames to the Earth-fixed one (ITRF), by the IAU routines in ERFA."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -22,6 +22,12 @@ class State(NamedTuple):
 
 
 class Frame(StrEnum):
+    """A reference frame in which an orbit file may give its vectors.
+
+    ITRF is Earth-fixed, and TEME is the frame of SGP4. TOD and MOD use the true and the mean equator and
+    equinox of date. EME2000 uses the mean ones of J2000, and GCRF has the axes of the ICRS.
+    """
+
     ITRF = "ITRF"
     TEME = "TEME"
     TOD = "TOD"
@@ -31,7 +37,11 @@ class Frame(StrEnum):
 
 
 def to_itrf(frame: Frame, tai_ns: Ints, state: State, earth: Orientation | None = None) -> State:
-    """Good to a few centimetres in low orbit. `earth` overrides the IERS table."""
+    """Convert states from `frame` to ITRF, to a few centimetres in low orbit.
+
+    TEME is turned by Greenwich mean sidereal time. The other frames are first brought to the true equator of
+    date (IAU 2006/2000A), and turned by apparent sidereal time. `earth` overrides the IERS table.
+    """
     if frame is Frame.ITRF:
         return state
     earth = earth or orientation(tai_ns)
@@ -53,7 +63,10 @@ def _true_equator(frame: Frame, tai_ns: Ints) -> tuple[Floats, Floats]:
 
 
 def _true_equator_by_grid(frame: Frame, tai_ns: Ints) -> tuple[Floats, Floats]:
-    """Nutation costs 50 µs an instant. Interpolating it over half an hour costs a tenth of a millimetre."""
+    """Return `_true_equator`, interpolated on a half-hour grid where that saves work.
+
+    Nutation takes 50 µs an instant to compute, and interpolating it loses only a tenth of a millimetre.
+    """
     cell, rest_ns = np.divmod(tai_ns, _NUTATION_STEP_NS)
     knots = np.union1d(cell, cell + 1)
     if len(knots) >= len(tai_ns):
@@ -67,13 +80,17 @@ def _true_equator_by_grid(frame: Frame, tai_ns: Ints) -> tuple[Floats, Floats]:
 
 
 def gmst_rad(tai_ns: Ints, earth: Orientation) -> Floats:
-    """Greenwich mean sidereal time (1982), the angle that SGP4's frame is defined by."""
+    """Return Greenwich mean sidereal time (1982), the angle that defines SGP4's frame."""
     angle_rad: Floats = erfa.gmst82(*_julian_date_ut1(tai_ns, earth))
     return angle_rad
 
 
 def itrf_from_equator_of_date(state: State, greenwich_rad: Floats, earth: Orientation) -> State:
-    """Turn by the Greenwich angle, take the Earth's turning out of the velocity, then tilt to the pole."""
+    """Convert states on the equator of date to ITRF.
+
+    They are turned by the Greenwich angle, the Earth's rotation is taken out of the velocity, and polar
+    motion is applied.
+    """
     cos, sin = np.cos(greenwich_rad), np.sin(greenwich_rad)
     x, y, z = state.position_m.T
     vx, vy, vz = state.velocity_m_s.T
@@ -90,7 +107,7 @@ def turn_east(vectors: Floats, angle_rad: Floats | float) -> Floats:
 
 
 def spin_velocity_m_s(position_m: Floats) -> Floats:
-    """ω × r: add it to an Earth-fixed velocity to get the inertial one in Earth-fixed axes."""
+    """Return ω × r. Added to an Earth-fixed velocity, it gives the inertial one in Earth-fixed axes."""
     x, y, z = position_m.T
     return np.array([-EARTH_RATE_RAD_S * y, EARTH_RATE_RAD_S * x, np.zeros_like(z)]).T
 

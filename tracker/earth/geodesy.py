@@ -17,12 +17,13 @@ J2 = 1.08262668e-3
 
 
 def itrf_from_geodetic(lat_deg: Floats | float, lon_deg: Floats | float, height_m: Floats | float) -> Floats:
+    """Return the Earth-fixed position, in metres, of WGS84 coordinates."""
     position_m: Floats = erfa.gd2gc(erfa.WGS84, np.radians(lon_deg), np.radians(lat_deg), height_m)
     return position_m
 
 
 def geodetic_from_itrf(position_m: Floats) -> tuple[Floats, Floats, Floats]:
-    """Latitude and longitude in degrees, and height above the ellipsoid in metres."""
+    """Return WGS84 latitude and longitude in degrees, and height above the ellipsoid in metres."""
     lon_rad, lat_rad, height_m = erfa.gc2gd(erfa.WGS84, position_m)
     return np.degrees(lat_rad), np.degrees(lon_rad), height_m
 
@@ -51,7 +52,7 @@ class Site:
 
     @functools.cached_property
     def enu_from_itrf(self) -> Floats:
-        """Rows are the east, north and up directions."""
+        """The rotation from ITRF to the site's axes. Its rows are the east, north and up directions."""
         sin_lat, cos_lat = math.sin(math.radians(self.lat_deg)), math.cos(math.radians(self.lat_deg))
         sin_lon, cos_lon = math.sin(math.radians(self.lon_deg)), math.cos(math.radians(self.lon_deg))
         return np.array(

@@ -20,6 +20,8 @@ _USED_COLUMNS = 68
 
 @dataclass(frozen=True)
 class Orientation:
+    """The Earth's rotation (as UT1 − TAI) and the position of its pole, at each of some instants."""
+
     ut1_minus_tai_s: Floats
     pole_x_rad: Floats
     pole_y_rad: Floats
@@ -27,11 +29,16 @@ class Orientation:
 
 @dataclass(frozen=True)
 class OrientationTable:
+    """The Earth's orientation at each UTC midnight, as the IERS measured or predicted it."""
+
     tai_ns: Ints
     daily: Orientation
 
     def at(self, tai_ns: Ints) -> Orientation:
-        """Linear between days. Outside the table, the nearest day's UT1 − UTC and pole, with a warning."""
+        """Return the orientation, interpolated linearly between days.
+
+        Outside the table, this warns and holds the nearest day's UT1 − UTC and pole.
+        """
         knots, times = self._knots, tai_ns.astype(float)
         ut1_minus_tai_s = np.interp(times, knots, self.daily.ut1_minus_tai_s)
         if tai_ns.size and (tai_ns.min() < self.tai_ns[0] or tai_ns.max() > self.tai_ns[-1]):
@@ -77,7 +84,7 @@ def parse_finals(content: bytes) -> OrientationTable:
 
 
 def _characters(content: bytes) -> NDArray[np.uint8]:
-    """A row for each line. The lines as published are all of one length, which saves splitting them."""
+    """Return a row of bytes for each line. Published lines have one length, which saves splitting them."""
     width, flat = content.find(b"\n") + 1, np.frombuffer(content, np.uint8)
     if width > _USED_COLUMNS and not len(flat) % width and (flat[width - 1 :: width] == ord("\n")).all():
         return flat.reshape(-1, width)
@@ -85,7 +92,7 @@ def _characters(content: bytes) -> NDArray[np.uint8]:
 
 
 def _numbers(field: NDArray[np.uint8], decimals: int) -> Floats:
-    """A fixed-point column, digit by digit: `float` on each would be a tenth of a command's start-up."""
+    """Parse a fixed-point column digit by digit. `float` on each cell would be a tenth of start-up time."""
     places = np.ascontiguousarray(field.T)
     whole, point = places[: -decimals - 1], places[-decimals - 1]
     digits = np.delete(places, len(whole), axis=0) - np.uint8(ord("0"))
@@ -103,6 +110,7 @@ _table: OrientationTable | None = None
 
 
 def current_table() -> OrientationTable:
+    """Return the table in use: the bundled one, read when first needed, unless `use_table` replaced it."""
     global _table
     if _table is None:
         _table = parse_finals(Path(IERS_A_FILE).read_bytes())
@@ -116,4 +124,5 @@ def use_table(table: OrientationTable) -> None:
 
 
 def orientation(tai_ns: Ints) -> Orientation:
+    """Return the Earth's orientation at these instants, from the table in use."""
     return current_table().at(tai_ns)

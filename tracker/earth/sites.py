@@ -31,7 +31,10 @@ _SPELLINGS = (
 
 
 def parse_site(text: str, folder: Path = Path()) -> Site:
-    """A site from its spelling. A site file is looked for relative to `folder`."""
+    """Return the site given by coordinates, a built-in name, `FILE` or `FILE#NAME`.
+
+    A site file is looked for relative to `folder`.
+    """
     if site := _spelt_site(text):
         return site
     file_name, _, name = text.strip().rpartition("#")
@@ -45,11 +48,15 @@ def parse_site(text: str, folder: Path = Path()) -> Site:
 
 
 def built_in_zone(site: Site) -> str | None:
+    """Return the name of a built-in site's time zone, or None for any other site."""
     return next((zone for known, zone in BUILT_IN.values() if known == site), None)
 
 
 def site_in_row(table: "Table", row: int) -> Site:
-    """From a table read with POSITION_COLUMNS and HEIGHT_COLUMN. The caller names the line in an error."""
+    """Return the site in one row of a table that was read with POSITION_COLUMNS and HEIGHT_COLUMN.
+
+    An error does not name the line, so the caller must add it.
+    """
     cells = {name: table.columns[place][row].strip() for name, place in table.found.items()}
     if not table.has("height_m"):
         _refuse_unknown_height(table.header)
@@ -69,7 +76,11 @@ def _site_from_cells(lat: str, lon: str, height: str, decimal_comma: bool) -> Si
         raise InputError(f"{shown(lat)} and {shown(lon)} are not a latitude and a longitude in degrees.")
     if "," in lat + lon:  # then a point groups thousands
         height = re.sub(r"(?<=\d)\.(?=\d{3}(?!\d))", "", height)
-    mark = "." if "." in lat + lon else "," if decimal_comma else None
+    mark = None
+    if "." in lat + lon:
+        mark = "."
+    elif decimal_comma:
+        mark = ","
     return Site(site.lat_deg, site.lon_deg, float(parse_numbers([height.rstrip("mM ") or "0"], mark)[0]))
 
 
@@ -103,7 +114,7 @@ def _is_file(path: Path) -> bool:
 
 
 def _read_site(path: Path, name: str) -> Site:
-    """A table of sites; or lines such as `latitude = 45.29`; or one line as `--site` takes it."""
+    """Read a site file: a table of sites, lines such as `latitude = 45.29`, or one line as for `--site`."""
     from tracker.text.decode import read_text
     from tracker.text.table import find_layout, parse_table
 
@@ -134,22 +145,31 @@ def _pick(table: "Table", name: str) -> Site:
         raise InputError(f"{table.where(rows[0])}: {error}") from None
 
 
-def _site_from_lines(path: Path, lines: list[str]) -> Site:
+def _coordinate_named(label: str) -> str | None:
+    """Return which of `lat_deg`, `lon_deg` and `height_m` a label spells, if any."""
     from tracker.text.table import find_layout
 
+    if not label:
+        return None
+    layout = find_layout([label], {}, POSITION_COLUMNS | HEIGHT_COLUMN)
+    if layout is None or not layout.first_row:
+        return None
+    return next(iter(layout.found), None)
+
+
+def _site_from_lines(path: Path, lines: list[str]) -> Site:
     sites: list[Site] = []
     labelled: dict[str, str] = {}
     wanted = [(number, text) for number, line in enumerate(lines, 1) if (text := line.split("#")[0].strip())]
     if len(wanted) > 100:
         raise InputError(f"{path} is too long for one site, and has no lat_deg and lon_deg columns.")
     for number, text in wanted:
-        label, value = (
-            (match[1], match[2]) if (match := re.match(r"([^\d=:]{1,40})[=:](.*)", text)) else ("", text)
-        )
+        label, value = "", text
+        if match := re.match(r"([^\d=:]{1,40})[=:](.*)", text):
+            label, value = match[1], match[2]
         value = re.sub(r"""^["'](.*)["']$""", r"\1", value.strip())
         try:
-            layout = find_layout([label], {}, POSITION_COLUMNS | HEIGHT_COLUMN) if label else None
-            if key := next(iter(layout.found), None) if layout and layout.first_row else None:
+            if key := _coordinate_named(label):
                 if key in labelled:
                     raise InputError(f"{label.strip()} is given twice. Keep one site in the file.")
                 labelled[key] = value
@@ -169,7 +189,9 @@ def _site_from_lines(path: Path, lines: list[str]) -> Site:
             return _site_from_cells(lat, lon, height, decimal_comma="," in lat)
         if len(sites) > 1 or labelled:
             raise InputError("it gives more than one position. Keep one site in the file.")
-        if site := sites[0] if sites else _spelt_site(wanted[0][1]) if len(wanted) == 1 else None:
+        if sites:
+            return sites[0]
+        if len(wanted) == 1 and (site := _spelt_site(wanted[0][1])):
             return site
         raise InputError(
             "it holds no site. Write one line of LAT,LON[,HEIGHT_M], or columns lat_deg and lon_deg."

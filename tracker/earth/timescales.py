@@ -24,12 +24,16 @@ TAI_MINUS_SCALE_NS = {"TAI": 0, "GPS": 19 * SECOND_NS, "TT": -32_184_000_000}
 
 
 def ns_from_s(duration_s: float) -> int:
+    """Return a duration in whole nanoseconds."""
     return round(duration_s * SECOND_NS)
 
 
 @functools.cache
 def _leaps() -> tuple[list[int], list[int], list[int]]:
-    """When each TAI − UTC starts, in Unix time and in TAI, and its value. The first serves before 1972."""
+    """Return when each value of TAI − UTC starts, in Unix time and in TAI, and the values.
+
+    The first value has no start, and also serves before 1972.
+    """
     rows = [line.split() for line in Path(IERS_LEAP_SECOND_FILE).read_text().splitlines()]
     rows = [row for row in rows if row and not row[0].startswith("#")]
     unix_ns = [(int(float(row[0])) - UNIX_EPOCH_MJD) * DAY_NS for row in rows]
@@ -52,6 +56,7 @@ def tai_from_unix_ns(unix_ns: int) -> int: ...
 @overload
 def tai_from_unix_ns(unix_ns: Ints) -> Ints: ...
 def tai_from_unix_ns(unix_ns: int | Ints) -> int | Ints:
+    """Convert Unix time to TAI, by the IERS list of leap seconds."""
     return unix_ns + _offset_ns(_leaps()[0], unix_ns)
 
 
@@ -60,21 +65,26 @@ def unix_from_tai_ns(tai_ns: int) -> int: ...
 @overload
 def unix_from_tai_ns(tai_ns: Ints) -> Ints: ...
 def unix_from_tai_ns(tai_ns: int | Ints) -> int | Ints:
+    """Convert TAI to Unix time. A leap second repeats 23:59:59."""
     return tai_ns - _offset_ns(_leaps()[1], tai_ns)
 
 
 def julian_date(count_ns: Ints) -> tuple[Floats, Floats]:
-    """Two-part Julian date of a count since 1970, on that count's scale. One float resolves only 40 µs."""
+    """Return the Julian date of a count since 1970, on that count's own scale.
+
+    It comes in two parts, because a single float resolves only 40 µs.
+    """
     days, rest_ns = np.divmod(count_ns, DAY_NS)
     return days + UNIX_EPOCH_JD, rest_ns / DAY_NS
 
 
 def julian_date_tt(tai_ns: Ints) -> tuple[Floats, Floats]:
+    """Return the two-part Julian date in Terrestrial Time, as ERFA takes it."""
     return julian_date(tai_ns - TAI_MINUS_SCALE_NS["TT"])
 
 
 def time_grid(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Ints:
-    """Evenly spaced instants from start to stop, both included, at most `step_s` apart."""
+    """Return evenly spaced instants from start to stop, both included, at most `step_s` apart."""
     span_ns = stop_tai_ns - start_tai_ns
     steps = max(1, -(-span_ns // ns_from_s(step_s)))
     grid = start_tai_ns + np.linspace(0, span_ns, steps + 1).astype(np.int64)

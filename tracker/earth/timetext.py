@@ -1,4 +1,4 @@
-"""Times as text."""
+"""Conversion between `tai_ns` and times written as text."""
 
 import contextlib
 import re
@@ -8,15 +8,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from tracker.arrays import Ints
-from tracker.earth.timescales import (
-    DAY_NS,
-    SECOND_NS,
-    TAI_MINUS_SCALE_NS,
-    tai_from_unix_ns,
-    unix_from_tai_ns,
-)
+from tracker.earth.timescales import DAY_NS, SECOND_NS, TAI_MINUS_SCALE_NS, tai_from_unix_ns, unix_from_tai_ns
 from tracker.errors import InputError
-from tracker.text.dates import FIRST_YEAR, LAST_YEAR, Reading, day_comes_first, read_date
+from tracker.text.dates import FIRST_YEAR, LAST_YEAR, ParsedDate, day_comes_first, read_date
 from tracker.text.numbers import BadCell, shown
 
 SCALES = ("UTC", "TAI", "GPS", "TT", "UT1", "TDB")
@@ -25,7 +19,10 @@ _ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,18})?Z?\
 
 
 def parse_time(text: str, scale: str = "UTC", day_first: bool | None = None) -> int:
-    """The `tai_ns` of a time written on one of SCALES, in any common spelling that is not ambiguous."""
+    """Return the `tai_ns` of a time on one of SCALES, in any common spelling that is not ambiguous.
+
+    A scale that the text names overrides `scale`.
+    """
     reading = read_date(text, day_first)
     if (reading.scale or scale) == "UTC":  # as in every message, so spare it the array
         tai_ns = tai_from_unix_ns(reading.count_ns)
@@ -35,7 +32,10 @@ def parse_time(text: str, scale: str = "UTC", day_first: bool | None = None) -> 
 
 
 def parse_times(texts: Sequence[str], scale: str = "UTC", day_first: bool | None = None) -> Ints:
-    """`parse_time` for a column, where one date like 13/02/2026 settles the order of all. Raises BadCell."""
+    """Parse a column of times, as `parse_time` does. Raises BadCell.
+
+    One date such as 13/02/2026 settles the order of day and month for all.
+    """
     if (count_ns := _iso_counts_ns(texts)) is not None:
         return tai_from_scale_ns(count_ns, scale)
     day_first = day_comes_first(texts) if day_first is None else day_first
@@ -53,7 +53,7 @@ def parse_times(texts: Sequence[str], scale: str = "UTC", day_first: bool | None
 
 
 def tai_from_scale_ns(count_ns: Ints, scale: str) -> Ints:
-    """From nanoseconds since 1970 on a scale's own calendar, in which every day has 86,400 seconds."""
+    """Convert to TAI from nanoseconds since 1970 on a scale's calendar, whose days all have 86,400 s."""
     if scale == "UTC":
         return tai_from_unix_ns(count_ns)
     if scale == "UT1":
@@ -68,7 +68,7 @@ def tai_from_scale_ns(count_ns: Ints, scale: str) -> Ints:
     return count_ns + TAI_MINUS_SCALE_NS[scale]
 
 
-def _with_leap(tai_ns: int, reading: Reading, scale: str, text: str) -> int:
+def _with_leap(tai_ns: int, reading: ParsedDate, scale: str, text: str) -> int:
     if not reading.leap:
         return tai_ns
     is_leap = unix_from_tai_ns(tai_ns + SECOND_NS) == unix_from_tai_ns(tai_ns)
@@ -79,7 +79,7 @@ def _with_leap(tai_ns: int, reading: Reading, scale: str, text: str) -> int:
 
 
 def _iso_counts_ns(texts: Sequence[str]) -> Ints | None:
-    """The quick way, for a column that is all plain ISO 8601."""
+    """Parse a column quickly if it is all plain ISO 8601, or else return None."""
     joined = "\n".join([*texts, ""])
     if not texts or joined.count("\n") != len(texts) or not _ISO_LINES.fullmatch(joined):
         return None
@@ -90,26 +90,28 @@ def _iso_counts_ns(texts: Sequence[str]) -> Ints | None:
 
 
 def format_utc(tai_ns: int, digits: int = 3) -> str:
-    """ISO 8601 with `Z`, rounded to 0, 3, 6 or 9 decimals. A leap second reads 23:59:60."""
+    """Write an instant as ISO 8601 with `Z`, rounded to 0, 3, 6 or 9 decimals.
+
+    A leap second reads 23:59:60.
+    """
     unit_ns = 10 ** (9 - digits)
     tai_ns = (int(tai_ns) + unit_ns // 2) // unit_ns * unit_ns
     unix_ns = unix_from_tai_ns(tai_ns)
     moment = _UNIX_EPOCH + timedelta(microseconds=unix_ns // 1000)
-    text = f"{moment.isoformat(timespec='microseconds')[:26]}{unix_ns % 1000:03}"[
-        : 20 + digits if digits else 19
-    ]
+    width = 20 + digits if digits else 19
+    text = f"{moment.isoformat(timespec='microseconds')[:26]}{unix_ns % 1000:03}"[:width]
     if tai_from_unix_ns(unix_ns) != tai_ns:
         text = f"{text[:17]}60{text[19:]}"
     return text + "Z"
 
 
 def digits_needed(tai_ns: Ints) -> int:
-    """The fewest of 3, 6 or 9 decimals that write these instants exactly."""
+    """Return the fewest of 3, 6 or 9 decimals that write these instants exactly."""
     return next(digits for digits in (3, 6, 9) if not (tai_ns % 10 ** (9 - digits)).any())
 
 
 def format_utc_column(tai_ns: Ints, digits: int = 3) -> list[str]:
-    """`format_utc` for many instants at once."""
+    """Write many instants at once, as `format_utc` does."""
     unit_ns = 10 ** (9 - digits)
     tai_ns = (tai_ns + unit_ns // 2) // unit_ns * unit_ns
     unix_ns = unix_from_tai_ns(tai_ns)

@@ -1,1 +1,1 @@
-"""One module a file format, each with `read(text, origin)`. `load` finds the format and reads the files."""
+"""Readers of orbit files. Each format has a module with `read(text, origin)`, and `load` picks one."""

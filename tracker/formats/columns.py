@@ -31,8 +31,12 @@ _KEYWORDS = {
 }
 
 
-class Times:
-    """Reads the time column of each piece of a table. The header may name a scale, as `time_gps` does."""
+class TimeColumnReader:
+    """A reader of the time column in each chunk of a table.
+
+    The header may name a scale, as `time_gps` does. The order of day and month, once found, holds for the
+    later chunks.
+    """
 
     def __init__(self, scale: str = "UTC") -> None:
         self._scale = scale
@@ -56,11 +60,15 @@ class Times:
 
 
 def header_key(table: Table, name: str) -> str:
+    """Return the key of the file's own name for a column, which may show its unit."""
     return column_key(table.header[table.found[name]])
 
 
 def notes_above(text: str, origin: Origin) -> Fields:
-    """Keywords are in capitals, without spaces or underscores."""
+    """Read the `# key = value` lines at the top of a table.
+
+    The keywords are returned in capitals, without spaces or underscores.
+    """
     fields = Fields(origin)
     for at, line in itertools.islice(numbered_lines(text[:100_000]), HEADER_WITHIN_LINES):
         if len(line) < 300 and (match := _NOTE.fullmatch(line)):
@@ -70,4 +78,5 @@ def notes_above(text: str, origin: Origin) -> Fields:
 
 
 def identity_from(notes: Fields) -> Identity:
+    """Return the satellite's identity from the notes above a table."""
     return notes.origin.identity(notes.get("NAME"), catalogue_number(notes.get("NORADID")) or None)

@@ -10,7 +10,7 @@ from tracker.earth.timescales import DAY_NS, DAY_S, UNIX_EPOCH_MJD, tai_from_uni
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.formats.origin import Origin, numbered_lines
-from tracker.formats.vector_rows import Rows, earth_fixed, orbit_of
+from tracker.formats.vectors.rows import VectorRows, earth_fixed, orbit_of
 from tracker.orbits.catalogue import catalogue_number
 from tracker.orbits.orbit import Orbit
 from tracker.text.numbers import BadCell, parse_numbers, shown
@@ -20,7 +20,8 @@ _H2_FRAME, _H2_LOCATION = 19, 22
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
-    rows, kind = Rows(origin, _instants), ""
+    """Return the one orbit of a CPF file, from its H1, H2 and position records."""
+    rows, kind = VectorRows(origin, _instants), ""
     headers: dict[str, list[str]] = {}
     for at, line in numbered_lines(text):
         cells = line.split(maxsplit=25)
@@ -53,7 +54,8 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     made_tai_ns = None
     with contextlib.suppress(InputError):
         made_tai_ns = parse_time("{}-{}-{}T{}:00".format(*first[4:8]))
-    name = "".join(first[9 if version == "1" else 10 :][:1])
+    name_at = 9 if version == "1" else 10
+    name = first[name_at] if len(first) > name_at else ""
     identity = origin.identity(name, catalogue_number(second[3]) or None)
     return [
         orbit_of(
@@ -63,11 +65,10 @@ def read(text: str, origin: Origin) -> list[Orbit]:
 
 
 def _instants(texts: list[str]) -> Ints:
-    """From `MJD SECOND_OF_DAY`. Counting from each midnight needs no help from the leap second flag."""
+    """Convert `MJD SECOND_OF_DAY` to TAI. Counting from each midnight makes the leap second flag needless."""
     days, seconds = (parse_numbers([text.split()[part] for text in texts]) for part in (0, 1))
-    if (
-        bad := (days < 15_020) | (days > 120_000) | (days % 1 != 0) | (seconds < 0) | (seconds > DAY_S + 1)
-    ).any():
+    bad = (days < 15_020) | (days > 120_000) | (days % 1 != 0) | (seconds < 0) | (seconds > DAY_S + 1)
+    if bad.any():
         raise BadCell(
             f"{shown(texts[bad.argmax()])} is not an MJD and a second of that day.", int(bad.argmax())
         )

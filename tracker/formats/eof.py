@@ -3,7 +3,7 @@
 from tracker.earth.timetext import parse_times
 from tracker.formats.fields import Fields
 from tracker.formats.origin import Origin
-from tracker.formats.vector_rows import Rows, earth_fixed, frame_named, orbit_of
+from tracker.formats.vectors.rows import VectorRows, earth_fixed, frame_named, orbit_of
 from tracker.orbits.orbit import Orbit
 from tracker.text.numbers import shown
 
@@ -11,8 +11,10 @@ _STATE_KEYS = ("X", "Y", "Z", "VX", "VY", "VZ")
 
 
 class EarthExplorer:
+    """The `markup.Reader` that collects the state vectors (OSVs) of an Earth Explorer file."""
+
     def __init__(self, origin: Origin) -> None:
-        self._origin, self._fields, self._rows = origin, Fields(origin), Rows(origin, parse_times)
+        self._origin, self._fields, self._rows = origin, Fields(origin), VectorRows(origin, parse_times)
         self._promised, self._degraded = "", 0
 
     def start(self, tag: str, attributes: dict[str, str], line: int) -> None:

@@ -11,7 +11,10 @@ MAX_KEYWORDS = 2000
 
 
 class Fields:
-    """Keywords are in capitals. An empty value is as good as none."""
+    """The keywords of a file or record, with their values, units and lines.
+
+    Keywords are in capitals, and an empty value counts as missing.
+    """
 
     def __init__(self, origin: Origin, line: int | None = None) -> None:
         self.origin, self.line = origin, line
@@ -20,6 +23,7 @@ class Fields:
         self.lines: dict[str, int] = {}
 
     def put(self, key: str, value: str, line: int, unit: str = "") -> None:
+        """Store a keyword's value, replacing any earlier one."""
         key = key.upper()
         self.values[key], self.lines[key] = value.strip(), line
         if unit:
@@ -28,17 +32,21 @@ class Fields:
             self.origin.limit(len(self.values), MAX_KEYWORDS, "different keywords")
 
     def error(self, key: str, message: object) -> InputError:
+        """Return an error that names the keyword's line."""
         return self.origin.error(message, self.lines.get(key, self.line))
 
     def get(self, key: str, default: str = "") -> str:
+        """Return a keyword's value, or `default` if it is missing."""
         return self.values.get(key) or default
 
     def text(self, key: str) -> str:
+        """Return the value of a keyword that must be present."""
         if not (value := self.values.get(key)):
             raise self.error(key, f"it has no {key}. If it is truncated, fetch it again.")
         return value
 
     def number(self, key: str, low: float = -math.inf, high: float = math.inf) -> float:
+        """Return a required number, which must be from `low` to `high`."""
         text = self.text(key)
         try:
             value = parse_number(text)
@@ -49,6 +57,7 @@ class Fields:
         return value
 
     def time(self, key: str, scale: str = "UTC") -> int:
+        """Return a required time, as `tai_ns`."""
         text = self.text(key)
         try:
             return parse_time(text, scale)
@@ -56,13 +65,14 @@ class Fields:
             raise self.error(key, f"{key}: {error}") from None
 
     def time_if_any(self, key: str) -> int | None:
-        """For a date that only describes the file, and is not worth a refusal."""
+        """Return a time, or None if it is missing or bad. A descriptive date is not worth a refusal."""
         try:
             return self.time(key)
         except InputError:
             return None
 
     def scale(self, key: str, default: str = "") -> str:
+        """Return the time scale that a keyword names. Without a default, the keyword is required."""
         scale = (self.get(key, default) or self.text(key)).upper()
         if scale not in SCALES:
             raise self.error(
@@ -71,20 +81,21 @@ class Fields:
         return scale
 
     def require_earth(self, key: str) -> None:
+        """Refuse the file if this keyword names a central body other than the Earth."""
         if (body := self.get(key, "EARTH")).upper() not in ("EARTH", "399"):
             raise self.error(
                 key, f"its central body is {shown(body)}. Only orbits of the Earth can be tracked."
             )
 
     def take(self, *keys: str) -> list[str]:
-        """The values of one record, which are then forgotten so that the next must give its own."""
+        """Return and remove the values of one record, so that the next record must give its own."""
         values = [self.text(key) for key in keys]
         for key in keys:
             del self.values[key]
         return values
 
     def unit(self, keys: tuple[str, ...], standard: str) -> float:
-        """In metres, or metres a second: the one unit that these keywords share."""
+        """Return the size, in metres or metres a second, of the one unit that these keywords must share."""
         units = {self.units.get(key, standard) for key in keys}
         plain = standard.removeprefix("k")
         if units not in ({plain}, {f"k{plain}"}):

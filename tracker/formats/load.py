@@ -1,4 +1,4 @@
-"""Orbit files and folders to a catalogue. The format is found from the content."""
+"""Loading orbit files and folders into a catalogue. The format is found from the content."""
 
 import importlib
 import os
@@ -21,12 +21,12 @@ _HEAD_CHARACTERS = 16_000
 _SHOWN_WARNINGS = 5
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
 # The first that matches a file's opening names its reader, which is imported only then.
-_SIGNS = (
+_SIGNATURES = (
     ("markup", r"\A\s*<"),
-    ("omm_json", r'\A\s*(\[\s*)?(\{\s*["}]|\]|\Z)'),
-    ("ccsds_kvn", r"^[ \t]*(CCSDS_\w{3}_VERS|MEAN_MOTION)[ \t]*="),
+    ("omm.json", r'\A\s*(\[\s*)?(\{\s*["}]|\]|\Z)'),
+    ("ccsds.kvn", r"^[ \t]*(CCSDS_\w{3}_VERS|MEAN_MOTION)[ \t]*="),
     (
-        "omm_csv",
+        "omm.csv",
         r"\bMEAN.?MOTION\b.{0,2000}\bRA.?OF.?ASC.?NODE\b|\bRA.?OF.?ASC.?NODE\b.{0,2000}\bMEAN.?MOTION\b",
     ),
     ("tle", r"^[ \t\xa0\"]*[12]\s{1,5}[A-Z\d]\d{0,4}[A-Z]?\s.{0,20}\d\.\d{4}"),
@@ -39,13 +39,16 @@ _SIGNS = (
 
 
 def load_catalogue(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Catalogue:
-    """The satellites in orbit files of any format, and in folders of them."""
+    """Load the satellites in orbit files of any format, and in folders of them."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     return Catalogue(orbit for path in paths for orbit in load_orbits(Path(path)))
 
 
 def load_orbits(path: Path, problems: list[str] | None = None) -> list[Orbit]:
-    """A file's orbits, or a folder's. In a folder, a bad file is noted in `problems`, or else warned of."""
+    """Return the orbits in a file or a folder.
+
+    A bad file in a folder is skipped. It is noted in `problems` if that is given, or else in a warning.
+    """
     if not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for an overlong name
         return read_orbits(read_bytes(path), str(path))
     orbits, bad = [], []
@@ -66,7 +69,7 @@ def load_orbits(path: Path, problems: list[str] | None = None) -> list[Orbit]:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """In order of name, leaving out hidden files and those that are still being written."""
+    """List the files in and below a folder by name, without hidden ones and those still being written."""
     found: list[Path] = []
     for parent, folders, names in os.walk(folder):
         deepest = len(Path(parent).parts) - len(folder.parts) >= MAX_FOLDER_DEPTH
@@ -78,7 +81,7 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def read_orbits(content: bytes, source: str) -> list[Orbit]:
-    """The orbits in an unpacked file, with a warning for whatever was skipped or is in doubt."""
+    """Return the orbits in an unpacked file, and warn of whatever was skipped or is in doubt."""
     origin, text = Origin(source), decode_text(content)
     del content  # the largest files would otherwise be held twice
     orbits = parse_orbits(text, origin)
@@ -88,7 +91,11 @@ def read_orbits(content: bytes, source: str) -> list[Orbit]:
 
 
 def parse_orbits(text: str, origin: Origin) -> list[Orbit]:
-    """At least one orbit, or InputError."""
+    """Return at least one orbit from a file's text, or raise InputError.
+
+    The opening of the text is searched for each format's signature in turn, and the first match picks the
+    reader. Text that matches none is tried as a plain table of vectors.
+    """
     head = text[:_HEAD_CHARACTERS]
     if not text or text.isspace():
         raise origin.error("it is empty. Fetch it again.")
@@ -98,8 +105,10 @@ def parse_orbits(text: str, origin: Origin) -> list[Orbit]:
         raise origin.error(
             "it says 'No GP data found'. Check the group or catalogue number that was asked for."
         )
-    name = next((name for name, sign in _SIGNS if re.search(sign, head, re.I | re.M)), "vector_table")
-    if name not in ("markup", "omm_json"):
+    name = next(
+        (name for name, signature in _SIGNATURES if re.search(signature, head, re.I | re.M)), "vectors.table"
+    )
+    if name not in ("markup", "omm.json"):
         origin.limit(text.count("\n"), MAX_LINES, "lines")
     orbits: list[Orbit] = importlib.import_module(f"tracker.formats.{name}").read(text, origin)
     if orbits:

@@ -15,7 +15,7 @@ _WEB_PAGE = "it is a web page, not an orbit. Check the address that it came from
 
 
 class Reader(Protocol):
-    """Tags come in capitals, without their namespace."""
+    """A consumer of the elements of one kind of XML file. Tags come in capitals, without a namespace."""
 
     def start(self, tag: str, attributes: dict[str, str], line: int) -> None: ...
 
@@ -25,6 +25,7 @@ class Reader(Protocol):
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
+    """Return the orbits of an XML file. Its root element decides which `Reader` gets it."""
     if text.lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
         raise origin.error(_WEB_PAGE)
     return _Stream(origin).read(text)
@@ -64,7 +65,7 @@ class _Stream:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, line = tag.rpartition(":")[2].upper(), self._parser.CurrentLineNumber
         self._depth, self._text, self._progress = self._depth + 1, "", 0
-        self._unit = attributes.get("units") or attributes.get("unit", "") if attributes else ""
+        self._unit = attributes.get("units") or attributes.get("unit", "")
         if self._depth > MAX_NESTING:
             raise self._origin.error(f"it is nested over {MAX_NESTING} deep, which no orbit file is.", line)
         self._elements = 0 if tag in _RECORDS else self._elements + 1
@@ -89,7 +90,7 @@ class _Stream:
 
             return EarthExplorer(self._origin)
         if root in ("NDM", "OEM", "OMM", "OPM") or attributes.get("id", "").startswith("CCSDS_"):
-            from tracker.formats.ccsds_xml import NavigationMessages
+            from tracker.formats.ccsds.xml import NavigationMessages
 
             return NavigationMessages(self._origin)
         if root in ("HTML", "HEAD", "BODY", "H1", "P", "DIV", "PRE"):

@@ -9,7 +9,7 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_times
 from tracker.formats.fields import Fields
 from tracker.formats.origin import Origin, numbered_lines
-from tracker.formats.vector_rows import Rows, check_sizes, orbit_of
+from tracker.formats.vectors.rows import VectorRows, check_sizes, orbit_of
 from tracker.orbits.orbit import Orbit
 
 _SIDEREAL_RATE_RAD_S = 7.2921158553e-5
@@ -18,7 +18,8 @@ _KEYWORD = re.compile(r"#*\s*([A-Za-z_]+)\s*[:=](.*)")
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
-    fields, rows = Fields(origin), Rows(origin, parse_times)
+    """Return the one orbit of an `.ORB` file, made Earth-fixed with the file's own Greenwich angle."""
+    fields, rows = Fields(origin), VectorRows(origin, parse_times)
     time, time_at, last = "", 0, ""
     cells: list[str] = []
     for at, whole in numbered_lines(text):

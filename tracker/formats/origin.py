@@ -18,6 +18,8 @@ _DESIGNATOR = re.compile(r"(19[5-9]\d|2\d{3})-?(\d{3})-?([A-Z]{1,3})")
 
 @dataclass
 class Origin:
+    """The source of a text that is being read, with its problems so far and the counts that have limits."""
+
     source: str  # a path or an address
     skipped: list[str] = field(default_factory=list)  # why, for each entry that was left out
     notes: list[str] = field(default_factory=list)  # doubts about what was kept
@@ -26,29 +28,34 @@ class Origin:
     segments: int = 0
 
     def error(self, message: object, line: int | None = None) -> InputError:
-        return InputError(f"{self.source}{f', line {line}' if line else ''}: {message}")
+        """Return an error that names the source, and the line if one is given."""
+        where = f"{self.source}, line {line}" if line else self.source
+        return InputError(f"{where}: {message}")
 
     def cut_short(self, sign: str) -> InputError:
+        """Return the error for a truncated file. `sign` says what shows that it is truncated."""
         return self.error(f"it is truncated: {sign}. Fetch the whole file again.")
 
     def skip(self, error: InputError) -> None:
-        """One bad entry in a catalogue costs only that entry."""
+        """Record a bad entry that is left out, so that it does not cost the rest of a catalogue."""
         self.skipped.append(str(error))
         if len(self.skipped) > MAX_SKIPPED:
             raise self.error(f"over {MAX_SKIPPED:,} entries are bad. The first: {self.skipped[0]}")
 
     def note(self, message: str) -> None:
+        """Record a doubt about data that is kept, unless it was recorded just before."""
         if len(self.notes) < MAX_SKIPPED and f"{self.source}: {message}" not in self.notes[-10:]:
             self.notes.append(f"{self.source}: {message}")
 
     def limit(self, count: int, most: int, what: str) -> None:
+        """Refuse the file if it holds more than `most` of something."""
         if count > most:
             raise self.error(f"it holds over {most:,} {what}, which is the limit. Split it.")
 
     def identity(
         self, name: str = "", norad_id: int | None = None, designator: str = "", alias: str | None = None
     ) -> Identity:
-        """A satellite without a name goes by its number, or else by its file."""
+        """Return a satellite's identity. Without a name, it goes by its number, designator or file."""
         match = _DESIGNATOR.fullmatch(designator.upper())
         cospar_id = f"{match[1]}-{match[2]}{match[3]}" if match else None
         name = name.strip() or str(norad_id or cospar_id or "")
@@ -57,23 +64,27 @@ class Origin:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Each with its newline, without holding a second copy of a large file."""
+    """Yield each line with its newline, without holding a second copy of a large file."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 1_000_000) + 1 or len(text)
         *lines, last = text[start:end].split("\n")
         yield from [line + "\n" for line in lines]
-        yield from [last] if last else []
+        if last:
+            yield last
         start = end
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, stripped."""
+    """Yield the number and stripped text of each line that is not blank."""
     return filter(operator.itemgetter(1), enumerate(map(str.strip, lines_of(text)), 1))
 
 
 def ends_mid_number(text: str) -> bool:
-    """Whether the last line lacks its newline, and its last number the digits that those above it have."""
+    """Return whether the text seems cut off within its last number.
+
+    The sign is that the last line has no newline, and its last number has fewer digits than those above it.
+    """
     endings = [
         re.search(r"[.,](\d*)(?:[eE][+-]?\d*)?$|$", line.rstrip()) for line in text[-2000:].split("\n")[-5:]
     ]

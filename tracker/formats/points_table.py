@@ -4,7 +4,7 @@ import numpy as np
 
 from tracker.arrays import Bools, Floats
 from tracker.earth.geodesy import itrf_from_geodetic
-from tracker.formats.columns import TIME_ALIASES, Times, header_key, identity_from, notes_above
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key, identity_from, notes_above
 from tracker.formats.fields import Fields
 from tracker.formats.origin import Origin, lines_of
 from tracker.orbits.orbit import Orbit
@@ -30,12 +30,13 @@ _LEGS = {"a": True, "n": True, "d": False, "s": False}  # ascending or north, de
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
+    """Return the one orbit of a table of sub-satellite points."""
     origin.limit(text.count("\n"), MAX_POINTS, "points")
     notes = notes_above(text, origin)
     table = parse_table(lines_of(text), origin.source, _REQUIRED, {**_OF_THE_ORBIT, "leg": ("direction",)})
     if not len(table):
         raise origin.cut_short("no point follows its header")
-    tai_ns, rows = np.unique(Times(notes.scale("TIMESCALE", "UTC"))(table), return_index=True)
+    tai_ns, rows = np.unique(TimeColumnReader(notes.scale("TIMESCALE", "UTC"))(table), return_index=True)
     height, height_key = _column(table, notes, "height_km", 0, 1e9)
     period, period_key = _column(table, notes, "period_min", 80, 1e7)
     # Without a unit, the size tells: no orbit is under 90 km high or 5,000 s long.
@@ -64,7 +65,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
 
 
 def _column(table: Table, notes: Fields, name: str, low: float, high: float) -> tuple[Floats, str]:
-    """A value for every row, and how its name was spelt."""
+    """Return a value for every row, from a column or a line above the header, and the key of its name."""
     if table.has(name):
         if name in _OF_THE_ORBIT:  # it may be written in the first row only
             cells = table.columns[table.found[name]]

@@ -12,8 +12,8 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_times
 from tracker.errors import InputError
 from tracker.formats.origin import Origin, numbered_lines
-from tracker.formats.vector_rows import (
-    Rows,
+from tracker.formats.vectors.rows import (
+    VectorRows,
     Vectors,
     earth_fixed,
     frame_named,
@@ -39,8 +39,9 @@ _NO_VELOCITY = ["0", "0", "0"]
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
+    """Return an orbit for each satellite of an SP3 file, split into segments at flagged manoeuvres."""
     first, system, epochs = "", "", 0
-    rows: dict[str, Rows] = {}
+    rows: dict[str, VectorRows] = {}
     breaks: dict[str, list[int]] = defaultdict(list)  # lines whose vector follows a manoeuvre
     waiting: dict[str, tuple[int, list[str]]] = {}  # this epoch's, which may yet get their velocities
     time = ""
@@ -49,7 +50,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         for code, (at, cells) in waiting.items():
             if code not in rows:
                 origin.limit(len(rows) + 1, MAX_SATELLITES, "satellites")
-                rows[code] = Rows(origin, lambda texts: parse_times(texts, _SYSTEMS[system][0]))
+                rows[code] = VectorRows(origin, lambda texts: parse_times(texts, _SYSTEMS[system][0]))
             rows[code].add(at, time, cells if len(cells) == 6 else cells + _NO_VELOCITY)
         waiting.clear()
 
@@ -61,7 +62,8 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             code, cells = line[1:4], [line[4:18], line[18:32], line[32:46]]
             if kind == "P":
                 waiting[code] = at, cells
-                breaks[code] += [at] if line[78:79] == "M" else []
+                if line[78:79] == "M":
+                    breaks[code].append(at)
             elif code in waiting:
                 waiting[code][1].extend(cells)
         elif kind == "*":
@@ -81,11 +83,10 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     if (promised := first[32:39].strip()).isdecimal() and int(promised) > epochs:
         origin.note(f"it promises {int(promised):,} epochs, and holds {epochs:,}.")
     datum = first[46:51].strip()
-    frame = (
-        Frame.ITRF
-        if _EARTH_FIXED.fullmatch(datum)
-        else frame_named(datum.replace("EME00", "EME2000"), origin, 1)
-    )
+    if _EARTH_FIXED.fullmatch(datum):
+        frame = Frame.ITRF
+    else:
+        frame = frame_named(datum.replace("EME00", "EME2000"), origin, 1)
     orbits = []
     for code, own in rows.items():
         vectors = own.vectors(1000.0, 0.1)
@@ -106,5 +107,7 @@ def _orbit(code: str, vectors: Vectors, frame: Frame, breaks: list[int], origin:
         vectors = replace(vectors, velocity_m_s=None)
     vectors = earth_fixed(vectors, frame, origin)
     starts = np.unique([0, *vectors.lines.searchsorted(breaks), len(vectors)])
-    segments = [it for run in itertools.pairwise(starts) for it in segments_of(vectors[slice(*run)], origin)]
+    segments = []
+    for first, end in itertools.pairwise(starts):
+        segments += segments_of(vectors[first:end], origin)
     return orbit_of_segments(identity, segments, None, origin)

@@ -11,10 +11,10 @@ from tracker.arrays import Ints
 from tracker.earth.frames import Frame
 from tracker.earth.timetext import parse_times
 from tracker.formats.fields import Fields
-from tracker.formats.frozen_frames import gcrf_from_frozen
 from tracker.formats.origin import Origin, numbered_lines
-from tracker.formats.vector_rows import (
-    Rows,
+from tracker.formats.vectors.frozen_frames import gcrf_from_frozen
+from tracker.formats.vectors.rows import (
+    VectorRows,
     Vectors,
     earth_fixed,
     frame_named,
@@ -34,8 +34,9 @@ _FROZEN = {"MEANOFEPOCH": Frame.MOD, "TRUEOFEPOCH": Frame.TOD, "TEMEOFEPOCH": Fr
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
+    """Return the one orbit of an STK ephemeris, split at its segment boundaries."""
     fields = Fields(origin)
-    rows: Rows | None = None
+    rows: VectorRows | None = None
     boundaries = []
     block, width, ended = "", 0, False  # block: what lines of numbers belong to
     for at, line in numbered_lines(text):
@@ -63,11 +64,8 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             fields.require_earth("CENTRALBODY")
             if layout[1]:
                 fields.put("COORDINATESYSTEM", "Fixed" if layout[1] == "ECF" else "J2000", at)
-            rows, block, width = (
-                Rows(origin, _clock(fields)),
-                "DATA",
-                3 + 3 * bool(layout[2]) + 3 * bool(layout[3]),
-            )
+            rows, block = VectorRows(origin, _time_parser(fields)), "DATA"
+            width = 3 + 3 * bool(layout[2]) + 3 * bool(layout[3])
         elif rows is None:
             fields.put(key, value, at)
     if rows is None or not ended:
@@ -78,14 +76,15 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     if len(vectors) == 1:
         return [orbit_of(origin.identity(), vectors, origin)]
     try:
-        cuts_tai_ns = _clock(fields)([line for _, line in boundaries])
+        cuts_tai_ns = _time_parser(fields)([line for _, line in boundaries])
     except BadCell as error:
         raise origin.error(error, boundaries[error.index][0]) from None
     segments = [it for run in _runs(vectors, cuts_tai_ns) for it in segments_of(run, origin)]
     return [orbit_of_segments(origin.identity(), segments, None, origin)]
 
 
-def _clock(fields: Fields) -> Callable[[list[str]], Ints]:
+def _time_parser(fields: Fields) -> Callable[[list[str]], Ints]:
+    """Return the parser for the file's TimeFormat."""
     style = fields.get("TIMEFORMAT", "EpSec").upper()
     if style in _CALENDARS:
         return functools.partial(parse_times, scale=_CALENDARS[style])
@@ -102,7 +101,7 @@ def _clock(fields: Fields) -> Callable[[list[str]], Ints]:
     return instants
 
 
-def _earth_fixed(rows: Rows, fields: Fields) -> Vectors:
+def _earth_fixed(rows: VectorRows, fields: Fields) -> Vectors:
     origin, unit = fields.origin, fields.get("DISTANCEUNIT", "Meters")
     if (unit_m := _UNITS_M.get(unit.upper())) is None:
         raise fields.error(
@@ -127,7 +126,7 @@ def _earth_fixed(rows: Rows, fields: Fields) -> Vectors:
 
 
 def _runs(vectors: Vectors, cuts_tai_ns: Ints) -> list[Vectors]:
-    """A boundary has two vectors, one for each side, or one that both sides share."""
+    """Split the vectors at the boundaries. Each has a vector for either side, or one that both share."""
     if (np.diff(vectors.tai_ns) < 0).any():
         return [vectors]  # to be refused whole, naming the line
     edges = [-(2**62), *np.unique(cuts_tai_ns).tolist(), 2**63 - 1]
@@ -137,5 +136,6 @@ def _runs(vectors: Vectors, cuts_tai_ns: Ints) -> list[Vectors]:
         first -= first > 0 and vectors.tai_ns[first - 1] == start_tai_ns
         end = vectors.tai_ns.searchsorted(stop_tai_ns)
         end += end < len(vectors) and vectors.tai_ns[end] == stop_tai_ns
-        runs += [vectors[first:end]] if end - first > 1 else []
+        if end - first > 1:
+            runs.append(vectors[first:end])
     return runs

@@ -14,14 +14,14 @@ from tracker.orbits.catalogue import catalogue_number
 from tracker.orbits.elements import XP_REFUSAL, ElementOrbit, Elements, implausible
 from tracker.orbits.orbit import Identity, Orbit
 
-Rows = NDArray[np.uint8]
+LineBytes = NDArray[np.uint8]
 WIDTH = 69
 _LONGEST_NAME = 24
 _PADDING = ' \t\xa0",;'  # spreadsheets quote lines, and add empty cells
 _DRAG = re.compile(r"([+-]?) *(\d{1,6})(?:([+-]\d\d?)| (\d))?")
 _BLANK_COLUMNS = ([1, 8, 17, 32, 43, 61, 63], [1, 7, 16, 25, 33, 42, 51])
-_WORTH = np.zeros(256, np.uint8)
-_WORTH[ord("0") : ord("9") + 1], _WORTH[ord("-")] = range(10), 1
+_CHECKSUM_VALUES = np.zeros(256, np.uint8)
+_CHECKSUM_VALUES[ord("0") : ord("9") + 1], _CHECKSUM_VALUES[ord("-")] = range(10), 1
 # For lines whose runs of spaces were squeezed, as web pages and mail do. The checksum still holds.
 _SQUEEZED = (
     (
@@ -41,6 +41,11 @@ _SQUEEZED = (
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
+    """Return an orbit for each good element set. A bad one is skipped, with its first fault as the reason.
+
+    The lines are paired and laid out as two arrays of bytes, so that each field and each check is computed
+    for the whole catalogue at once.
+    """
     names, firsts, seconds, places = _pair_lines(text, origin)
     if not names:
         return []
@@ -53,14 +58,14 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         _drag(one, firsts),
     )
     numbers = [catalogue_number(line[2:7].strip()) for line in firsts]
-    strange = (one[:, 2:7] != two[:, 2:7]).any(axis=1)
-    for index in np.flatnonzero(strange):
-        strange[index] = numbers[index] != catalogue_number(seconds[index][2:7].strip())
+    mismatched = (one[:, 2:7] != two[:, 2:7]).any(axis=1)
+    for index in np.flatnonzero(mismatched):
+        mismatched[index] = numbers[index] != catalogue_number(seconds[index][2:7].strip())
     faults: list[tuple[int, Bools, str]] = [
         *_line_faults(0, one),
         *_line_faults(1, two),
         (0, np.array([number is None for number in numbers]), "its catalogue number is not a number."),
-        (1, strange, "the two lines have different catalogue numbers. Check that they belong together."),
+        (1, mismatched, "the two lines have different catalogue numbers. Check that they belong together."),
         (0, one[:, 62] == ord("4"), XP_REFUSAL),
         (0, ~dated, "its epoch is not a year and a day of that year."),
         (0, ~np.isfinite(columns[-1]), "its drag term is not a number such as 12345-4."),
@@ -81,7 +86,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
 
 
 def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[str], list[int]]:
-    """Names, first lines, second lines, and the line numbers of those two in turn."""
+    """Return the names, first lines and second lines, and the line numbers of each pair in turn."""
     names, firsts, seconds = [], [], []
     places: list[int] = []
     name, first, first_at, name_at = "", "", 0, 0
@@ -91,7 +96,8 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
         line = line.strip(_PADDING)
         if not line or line[0] == "#":
             continue
-        kind = line[0] if line[1:2] in " \t" and line[0] in "12" and len(line) > _LONGEST_NAME else ""
+        is_element_line = line[1:2] in " \t" and line[0] in "12" and len(line) > _LONGEST_NAME
+        kind = line[0] if is_element_line else ""
         if kind and len(line) != WIDTH:
             line = _realigned(line)
         if kind == "2" and first:
@@ -109,8 +115,10 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
         if kind == "1":
             first, first_at = line, at
         elif kind == "2":
-            why = "line 1 of the elements is cut short." if name[:2] == "1 " else "line 2 has no line 1."
-            origin.skip(origin.error(f"{why} Fetch them again.", name_at if name[:2] == "1 " else at))
+            if name[:2] == "1 ":
+                origin.skip(origin.error("line 1 of the elements is cut short. Fetch them again.", name_at))
+            else:
+                origin.skip(origin.error("line 2 has no line 1. Fetch them again.", at))
             name = ""
         else:
             name, name_at = line.removeprefix("0 ").lstrip()[:MAX_NAME_CHARACTERS], at
@@ -128,14 +136,14 @@ def _realigned(line: str) -> str:
     return line[:WIDTH] if line[WIDTH : WIDTH + 1].isspace() else line[: WIDTH + 1]
 
 
-def _rows(lines: Sequence[str]) -> Rows:
-    """One more column than a line should fill, padded with zero bytes."""
+def _rows(lines: Sequence[str]) -> LineBytes:
+    """Return the lines as rows of bytes, padded with zeros to one column more than a line should fill."""
     content = "".join([line.ljust(WIDTH + 1, "\0") for line in lines]).encode("ascii", "replace")
     return np.frombuffer(content, np.uint8).reshape(len(lines), -1)
 
 
-def _line_faults(line: int, rows: Rows) -> list[tuple[int, Bools, str]]:
-    checksum = _WORTH[rows[:, : WIDTH - 1]].sum(axis=1, dtype=np.int32) % 10 + ord("0")
+def _line_faults(line: int, rows: LineBytes) -> list[tuple[int, Bools, str]]:
+    checksum = _CHECKSUM_VALUES[rows[:, : WIDTH - 1]].sum(axis=1, dtype=np.int32) % 10 + ord("0")
     shifted = (rows[:, WIDTH] != 0) | (rows[:, _BLANK_COLUMNS[line]] != ord(" ")).any(axis=1)
     return [
         (
@@ -152,8 +160,8 @@ def _line_faults(line: int, rows: Rows) -> list[tuple[int, Bools, str]]:
     ]
 
 
-def _column(rows: Rows, start: int, stop: int) -> Floats:
-    """NaN where it is not a number."""
+def _column(rows: LineBytes, start: int, stop: int) -> Floats:
+    """Parse one field of every line, giving NaN where it is not a number."""
     cells = np.ascontiguousarray(rows[:, start:stop]).view(f"S{stop - start}").ravel()
     try:
         return cells.astype(float)
@@ -168,18 +176,17 @@ def _number(cell: bytes) -> float:
         return math.nan
 
 
-def _epochs(one: Rows) -> tuple[Ints, Bools]:
+def _epochs(one: LineBytes) -> tuple[Ints, Bools]:
     year, day = _column(one, 18, 20), _column(one, 20, 32)
     dated = (year >= 0) & (year < 100) & (day >= 0) & (day < 368)
     year, day = np.where(dated, year, 0).astype(np.int64), np.where(dated, day, 1)
     new_year_ns = (year + np.where(year < 57, 30, -70)).astype("M8[Y]").astype("M8[ns]").astype(np.int64)
-    return tai_from_unix_ns(
-        new_year_ns + np.rint((day - 1) * 1e8).astype(np.int64) * (DAY_NS // 10**8)
-    ), dated
+    into_year_ns = np.rint((day - 1) * 1e8).astype(np.int64) * (DAY_NS // 10**8)
+    return tai_from_unix_ns(new_year_ns + into_year_ns), dated
 
 
-def _drag(one: Rows, firsts: Sequence[str]) -> Floats:
-    """B*, written with its decimal point and its `e` left out."""
+def _drag(one: LineBytes, firsts: Sequence[str]) -> Floats:
+    """Parse B*, which is written without its decimal point and its `e`."""
     digits = one[:, [54, 55, 56, 57, 58, 60]] - np.uint8(ord("0"))
     usual = (digits <= 9).all(axis=1) & np.isin(one[:, 53], list(b" +-")) & np.isin(one[:, 59], list(b"+-"))
     mantissa = (digits[:, :5] * 10.0 ** np.arange(4, -1, -1)).sum(axis=1)

@@ -1,29 +1,36 @@
-"""The last check before a command leaves. It trusts nothing that the planner did."""
+"""The last check of each setpoint before it is published.
+
+The guard is independent of the planner, so that a fault in planning cannot reach the drives.
+"""
 
 import math
 
 from tracker.mount.axes import Axis, AxisState, Pair
 from tracker.mount.mount import Mount
 
-SLACK = 1e-5  # in degrees and degrees a second: commands are rounded to six decimals
+SLACK = 1e-5  # in degrees and degrees a second: setpoints are rounded to six decimals
 MASK_SLACK_DEG = 0.005  # the planner may graze a mask by a fifth of this
 
 
 class Guard:
-    """Judges each command against the limits, the masks and the last command that it accepted."""
+    """Checks each setpoint against the limits, the masks and the last setpoint that it accepted."""
 
     def __init__(self, mount: Mount, start_deg: Pair | None = None) -> None:
         self._mount = mount
         self.reset(start_deg)
 
     def reset(self, start_deg: Pair | None = None) -> None:
-        """Forget the last command. If the dish stands outside its travel, `start_deg` lets it come back."""
+        """Forget the last setpoint.
+
+        If the dish stands outside its travel, pass its position as `start_deg`. It may then come back, but go
+        no further out.
+        """
         self._last: tuple[int, AxisState] | None = None
         self._beyond_deg = self._beyond_limits_deg(start_deg) if start_deg else (0.0, 0.0)
         self._depth_deg: float | None = None
 
     def refusal(self, tai_ns: int, state: AxisState) -> str | None:
-        """Why this command must not be sent; or None, and it becomes the last accepted one."""
+        """Return why this setpoint must not be sent, or accept and remember it and return None."""
         if not all(map(math.isfinite, (*state.position_deg, *state.rate_deg_s))):
             return "The command holds a value that is not a finite number."
         if self._last and tai_ns < self._last[0]:
@@ -56,9 +63,13 @@ class Guard:
         if abs(moved_deg) > axis.rate_deg_s * step_s + SLACK:
             return f"would move {moved_deg:.4f}° in {step_s:.3f} s: beyond {axis.rate_deg_s:g}°/s."
         # Between two known rates, bounded acceleration can stray only so far from their mean.
-        stray_deg = abs(moved_deg - (before + after) / 2 * step_s)
-        most = axis.accel_deg_s2 * step_s
-        if abs(after - before) > most + SLACK or stray_deg > most * step_s / 4 + SLACK * (1 + step_s):
+        deviation_deg = abs(moved_deg - (before + after) / 2 * step_s)
+        most_change_deg_s = axis.accel_deg_s2 * step_s
+        if abs(
+            after - before
+        ) > most_change_deg_s + SLACK or deviation_deg > most_change_deg_s * step_s / 4 + SLACK * (
+            1 + step_s
+        ):
             return (
                 f"would move {moved_deg:.4f}° and go from {before:.4f} to {after:.4f}°/s in {step_s:.3f} s: "
                 f"beyond {axis.accel_deg_s2:g}°/s²."
@@ -73,7 +84,7 @@ class Guard:
         return first, second
 
     def _mask_depths_deg(self, state: AxisState) -> Pair:
-        """How deep in a mask this command is, and how deep the dish already was."""
+        """Return how deep in a mask this setpoint is, and how deep the dish already was."""
         if not (self._mount.horizon or self._mount.keep_outs):
             return 0.0, 0.0
         depth_deg = self._mask_depth_deg(state.position_deg)

@@ -27,7 +27,10 @@ FRAMES = {
 
 @dataclass(frozen=True)
 class PointingModel:
-    """Each term says where the beam really is. On an X-Y mount, read x for azimuth and y for elevation."""
+    """The seven terms that describe how a real mount differs from a perfect one.
+
+    Each term says where the beam really is. On an X-Y mount, read x for azimuth and y for elevation.
+    """
 
     az_zero_deg: float = 0.0  # true angle minus the encoder's
     el_zero_deg: float = 0.0
@@ -39,13 +42,17 @@ class PointingModel:
 
     def __post_init__(self) -> None:
         for term in fields(self):
-            value, most = getattr(self, term.name), 360 if "zero" in term.name else MAX_TERM_DEG
+            value = getattr(self, term.name)
+            most = 360 if "zero" in term.name else MAX_TERM_DEG
             if not abs(value) <= most:
                 raise InputError(f"{term.name} is {value:g}: a pointing term is in degrees, within ±{most}.")
 
 
 class Gimbal:
-    """The geometry of one mount. An `aim` is a sky direction in the gimbal's own frame, sag removed."""
+    """The geometry of one mount, which converts between encoder angles and the beam's direction.
+
+    An `aim` is a sky direction in the gimbal's own frame, with the sag removed.
+    """
 
     def __init__(self, frame: str, model: PointingModel) -> None:
         self._model = model
@@ -56,6 +63,7 @@ class Gimbal:
         self._cos_skew = math.cos(math.radians(model.skew_deg))
 
     def beam_enu(self, first_deg: Angles, second_deg: Angles) -> Floats:
+        """Return the beam's east/north/up unit vector at these encoder angles."""
         first = np.radians(first_deg + self._model.az_zero_deg)
         second = np.radians(second_deg + self._model.el_zero_deg)
         aside, along = math.sin(self._collimation), math.cos(self._collimation)
@@ -65,9 +73,12 @@ class Gimbal:
         sin, cos = np.sin(first), np.cos(first)
         own = np.broadcast_arrays(right * cos + ahead * sin, ahead * cos - right * sin, pole)
         enu: Floats = np.stack(own, axis=-1) @ self._own_from_enu
-        return _lower(enu, self._sag * np.hypot(enu[..., 0], enu[..., 1])) if self._sag else enu
+        if not self._sag:
+            return enu
+        return _lower(enu, self._sag * np.hypot(enu[..., 0], enu[..., 1]))
 
     def aim(self, enu: Floats) -> Floats:
+        """Convert east/north/up unit vectors to the gimbal's own frame, and remove the sag."""
         if self._sag:
             zenith_distance = np.arctan2(np.hypot(enu[..., 0], enu[..., 1]), enu[..., 2])
             droop = 0 * zenith_distance
@@ -78,7 +89,7 @@ class Gimbal:
         return np.asarray(enu @ self._own_from_enu.T)
 
     def first_deg(self, aim: Floats, flipped: bool, aside_deg: float = 0.0) -> Floats:
-        """The first axis's angle, modulo 360°, that leaves the aim `aside_deg` to the side of the beam.
+        """Return the first axis's angle, modulo 360°, that leaves the aim `aside_deg` beside the beam.
 
         Collimation and skew hide a small cone round the pole. Inside it, this is the nearest approach.
         """
@@ -87,12 +98,15 @@ class Gimbal:
         return np.asarray(bearing_deg + (lead_deg - 180 if flipped else -lead_deg))
 
     def lead_sine(self, aim: Floats, aside_deg: float) -> Floats:
-        """Sine of the aim's bearing from the first axis. Beyond ±1, no bearing puts it so far aside."""
+        """Return the sine of the angle by which the aim's bearing leads the first axis.
+
+        A value beyond ±1 means that no bearing puts the aim `aside_deg` beside the beam.
+        """
         aside = math.sin(self._collimation + math.radians(aside_deg)) + aim[..., 2] * self._sin_skew
         return np.asarray(aside / (self._cos_skew * np.maximum(np.hypot(aim[..., 0], aim[..., 1]), 1e-12)))
 
     def second_deg(self, aim: Floats, first_deg: Floats) -> tuple[Floats, Floats]:
-        """With the first axis given: the best second angle, and the error that it cannot remove."""
+        """Return the best second angle for a given first, and the sideways error that it cannot remove."""
         first = np.radians(first_deg + self._model.az_zero_deg)
         sin, cos = np.sin(first), np.cos(first)
         right, ahead = aim[..., 0] * cos - aim[..., 1] * sin, aim[..., 0] * sin + aim[..., 1] * cos
@@ -111,6 +125,7 @@ def _tilt(model: PointingModel) -> Floats:
 
 
 def _lower(enu: Floats, angle: Floats) -> Floats:
+    """Lower each direction's elevation by an angle in radians."""
     level = np.maximum(np.hypot(enu[..., 0], enu[..., 1]), 1e-300)
     sin, cos = np.sin(angle), np.cos(angle)
     widen = cos + enu[..., 2] * sin / level

@@ -20,7 +20,10 @@ ROUNDING_DEG = 1e-7  # a position this close to a limit or a mask counts as on i
 
 @dataclass(frozen=True)
 class KeepOut:
-    """A box on the sky, clockwise from `az_min_deg` to `az_max_deg`: 350 to 10 spans north."""
+    """A box on the sky that the beam must stay out of.
+
+    It runs clockwise from `az_min_deg` to `az_max_deg`, so 350 to 10 spans north.
+    """
 
     az_min_deg: float
     az_max_deg: float
@@ -45,8 +48,9 @@ class KeepOut:
         return 360.0 if span_deg >= 360 else span_deg % 360
 
     def clearance_deg(self, az_deg: Floats, el_deg: Floats, half_box_deg: tuple[Angles, Angles]) -> Floats:
-        """How far outside the zone a box round each direction is; negative inside."""
-        clear = el_deg - half_box_deg[1] - (self.el_max_deg if self.el_max_deg < 90 else np.inf)
+        """Return how far outside the zone a box round each direction is. It is negative inside."""
+        top_deg = self.el_max_deg if self.el_max_deg < 90 else np.inf
+        clear = el_deg - half_box_deg[1] - top_deg
         # Nothing passes under a zone that stands on the ground, even with the axis at its stop.
         if self.el_min_deg > 0:
             clear = np.maximum(clear, self.el_min_deg - el_deg - half_box_deg[1])
@@ -59,7 +63,10 @@ class KeepOut:
 
 @dataclass(frozen=True)
 class Mount:
-    """Limits and stow are encoder angles. Masks are true directions of the beam."""
+    """A two-axis mount, with its limits, stow position, pointing model and masks.
+
+    The limits and the stow position are encoder angles. The masks are true directions of the beam.
+    """
 
     kind: Literal["az-el", "x-y"]
     axes: tuple[Axis, Axis]
@@ -110,13 +117,14 @@ class Mount:
         return np.array([axis.accel_deg_s2 for axis in self.axes], dtype=float)
 
     def sky_from_axes(self, first_deg: Angles, second_deg: Angles) -> tuple[Floats, Floats]:
-        """True azimuth (0..360) and elevation of the beam at these encoder angles."""
+        """Return the true azimuth (0..360) and elevation of the beam at these encoder angles."""
         return az_el_from_enu(self.gimbal.beam_enu(first_deg, second_deg))
 
     def axes_from_sky(self, az_deg: Angles, el_deg: Angles, flipped: bool = False) -> tuple[Floats, Floats]:
-        """Encoder angles for a true direction, limits ignored. `flipped` is the way over the top.
+        """Return the encoder angles for a true direction, ignoring the limits.
 
-        The first angle holds modulo 360°. It comes in 0..360 for azimuth and in -180..180 for x.
+        `flipped` selects the solution over the top. The first angle holds modulo 360°. It comes in 0..360 for
+        azimuth and in -180..180 for x.
         """
         aim = self.gimbal.aim(enu_from_az_el(az_deg, el_deg))
         first_deg = self.gimbal.first_deg(aim, flipped)
@@ -124,17 +132,23 @@ class Mount:
         return (first_deg + 720 - low_deg) % 360 + low_deg, self.gimbal.second_deg(aim, first_deg)[0]
 
     def mask_clearance_deg(self, az_deg: Floats, el_deg: Floats) -> Floats:
-        """How far each direction is from the horizon mask and the keep-out zones; negative inside."""
-        clear = el_deg - self.horizon.el_deg_at(az_deg) if self.horizon else np.full_like(el_deg, 180.0)
+        """Return each direction's distance from the horizon mask and keep-out zones, negative inside."""
+        clear = np.full_like(el_deg, 180.0)
+        if self.horizon:
+            clear = el_deg - self.horizon.el_deg_at(az_deg)
         for zone in self.keep_outs:
             clear = np.minimum(clear, zone.clearance_deg(az_deg, el_deg, (0.0, 0.0)))
         return clear
 
     def why_forbidden(self, position_deg: Pair) -> str | None:
-        """A sentence on why the axes may never be here, or None. The Sun, which moves, is not judged."""
+        """Return the first of `reasons_forbidden`, or None if the position is allowed."""
         return next(self.reasons_forbidden(position_deg), None)
 
     def reasons_forbidden(self, position_deg: Pair) -> Iterator[str]:
+        """Yield a sentence for each limit or mask that forbids this position.
+
+        The Sun is not checked, because it moves.
+        """
         for name, axis, angle_deg in zip(self.axis_names, self.axes, position_deg, strict=True):
             if not axis.allows(angle_deg, ROUNDING_DEG):
                 yield f"{name} {angle_deg:g}° is outside the travel, {axis.min_deg:g}° to {axis.max_deg:g}°."

@@ -1,4 +1,4 @@
-"""What the axes are told to do from an instant on: pieces of constant acceleration, then rest."""
+"""Trajectories: axis angles against time, as pieces of constant acceleration that end at rest."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,10 @@ MODES = tuple(Mode)
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Each piece lasts until the next begins. The last is at rest, and lasts for ever."""
+    """An immutable sequence of pieces of constant acceleration, each with its mode.
+
+    Each piece lasts until the next begins. The last is at rest, and lasts for ever.
+    """
 
     knots_tai_ns: Ints  # when each piece begins, strictly increasing
     pieces: Floats  # a row a piece: two positions, two rates, two accelerations
@@ -25,6 +28,7 @@ class Trajectory:
 
     @classmethod
     def at_rest(cls, position_deg: Pair, tai_ns: int, mode: Mode = Mode.HOLD) -> "Trajectory":
+        """Make a trajectory that stands at one position from `tai_ns` on."""
         piece = np.array([[*position_deg, 0, 0, 0, 0]], dtype=float)
         return cls(np.array([tai_ns], dtype=np.int64), piece, np.array([MODES.index(mode)], dtype=np.uint8))
 
@@ -34,14 +38,16 @@ class Trajectory:
 
     @property
     def stop_tai_ns(self) -> int:
+        """The time at which the last piece begins, and the axes come to rest."""
         return int(self.knots_tai_ns[-1])
 
     @property
     def rest_deg(self) -> Pair:
+        """The position in which the axes come to rest."""
         return self.pieces.item(-1, 0), self.pieces.item(-1, 1)
 
     def at(self, tai_ns: int) -> tuple[AxisState, Mode]:
-        """The state and mode at one instant; before the start, those of the start."""
+        """Return the state and mode at one instant. Before the start, they are those of the start."""
         index = max(int(self.knots_tai_ns.searchsorted(tai_ns, "right")) - 1, 0)
         t = max(tai_ns - self.knots_tai_ns.item(index), 0) * 1e-9
         p0, p1, v0, v1, a0, a1 = self.pieces[index].tolist()
@@ -49,10 +55,11 @@ class Trajectory:
         return AxisState(position_deg, (v0 + a0 * t, v1 + a1 * t)), MODES[self.mode_indices.item(index)]
 
     def sample(self, tai_ns: Ints) -> tuple[Floats, Floats, NDArray[np.object_]]:
-        """Positions (N, 2), rates (N, 2) and an array of N `Mode`s."""
+        """Return positions (N, 2), rates (N, 2) and an array of N `Mode`s at these times."""
         return *self.motion(tai_ns), np.array(MODES, dtype=object)[self.mode_indices[self._index(tai_ns)]]
 
     def motion(self, tai_ns: Ints) -> tuple[Floats, Floats]:
+        """Return positions (N, 2) and rates (N, 2) at these times."""
         index = self._index(tai_ns)
         t = (np.maximum(tai_ns - self.knots_tai_ns[index], 0) * 1e-9)[:, None]
         pieces = self.pieces.take(index, axis=0)
@@ -63,7 +70,7 @@ class Trajectory:
         return np.maximum(self.knots_tai_ns.searchsorted(tai_ns, "right") - 1, 0)
 
     def then(self, other: "Trajectory") -> "Trajectory":
-        """This one until the other starts, then the other."""
+        """Splice on another trajectory, which replaces this one from its own start."""
         kept = int(self.knots_tai_ns.searchsorted(other.start_tai_ns))
         return Trajectory(
             np.concatenate([self.knots_tai_ns[:kept], other.knots_tai_ns]),
@@ -72,12 +79,12 @@ class Trajectory:
         )
 
     def since(self, tai_ns: int) -> "Trajectory":
-        """The same from `tai_ns` on, without the pieces that ended before it."""
+        """Drop the pieces that ended before `tai_ns`."""
         first = max(int(self.knots_tai_ns.searchsorted(tai_ns, "right")) - 1, 0)
         return Trajectory(self.knots_tai_ns[first:], self.pieces[first:], self.mode_indices[first:])
 
     def from_(self, tai_ns: int) -> "Trajectory":
-        """Like `since`, but it starts exactly then."""
+        """Drop everything before `tai_ns`, so that the result starts exactly then."""
         rest = self.since(tai_ns)
         state, _ = rest.at(tai_ns)
         pieces, knots_tai_ns = rest.pieces.copy(), rest.knots_tai_ns.copy()
@@ -88,5 +95,6 @@ class Trajectory:
         return Trajectory(self.knots_tai_ns + delay_ns, self.pieces, self.mode_indices)
 
     def in_modes(self, moving: Mode, resting: Mode) -> "Trajectory":
+        """Label the same motion with one mode for its moving pieces and another for those at rest."""
         modes = np.where(self.pieces[:, 2:].any(axis=1), MODES.index(moving), MODES.index(resting))
         return Trajectory(self.knots_tai_ns, self.pieces, modes.astype(np.uint8))

@@ -11,9 +11,10 @@ from tracker.orbits.orbit import Orbit, Span
 
 
 class BiasedOrbit(Orbit):
-    """The satellite is where `orbit` puts it `bias_s` later, while the Earth has turned only to now.
+    """An orbit with a time bias, which is a constant or a function of `tai_ns`.
 
-    The bias is a constant or a function of `tai_ns`.
+    The satellite is where `orbit` puts it `bias_s` later, while the Earth has turned only to the time that
+    was asked for. A bias therefore moves the satellite along its path, and does not move the path.
     """
 
     def __init__(self, orbit: Orbit, bias_s: float | Callable[[Ints], Floats]) -> None:

@@ -22,7 +22,7 @@ _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 class Satellite:
-    """One satellite and all its orbits. Of two that are as good, the one listed later wins."""
+    """One satellite and all its orbits. Of two equally good orbits, the one listed later is used."""
 
     __slots__ = ("_timeline", "identity", "orbits")
 
@@ -43,7 +43,7 @@ class Satellite:
         return self.identity.norad_id
 
     def timeline(self) -> Orbit:
-        """One orbit that uses the best source at each instant. It may jump where the source changes."""
+        """Return one orbit that uses the best source at each instant. It may jump between sources."""
         if self._timeline is None:
             sets = {
                 orbit.elements.epoch_tai_ns: orbit for orbit in self.orbits if isinstance(orbit, ElementOrbit)
@@ -57,10 +57,14 @@ class Satellite:
         return self._timeline
 
     def orbit_for(self, start_tai_ns: int, stop_tai_ns: int, coast_s: float = 0.0) -> Orbit:
-        """The best orbit for one pass: vectors that cover it, else the element set nearest in epoch.
+        """Return the best orbit for one pass.
 
-        With `coast_s`, vectors run on for that long past their end. If nothing covers the whole pass, this is
-        what covers most of it: its `spans` says how much, and its `state_itrf` why not more.
+        The orbit that covers most of the pass is chosen. Ties go in this order: vectors that need no
+        coasting, sub-satellite points, a fresh state vector that is nearer in epoch than any elements, fresh
+        elements, coasting vectors, and then whatever is nearest in epoch.
+
+        With `coast_s`, vectors are extrapolated for that long past their end. If the result does not cover
+        the whole pass, its `spans` says how much it covers, and its `state_itrf` raises the reason.
         """
         if len(self.orbits) == 1 and not isinstance(self.orbits[0], Ephemeris):
             return self.orbits[0]
@@ -95,24 +99,25 @@ class Satellite:
         return self._named(best)
 
     def _vectors_around(self, start_tai_ns: int, stop_tai_ns: int, coast_s: float) -> list[Ephemeris]:
-        """Each ephemeris by itself, then all together, for a pass that runs from one file into the next."""
+        """Return each nearby ephemeris, then all of them joined, for a pass that spans two files."""
         near = [orbit for orbit in self._ephemerides("vectors") if orbit.spans(start_tai_ns, stop_tai_ns)]
         if not near:
             return []
         from tracker.orbits.vectors import VectorOrbit, joined
 
         cut = [orbit.around(start_tai_ns, stop_tai_ns) for orbit in near if isinstance(orbit, VectorOrbit)]
-        cut += [joined(cut)] if len(cut) > 1 else []
+        if len(cut) > 1:
+            cut.append(joined(cut))
         after_tai_ns = start_tai_ns + MARGIN_NS
         return [orbit.coasting(after_tai_ns, stop_tai_ns, ns_from_s(coast_s)) for orbit in cut]
 
     def _ephemerides(self, kind: str) -> list[Ephemeris]:
-        """The newest first."""
+        """Return the ephemerides of one kind, the newest first."""
         found = (orbit for orbit in self.orbits[::-1] if isinstance(orbit, Ephemeris) and orbit.kind == kind)
         return sorted(found, key=lambda orbit: -orbit.epoch_tai_ns)
 
     def _named(self, orbit: Orbit) -> Orbit:
-        """Files spell a name in different ways; whichever serves, the satellite keeps one."""
+        """Return the orbit under the satellite's own name, since files spell a name in different ways."""
         if (orbit.name, orbit.norad_id) == (self.name, self.norad_id):
             return orbit
         import copy
@@ -123,14 +128,21 @@ class Satellite:
 
 
 class Catalogue:
-    """Orbits belong together by catalogue number; without one, by international designator, else by name."""
+    """A collection of orbits, grouped by satellite.
+
+    Orbits are grouped by catalogue number. Those without one are matched by international designator, or else
+    by name.
+    """
 
     def __init__(self, orbits: Iterable[Orbit]) -> None:
         groups: dict[int | str, list[Orbit]] = defaultdict(list)
         unnumbered: list[Orbit] = []
         for orbit in orbits:
             number = orbit.identity.norad_id
-            (unnumbered if number is None else groups[number]).append(orbit)
+            if number is None:
+                unnumbered.append(orbit)
+            else:
+                groups[number].append(orbit)
         if unnumbered:
             _place_unnumbered(unnumbered, groups)
         self._satellites = {key: Satellite(group) for key, group in groups.items()}
@@ -142,11 +154,13 @@ class Catalogue:
         return len(self._satellites)
 
     def find(self, sat: str | int | None = None) -> Satellite:
-        """By name in any case, catalogue number or international designator; None takes the only one."""
+        """Return the satellite with this name (in any case), catalogue number or designator.
+
+        None selects the only satellite. No match, or several, raises InputError.
+        """
         text = "" if sat is None else str(sat).strip()
-        if (number := catalogue_number(text)) in self._satellites and (
-            text.isdigit() or not self._named(text)
-        ):
+        number = catalogue_number(text)
+        if number in self._satellites and (text.isdigit() or not self._named(text)):
             return self._satellites[number]
         found = self._named(text) if text else list(self)
         if len(found) == 1:
@@ -179,18 +193,22 @@ class Catalogue:
             for identity in (orbit.identity for orbit in satellite.orbits):
                 for key in _keys(identity):
                     whole[key][satellite] = None
-                for part in re.split(r"[()\[\]]", identity.name) if identity.name[-1:] in ")]" else ():
-                    parts[name_key(part)][satellite] = None  # ISS (ZARYA) answers to either
+                if identity.name[-1:] in ")]":  # ISS (ZARYA) is found by either part
+                    for part in re.split(r"[()\[\]]", identity.name):
+                        parts[name_key(part)][satellite] = None
         return {key: found for key, found in (parts | whole).items() if key}
 
 
 def name_key(name: str) -> str:
-    """RADARSAT_1 and Radarsat-1 are one satellite."""
+    """Reduce a name to a key, so that RADARSAT_1 and Radarsat-1 are one satellite."""
     return "".join(filter(str.isalnum, name.casefold()))
 
 
 def catalogue_number(text: str) -> int | None:
-    """Up to nine digits, or Alpha-5, in which a letter stands for the ten-thousands from 10 up."""
+    """Parse a catalogue number, or return None if the text is not one.
+
+    It has up to nine digits, or is Alpha-5, in which a letter stands for the ten-thousands from 10 up.
+    """
     if not text.isascii():
         return None
     if text.isdigit() and len(text) <= 9:
@@ -201,7 +219,7 @@ def catalogue_number(text: str) -> int | None:
 
 
 def warn_if_stale(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int) -> None:
-    """For one-shot commands: warn once if an end of the window is far from the epoch that serves it."""
+    """Warn once if an end of the window is far from the epoch of its orbit. One-shot commands use this."""
     for tai_ns in (stop_tai_ns, start_tai_ns):
         source = orbit.source_at(tai_ns) if isinstance(orbit, Timeline) else orbit
         age_s = source.age_s(tai_ns) or 0.0
@@ -225,6 +243,7 @@ def _keys(identity: Identity) -> list[str]:
 
 
 def _place_unnumbered(orbits: list[Orbit], groups: dict[int | str, list[Orbit]]) -> None:
+    """Add each unnumbered orbit to the one group that shares its designator or name, or to a new one."""
     owners: dict[str, set[int | str]] = defaultdict(set)
     for owner, group in groups.items():
         for key in {key for orbit in group for key in _keys(orbit.identity)}:
@@ -243,7 +262,7 @@ def _place_unnumbered(orbits: list[Orbit], groups: dict[int | str, list[Orbit]])
 
 
 def _common_identity(orbits: list[Orbit]) -> Identity:
-    """The name is that of the newest named element set, because objects are renamed after launch."""
+    """Return the identity of the newest named element set, because objects are renamed after launch."""
     named = [orbit for orbit in orbits if orbit.name != str(orbit.norad_id)] or orbits
     sets = [orbit for orbit in named if isinstance(orbit, ElementOrbit)]
     chosen = max(sets, key=lambda orbit: orbit.elements.epoch_tai_ns) if sets else named[0]
@@ -254,4 +273,6 @@ def _listed(satellites: list[Satellite]) -> str:
     names = [it.name if it.norad_id is None else f"{it.name} ({it.norad_id})" for it in satellites[:5]]
     if len(satellites) == 1:
         return names[0]
-    return f"{len(satellites):,} satellites: {', '.join(names)}{', ...' if len(satellites) > 5 else ''}"
+    if len(satellites) > 5:
+        names.append("...")
+    return f"{len(satellites):,} satellites: {', '.join(names)}"

@@ -20,6 +20,8 @@ XP_REFUSAL = "these are SGP4-XP elements (ephemeris type 4), which SGP4 cannot p
 
 @dataclass(frozen=True)
 class Elements:
+    """One set of SGP4 mean elements, in the units of a TLE."""
+
     epoch_tai_ns: int
     mean_motion_rev_day: float
     eccentricity: float
@@ -39,7 +41,7 @@ def implausible(
     mean_anomaly_deg: Floats,
     bstar_per_earth_radius: Floats,
 ) -> list[tuple[Bools, str]]:
-    """Which of many sets break each bound, and the bound in words."""
+    """Check many element sets at once. Return, for each bound, which sets break it and a message."""
     bounds = (
         ("mean motion, in revolutions a day,", mean_motion_rev_day, 0.001, 20),
         ("eccentricity", eccentricity, 0, 0.9999999),
@@ -56,6 +58,11 @@ def implausible(
 
 
 class ElementOrbit(Orbit):
+    """An orbit that SGP4 propagates from one element set, with the WGS72 constants.
+
+    It gives no position after the satellite's first re-entry.
+    """
+
     kind = "elements"
 
     def __init__(self, identity: Identity, elements: Elements) -> None:
@@ -67,6 +74,7 @@ class ElementOrbit(Orbit):
 
     @functools.cached_property
     def satrec(self) -> Satrec:
+        """The `sgp4` library's record of the elements, made when first needed."""
         elements, satrec = self.elements, Satrec()
         satrec.sgp4init(
             WGS72,
@@ -105,7 +113,7 @@ class ElementOrbit(Orbit):
         return (tai_ns - self.elements.epoch_tai_ns) / SECOND_NS
 
     def propagate(self, tai_ns: Ints) -> tuple[Ints, Floats, Floats]:
-        """SGP4's raw answer: error codes, and TEME position and velocity in km and km/s."""
+        """Return SGP4's unchecked output: error codes, and TEME position and velocity in km and km/s."""
         days = (tai_ns - self.elements.epoch_tai_ns) / DAY_NS  # true elapsed time: no step at a leap second
         satrec = self.satrec
         codes, position_km, velocity_km_s = satrec.sgp4_array(
@@ -114,6 +122,7 @@ class ElementOrbit(Orbit):
         return codes, position_km, velocity_km_s
 
     def state_teme(self, tai_ns: Ints) -> State:
+        """Return states in SGP4's own frame, or raise OrbitUnavailable where it has the satellite down."""
         if tai_ns.size:
             self._require_alive(int(tai_ns.min()), int(tai_ns.max()))
         codes, position_km, velocity_km_s = self.propagate(tai_ns)

@@ -1,4 +1,8 @@
-"""One state carried on under the Earth's gravity with J2, in the Earth-fixed frame."""
+"""Numerical propagation of one state under the Earth's gravity with J2, in the Earth-fixed frame.
+
+The method is fourth-order Runge-Kutta, with Coriolis and centrifugal terms, in steps of about 0.01 rad of
+orbit. Drag, the Sun and the Moon are left out.
+"""
 
 import math
 
@@ -12,15 +16,16 @@ from tracker.earth.timescales import SECOND_NS
 _STEP_RAD = 0.01  # about 10 s in low orbit, where the integration then loses a centimetre a revolution
 _STEPS_A_VECTOR = 6
 _LONGEST_STEP_S = 100.0
-_BULGE_M2 = 1.5 * J2 * EQUATOR_RADIUS_M**2
+_J2_TERM_M2 = 1.5 * J2 * EQUATOR_RADIUS_M**2
 
-Six = tuple[float, ...]
+StateTuple = tuple[float, ...]
 
 
 def propagate(tai_ns: int, position_m: Floats, velocity_m_s: Floats, until_tai_ns: int) -> tuple[Ints, State]:
-    """Vectors in order of time, close enough to interpolate, from the state to just past `until_tai_ns`.
+    """Return vectors from the given state to just past `until_tai_ns`.
 
-    The instants do not depend on how far it is asked to go, so neither do the positions.
+    They are in order of time, and close enough to interpolate. The instants do not depend on `until_tai_ns`,
+    so neither do the positions.
     """
     direction = 1 if until_tai_ns >= tai_ns else -1
     times, states = [tai_ns], [(*position_m.tolist(), *velocity_m_s.tolist())]
@@ -39,7 +44,7 @@ def propagate(tai_ns: int, position_m: Floats, velocity_m_s: Floats, until_tai_n
     return np.array(times[::direction], np.int64), State(table[:, :3], table[:, 3:])
 
 
-def _runge_kutta(state: Six, step_s: float) -> Six:
+def _runge_kutta(state: StateTuple, step_s: float) -> StateTuple:
     first = _rates(*state)
     second = _rates(*[value + step_s / 2 * rate for value, rate in zip(state, first, strict=True)])
     third = _rates(*[value + step_s / 2 * rate for value, rate in zip(state, second, strict=True)])
@@ -48,11 +53,11 @@ def _runge_kutta(state: Six, step_s: float) -> Six:
     return tuple([value + step_s / 6 * (a + 2 * (b + c) + d) for value, a, b, c, d in stages])
 
 
-def _rates(x: float, y: float, z: float, vx: float, vy: float, vz: float) -> Six:
+def _rates(x: float, y: float, z: float, vx: float, vy: float, vz: float) -> StateTuple:
     square_m2 = max(x * x + y * y + z * z, 1e13)  # a path through the Earth must stay finite
-    pull = -GM_M3_S2 / (square_m2 * math.sqrt(square_m2))
-    bulge, polar = _BULGE_M2 / square_m2, 5 * z * z / square_m2
-    across = pull * (1 + bulge * (1 - polar)) + EARTH_RATE_RAD_S**2
+    central = -GM_M3_S2 / (square_m2 * math.sqrt(square_m2))
+    j2_term, polar = _J2_TERM_M2 / square_m2, 5 * z * z / square_m2
+    across = central * (1 + j2_term * (1 - polar)) + EARTH_RATE_RAD_S**2
     coriolis = 2 * EARTH_RATE_RAD_S
     return (
         vx,
@@ -60,5 +65,5 @@ def _rates(x: float, y: float, z: float, vx: float, vy: float, vz: float) -> Six
         vz,
         across * x + coriolis * vy,
         across * y - coriolis * vx,
-        pull * (1 + bulge * (3 - polar)) * z,
+        central * (1 + j2_term * (3 - polar)) * z,
     )

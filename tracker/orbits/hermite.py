@@ -1,4 +1,10 @@
-"""Polynomials through a moving window of vectors (DRDC Ottawa TM 2005-250), chosen by their spacing."""
+"""Interpolation by polynomials through a moving window of vectors (DRDC Ottawa TM 2005-250).
+
+Each interval between two vectors has its own polynomial. The vectors that it passes through are its anchors,
+and are chosen by their spacing. They always include the interval's ends, so neighbouring polynomials meet
+without a step. The coefficients are Newton's divided differences. With velocities, each anchor counts twice,
+and its velocity is the first difference.
+"""
 
 from typing import NamedTuple
 
@@ -9,26 +15,29 @@ from tracker.earth.frames import State
 from tracker.earth.timescales import SECOND_NS
 
 
-class Window(NamedTuple):
+class AnchorWindow(NamedTuple):
+    """The limits on how many anchors a polynomial has, and on how they lie around its interval."""
+
     anchors: int
     enough: int  # with so many, no more are sought across a run of short steps
-    lopsided: int  # at most so many more on one side than on the other
+    max_imbalance: int  # at most so many more on one side than on the other
 
 
-WITH_VELOCITIES = Window(8, 4, 2)  # the paper's four anchors leave twice the error
-POSITIONS_ONLY = Window(10, 8, 10)  # as the ILRS prescribes for its predictions
+WITH_VELOCITIES = AnchorWindow(8, 4, 2)  # the paper's four anchors leave twice the error
+POSITIONS_ONLY = AnchorWindow(10, 8, 10)  # as the ILRS prescribes for its predictions
 _CLOSEST = 0.3  # of the interval. Anchors nearer each other than this magnify every flaw in the data
 _NEVER = np.inf
 
 
 class Polynomials(NamedTuple):
-    """One for each of some intervals, in Newton's form, in seconds from that interval's start."""
+    """One polynomial for each of some intervals, in Newton's form, in seconds from the interval's start."""
 
     nodes_s: Floats  # (terms, intervals)
     coefficients: Floats  # (terms, 3, intervals)
     terms: Ints  # how many are in use: fewer where the vectors are few
 
     def at(self, which: Ints, elapsed_s: Floats) -> State:
+        """Evaluate polynomial `which[N]` and its derivative at `elapsed_s[N]`, by Horner's rule."""
         position = self.coefficients[-1].take(which, axis=1)
         velocity = np.zeros_like(position)
         for node_s, coefficient in zip(self.nodes_s[-2::-1], self.coefficients[-2::-1], strict=True):
@@ -41,7 +50,10 @@ class Polynomials(NamedTuple):
 
 
 def fit(tai_ns: Ints, position_m: Floats, velocity_m_s: Floats | None, intervals: Ints) -> Polynomials:
-    """Interval i runs from vector i to vector i + 1. Hermite with velocities, Lagrange without."""
+    """Fit a polynomial to each interval: Hermite's with velocities, and Lagrange's without.
+
+    Interval i runs from vector i to vector i + 1.
+    """
     repeats = 1 if velocity_m_s is None else 2
     anchors, used = _anchors(tai_ns, intervals, POSITIONS_ONLY if repeats == 1 else WITH_VELOCITIES)
     nodes_s = np.repeat((tai_ns[anchors] - tai_ns[intervals]) / SECOND_NS, repeats, axis=0)
@@ -56,10 +68,12 @@ def fit(tai_ns: Ints, position_m: Floats, velocity_m_s: Floats | None, intervals
     return Polynomials(nodes_s, table, used * repeats)
 
 
-def _anchors(tai_ns: Ints, intervals: Ints, window: Window) -> tuple[Ints, Ints]:
-    """The interval's own ends, then outwards, the nearer side first. Also how many were found.
+def _anchors(tai_ns: Ints, intervals: Ints, window: AnchorWindow) -> tuple[Ints, Ints]:
+    """Return the indices of each interval's anchors, and how many were found.
 
-    A sudden run of short steps marks a manoeuvre, so that side is used only when the other has too few.
+    The window starts with the interval's ends, and grows one vector at a time on the nearer side. It skips
+    vectors that lie within 0.3 intervals of the last anchor. A sudden run of such short steps marks a
+    manoeuvre, so that side is used only when the other has too few.
     """
     count = len(tai_ns)
     left, right = intervals, intervals + 1
@@ -77,8 +91,8 @@ def _anchors(tai_ns: Ints, intervals: Ints, window: Window) -> tuple[Ints, Ints]
         right_cost = (tai_ns[np.minimum(after, count - 1)] - middle_ns) * np.where(
             after == right + 1, 1.0, skipping
         )
-        left_cost[(before < 0) | (lead <= -window.lopsided)] = _NEVER
-        right_cost[(after == count) | (lead >= window.lopsided)] = _NEVER
+        left_cost[(before < 0) | (lead <= -window.max_imbalance)] = _NEVER
+        right_cost[(after == count) | (lead >= window.max_imbalance)] = _NEVER
         go_left = left_cost < right_cost
         go_right = ~go_left & (right_cost < _NEVER)
         lead += go_right.astype(np.int64) - go_left

@@ -1,4 +1,4 @@
-"""The one question that every kind of orbit answers: where is it, Earth-fixed, at these times?"""
+"""The interface of every kind of orbit: a satellite's Earth-fixed state at given times."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -35,7 +35,10 @@ class Identity:
 
 
 class Orbit(ABC):
-    """Subclasses are picklable, because planning happens in another process."""
+    """A source of one satellite's Earth-fixed position and velocity.
+
+    Subclasses must be picklable, because planning happens in another process.
+    """
 
     identity: Identity
     kind: str  # "elements", "vectors", "state", "points", ...
@@ -51,27 +54,30 @@ class Orbit(ABC):
 
     @abstractmethod
     def state_itrf(self, tai_ns: Ints) -> State:
-        """Finite Earth-fixed states at a 1-D array of instants, in any order; else OrbitUnavailable."""
+        """Return finite Earth-fixed states at a 1-D array of instants, in any order.
+
+        An instant that the orbit does not cover raises OrbitUnavailable.
+        """
 
     def state_near_itrf(self, tai_ns: Ints) -> State:
-        """`state_itrf`, reaching some minutes past the ends of the data, as a time bias needs."""
+        """Return `state_itrf`, but reach some minutes past the ends of the data, as a time bias needs."""
         return self.state_itrf(tai_ns)
 
     def spans(self, start_tai_ns: int, stop_tai_ns: int) -> list[Span]:
-        """The parts of a window, in order, at which `state_itrf` answers."""
+        """Return the parts of a window, in order, in which `state_itrf` gives positions."""
         return [(start_tai_ns, stop_tai_ns)]
 
     def smooth_spans(self, start_tai_ns: int, stop_tai_ns: int) -> list[Span]:
-        """`spans`, split wherever the positions may jump: between segments, and between sources."""
+        """Return `spans`, split wherever positions may jump: between segments, and between sources."""
         return self.spans(start_tai_ns, stop_tai_ns)
 
     def age_s(self, tai_ns: int) -> float | None:
-        """Time since the data's epoch (negative before it), or None where age means nothing."""
+        """Return the time since the data's epoch (negative before it), or None if age has no meaning."""
         return None
 
 
 class Ephemeris(Orbit):
-    """An orbit given at listed instants. It answers only near them, and there it beats mean elements."""
+    """An orbit given at listed instants. It covers only times near them, and there it beats mean elements."""
 
     coverage: list[Span]  # in order, and apart
     epoch_tai_ns: int  # when it was made, if that is known; else its first instant
@@ -83,17 +89,18 @@ class Ephemeris(Orbit):
         return (tai_ns - self.epoch_tai_ns) / SECOND_NS
 
     def around(self, start_tai_ns: int, stop_tai_ns: int) -> "Ephemeris":
-        """The same answers within a window, from no more data than they need."""
+        """Return an ephemeris with the same states within a window, and only the data that they need."""
         return self
 
 
 def clipped(spans: Iterable[Span], start_tai_ns: int, stop_tai_ns: int) -> list[Span]:
+    """Return the parts of the spans that lie within a window."""
     cut = ((max(first, start_tai_ns), min(last, stop_tai_ns)) for first, last in spans)
     return [(first, last) for first, last in cut if first <= last]
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that touch or overlap made one."""
+    """Return the spans in order, joining those that touch or overlap."""
     whole: list[Span] = []
     for first, last in sorted(spans):
         if whole and first <= whole[-1][1] + 1:
@@ -104,25 +111,30 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 
 
 def span_index(spans: Sequence[Span], tai_ns: Ints) -> Ints:
-    """Which of the ordered spans holds each instant, or -1. Where two meet, the later one."""
+    """Return which of the ordered spans holds each instant, or -1. Where two meet, the later one does."""
     first, last = np.array([(-(2**63), -(2**63)), *spans], np.int64).T
     index = first.searchsorted(tai_ns, side="right") - 1
     return np.where(tai_ns <= last[index], index - 1, -1)
 
 
 def gathered(index: Ints, tai_ns: Ints, state_of: Callable[[int, Ints], State]) -> State:
-    """The states of instants that belong to several numbered parts, in the instants' own order."""
+    """Return the states at instants that belong to several numbered parts, in the instants' order.
+
+    `index` gives each instant's part, and `state_of` is called once for each part.
+    """
     if len(index) and index.min() == index.max():
         return state_of(int(index[0]), tai_ns)
     state = State(np.empty((len(tai_ns), 3)), np.empty((len(tai_ns), 3)))
     order = np.argsort(index, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if len(index) else ():
+    if not len(index):
+        return state
+    for rows in np.split(order, np.flatnonzero(np.diff(index[order])) + 1):
         state.position_m[rows], state.velocity_m_s[rows] = state_of(int(index[rows[0]]), tai_ns[rows])
     return state
 
 
 def outside(identity: Identity, coverage: Sequence[Span], tai_ns: int) -> OrbitUnavailable:
-    """The one message for an instant that an ephemeris does not reach."""
+    """Return the error for an instant that an ephemeris does not cover, saying what it does cover."""
     before = [last for _, last in coverage if last < tai_ns]
     after = [first for first, _ in coverage if first > tai_ns]
     if before and after:

@@ -1,6 +1,8 @@
-"""Sub-satellite points, carried to any time by the Keplerian method of the OGO report.
+"""Sub-satellite points, propagated to any time by the Keplerian method of the OGO report.
 
-The report takes the nearest point. Here the two on either side are blended, so that a dish never sees a step.
+Each point, with its true anomaly and heading, fixes an ellipse along which Kepler's equation moves it. The
+report takes the nearest point. Here the two on either side are blended with a smooth cubic weight, so that a
+dish never sees a step.
 """
 
 import math
@@ -23,7 +25,10 @@ _NEIGHBOUR_NS = 50 * SECOND_NS  # a nearer point gives too short a baseline
 
 @dataclass(frozen=True)
 class Points:
-    """In order of time. Directions are in Earth-fixed axes as they stood at each point's own time."""
+    """Sub-satellite points in order of time, each with the ellipse that it lies on.
+
+    Directions are in Earth-fixed axes as they stood at each point's own time.
+    """
 
     tai_ns: Ints
     position_m: Floats
@@ -36,28 +41,30 @@ class Points:
         return Points(*(getattr(self, field.name)[rows].copy() for field in fields(self)))
 
     def carried_to(self, tai_ns: Ints) -> State:
-        """Each point, to its own instant."""
+        """Return the state of point N after it has moved along its ellipse to `tai_ns[N]`."""
         elapsed_s, eccentricity = (tai_ns - self.tai_ns) / SECOND_NS, self.eccentricity
         start_rad = self.true_anomaly_rad
         end_rad = _true_anomaly_rad(
             _mean_anomaly_rad(start_rad, eccentricity) + self.motion_rad_s * elapsed_s, eccentricity
         )
         start_m = np.linalg.norm(self.position_m, axis=1)
-        closeness = 1 + eccentricity * np.cos(end_rad)
-        radius_m = start_m * (1 + eccentricity * np.cos(start_rad)) / closeness
-        across_m_s = radius_m * self.motion_rad_s * closeness**2 / (1 - eccentricity**2) ** 1.5
-        climb_m_s = across_m_s * eccentricity * np.sin(end_rad) / closeness
+        p_over_r = 1 + eccentricity * np.cos(end_rad)
+        radius_m = start_m * (1 + eccentricity * np.cos(start_rad)) / p_over_r
+        transverse_m_s = radius_m * self.motion_rad_s * p_over_r**2 / (1 - eccentricity**2) ** 1.5
+        radial_m_s = transverse_m_s * eccentricity * np.sin(end_rad) / p_over_r
         cos, sin = np.cos(end_rad - start_rad)[:, None], np.sin(end_rad - start_rad)[:, None]
         was_up = self.position_m / start_m[:, None]
         up, ahead = cos * was_up + sin * self.ahead, cos * self.ahead - sin * was_up
         position_m = turn_east(radius_m[:, None] * up, -EARTH_RATE_RAD_S * elapsed_s)
         inertial_m_s = turn_east(
-            climb_m_s[:, None] * up + across_m_s[:, None] * ahead, -EARTH_RATE_RAD_S * elapsed_s
+            radial_m_s[:, None] * up + transverse_m_s[:, None] * ahead, -EARTH_RATE_RAD_S * elapsed_s
         )
         return State(position_m, inertial_m_s - spin_velocity_m_s(position_m))
 
 
 class PointsOrbit(Ephemeris):
+    """An orbit given by sub-satellite points. It covers ten minutes on either side of each."""
+
     kind = "points"
 
     def __init__(self, identity: Identity, points: Points, epoch_tai_ns: int) -> None:
@@ -85,9 +92,8 @@ class PointsOrbit(Ephemeris):
         after = self._points[np.minimum(following, len(self._points.tai_ns) - 1)]
         apart_s = np.maximum(after.tai_ns - before.tai_ns, 1) / SECOND_NS
         share = np.clip((tai_ns - before.tai_ns) / SECOND_NS / apart_s, 0, 1)
-        share = np.where(apart_s * SECOND_NS > 2 * REACH_NS, np.rint(share), share)[
-            :, None
-        ]  # not across a gap
+        across_gap = apart_s * SECOND_NS > 2 * REACH_NS  # then only the nearer point is used
+        share = np.where(across_gap, np.rint(share), share)[:, None]
         weight, weight_rate = share**2 * (3 - 2 * share), 6 * share * (1 - share) / apart_s[:, None]
         one, other = before.carried_to(tai_ns), after.carried_to(tai_ns)
         apart_m = other.position_m - one.position_m
@@ -107,7 +113,11 @@ def orient(
     *,
     northbound: Bools | None,
 ) -> Points:
-    """Find each point's heading. Raises BadCell for a point that does not fit its orbit."""
+    """Find each point's heading. Raises BadCell for a point that does not fit its orbit.
+
+    The inclination and latitude give the eastward part. `northbound`, or else a neighbouring point, gives the
+    sign of the northward part. Near the highest latitudes, the whole heading comes from the neighbour.
+    """
     radius_m = np.linalg.norm(position_m, axis=1)
     motion_rad_s = math.tau / period_s
     axis_m = radius_m * (1 + eccentricity * np.cos(true_anomaly_rad)) / (1 - eccentricity**2)
@@ -151,7 +161,9 @@ def _toward_neighbour(
     before = np.maximum(tai_ns.searchsorted(tai_ns - _NEIGHBOUR_NS, side="right") - 1, 0)
     forward_ns, backward_ns = tai_ns[after] - tai_ns, tai_ns - tai_ns[before]
     both = np.minimum(forward_ns, backward_ns) >= _NEIGHBOUR_NS
-    other = np.where(np.where(both, forward_ns <= backward_ns, forward_ns >= backward_ns), after, before)
+    # Take the nearer neighbour if both are far enough away, and otherwise the farther.
+    use_after = np.where(both, forward_ns <= backward_ns, forward_ns >= backward_ns)
+    other = np.where(use_after, after, before)
     elapsed_s = (tai_ns[other] - tai_ns) / SECOND_NS
     end_rad = _true_anomaly_rad(
         _mean_anomaly_rad(true_anomaly_rad, eccentricity) + motion_rad_s * elapsed_s, eccentricity

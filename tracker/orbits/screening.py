@@ -1,4 +1,4 @@
-"""From vectors as a file lists them to segments that are safe to interpolate."""
+"""Screening a file's vectors into segments that are safe to interpolate."""
 
 import itertools
 import math
@@ -30,12 +30,18 @@ Note = Callable[[str], None]
 def screened(
     tai_ns: Ints, position_m: Floats, velocity_m_s: Floats | None, usable: Span, note: Note
 ) -> list[Segment]:
-    """Earth-fixed vectors in order of time, split at gaps and at repeated times, which mark a jump."""
+    """Split Earth-fixed vectors, which are in order of time, into segments.
+
+    Duplicates are dropped, and velocities are checked against the positions around them. The list is then cut
+    at gaps, and at repeated times, which mark a jump. A gap is a step that is far longer than its neighbours,
+    or spans too much of the orbit to interpolate. `note` is told of bad velocities, and of an estimated
+    interpolation error over 100 m.
+    """
     table = position_m if velocity_m_s is None else np.hstack([position_m, velocity_m_s])
-    twins = np.flatnonzero(np.diff(tai_ns) == 0)
-    twins = twins[np.abs(table[twins] - table[twins + 1]).max(axis=1, initial=0) < 1e-3]
-    if len(twins):
-        tai_ns, table = np.delete(tai_ns, twins), np.delete(table, twins, axis=0)
+    duplicates = np.flatnonzero(np.diff(tai_ns) == 0)
+    duplicates = duplicates[np.abs(table[duplicates] - table[duplicates + 1]).max(axis=1, initial=0) < 1e-3]
+    if len(duplicates):
+        tai_ns, table = np.delete(tai_ns, duplicates), np.delete(table, duplicates, axis=0)
     if velocity_m_s is not None:
         tai_ns, table = _with_true_velocities(tai_ns, table, note)
     starts = [0, *(np.flatnonzero(_breaks(tai_ns, table)) + 1).tolist(), len(tai_ns)]
@@ -49,10 +55,10 @@ def screened(
             raise InputError(
                 f"its vectors break off over {MAX_SEGMENTS:,} times, which is the limit. Split it."
             )
-    if (
-        segments
-        and (error_m := _interpolation_error_m(max(segments, key=lambda it: len(it.tai_ns)))) > _ROUGH_M
-    ):
+    if not segments:
+        return segments
+    error_m = _interpolation_error_m(max(segments, key=lambda segment: len(segment.tai_ns)))
+    if error_m > _ROUGH_M:
         note(
             f"its vectors are so few or far apart that positions between them may be {error_m / 1000:.1f} km "
             "off. Ask for a shorter step."
@@ -61,13 +67,13 @@ def screened(
 
 
 def _rate_rad_s(position_m: Floats) -> Floats:
-    """How fast an orbit at that height can curve."""
+    """Return how fast an orbit at that height can curve."""
     rate_rad_s: Floats = np.sqrt(GM_M3_S2 / np.linalg.norm(position_m, axis=1) ** 3)
     return np.maximum(rate_rad_s, 2e-5)  # far out, it is the Earth's turning that bends the path
 
 
 def _breaks(tai_ns: Ints, table: Floats) -> Bools:
-    """For each step, whether it must not be interpolated."""
+    """Return, for each step, whether it must not be interpolated."""
     step_s, rate_rad_s = np.diff(tai_ns) / SECOND_NS, _rate_rad_s(table[:, :3])
     arc_rad = step_s * np.maximum(rate_rad_s[:-1], rate_rad_s[1:])
     breaks: Bools = (step_s == 0) | (arc_rad > _LONGEST_STEP_RAD[table.shape[1] > 3])
@@ -81,25 +87,25 @@ def _breaks(tai_ns: Ints, table: Floats) -> Bools:
 
 
 def _with_true_velocities(tai_ns: Ints, table: Floats, note: Note) -> tuple[Ints, Floats]:
-    """Without the velocities if most disagree with the positions, or else without a lone bad vector."""
-    miss_m_s, judged = _velocity_misses(tai_ns, table)
+    """Drop the velocities if most disagree with the positions, or else drop isolated bad vectors."""
+    miss_m_s, tested = _velocity_misses(tai_ns, table)
     bad = miss_m_s > 0
     if not bad.any():
         return tai_ns, table
-    if bad.sum() > max(3, judged / 2) or bad.sum() == judged:
+    if bad.sum() > max(3, tested / 2) or bad.sum() == tested:
         note(
             f"its velocities disagree with its positions by {np.median(miss_m_s[bad]):,.0f} m/s, so only the "
             "positions are used. Check the unit and frame of the velocities."
         )
         return tai_ns, table[:, :3]
-    culprits = _lone_culprits(bad)
-    if culprits.any() and not _velocity_misses(tai_ns[~culprits], table[~culprits])[0].any():
-        more = f", like {culprits.sum() - 1:,} more" if culprits.sum() > 1 else ""
+    outliers = _isolated_outliers(bad)
+    if outliers.any() and not _velocity_misses(tai_ns[~outliers], table[~outliers])[0].any():
+        more = f", like {outliers.sum() - 1:,} more" if outliers.sum() > 1 else ""
         note(
-            f"the vector of {format_utc(tai_ns[culprits][0])} disagrees with its neighbours, "
+            f"the vector of {format_utc(tai_ns[outliers][0])} disagrees with its neighbours, "
             f"and is left out{more}."
         )
-        return tai_ns[~culprits], table[~culprits]
+        return tai_ns[~outliers], table[~outliers]
     note(
         f"its velocities disagree with its positions by up to {miss_m_s.max():,.0f} m/s around "
         f"{format_utc(tai_ns[miss_m_s.argmax()])}. Unless it manoeuvres then, fetch it again."
@@ -107,18 +113,21 @@ def _with_true_velocities(tai_ns: Ints, table: Floats, note: Note) -> tuple[Ints
     return tai_ns, table
 
 
-def _lone_culprits(bad: Bools) -> Bools:
-    """A bad vector spoils the test of both its neighbours. Those at the ends have no test of their own."""
+def _isolated_outliers(bad: Bools) -> Bools:
+    """Return which vectors are bad, given which fail the velocity test.
+
+    A bad vector spoils the test of both its neighbours. Those at the ends have no test of their own.
+    """
     padded = np.pad(bad, 1)
-    culprits: Bools = padded[:-2] & padded[2:]
+    outliers: Bools = padded[:-2] & padded[2:]
     for step in (1, -1):
         inwards = np.pad(bad[::step], (0, 5))
-        culprits[::step][:2] = inwards[1:3] & ~inwards[2:4] & ~inwards[3:5]
-    return culprits
+        outliers[::step][:2] = inwards[1:3] & ~inwards[2:4] & ~inwards[3:5]
+    return outliers
 
 
 def _velocity_misses(tai_ns: Ints, table: Floats) -> tuple[Floats, int]:
-    """How far each velocity is from what its neighbours imply (0 if near); and how many can be judged."""
+    """Return each velocity's error against its neighbours (0 if small), and how many could be tested."""
     misses_m_s = np.zeros(len(tai_ns))
     step_s, rate_rad_s = np.diff(tai_ns) / SECOND_NS, _rate_rad_s(table[:, :3])
     shorter_s, longer_s = np.minimum(step_s[:-1], step_s[1:]), np.maximum(step_s[:-1], step_s[1:])
@@ -143,7 +152,10 @@ def _velocity_misses(tai_ns: Ints, table: Floats) -> tuple[Floats, int]:
 
 
 def _interpolation_error_m(segment: Segment) -> float:
-    """The usual remainder term for a circular orbit, at the worst of a few intervals, the ends among them."""
+    """Estimate the interpolation error from the remainder term for a circular orbit.
+
+    The result is the worst of a few intervals, which include the first and last.
+    """
     intervals = np.unique(np.linspace(0, len(segment.tai_ns) - 2, 9).astype(np.int64))
     nodes_s, _, terms = segment.fit(intervals)
     position_m = segment.position_m[intervals]

@@ -16,6 +16,11 @@ _POLAR_RADIUS_M = 6_356_752.0
 
 
 class StateOrbit(Ephemeris):
+    """An orbit integrated from one Earth-fixed state vector, for up to three days either way.
+
+    `usable` narrows that reach, as a manoeuvre does.
+    """
+
     kind = "state"
 
     def __init__(
@@ -26,7 +31,7 @@ class StateOrbit(Ephemeris):
         velocity_m_s: Floats,
         usable: Span | None = None,
     ) -> None:
-        """The state is Earth-fixed. `usable` narrows the reach, as a manoeuvre does."""
+        """Refuse a state whose perigee is underground."""
         if _perigee_m(position_m, velocity_m_s) < _POLAR_RADIUS_M:
             raise InputError("its orbit runs into the ground. Check the velocity, its unit and the frame.")
         self.identity, self.epoch_tai_ns = identity, tai_ns
@@ -45,12 +50,11 @@ class StateOrbit(Ephemeris):
         return self._within(NEAR_NS, tai_ns)
 
     def around(self, start_tai_ns: int, stop_tai_ns: int) -> VectorOrbit:
-        """As vectors, so that whoever receives it need not integrate again."""
-        sides = [
-            self._side(end).within(first, last)
-            for first, last in self.spans(start_tai_ns, stop_tai_ns)
-            for end in {self._direction(end): end for end in self._outwards(first, last)}.values()
-        ]
+        """Return the window as vectors, so that the process that receives it need not integrate again."""
+        sides = []
+        for first, last in self.spans(start_tai_ns, stop_tai_ns):
+            farthest_by_direction = {self._direction(end): end for end in self._outwards(first, last)}
+            sides += [self._side(end).within(first, last) for end in farthest_by_direction.values()]
         orbit = VectorOrbit(self.identity, sides, self.epoch_tai_ns)
         orbit.kind = self.kind
         return orbit
@@ -73,7 +77,10 @@ class StateOrbit(Ephemeris):
         return sorted(instants_tai_ns, key=lambda tai_ns: abs(tai_ns - self.epoch_tai_ns))
 
     def _side(self, tai_ns: int) -> Segment:
-        """The path from the epoch to that instant, at least. It doubles, so that little is done twice."""
+        """Return the path from the epoch to at least that instant.
+
+        Each extension doubles the reach, so that little is integrated twice.
+        """
         direction, epoch_tai_ns = self._direction(tai_ns), self.epoch_tai_ns
         side = self._sides.get(direction)
         if side is None or not side.span[0] <= tai_ns <= side.span[1]:

@@ -1,4 +1,4 @@
-"""The Sun, as one more thing with an Earth-fixed position."""
+"""The Sun as an `Orbit`, so that look angles and passes work for it too."""
 
 import erfa
 
@@ -9,7 +9,10 @@ from tracker.orbits.orbit import Identity, Orbit
 
 
 class Sun(Orbit):
-    """Geometric position from ERFA's Earth ephemeris. Light time then supplies the annual aberration."""
+    """The Sun's geometric position, from ERFA's Earth ephemeris.
+
+    The light-time correction of the look angles then supplies the annual aberration.
+    """
 
     identity = Identity("Sun", source="ERFA")
     kind = "sun"

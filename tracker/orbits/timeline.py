@@ -16,7 +16,11 @@ Piece = tuple[int, int, Orbit]
 
 
 class Timeline(Orbit):
-    """Ephemerides in order of preference; else the element set nearest in epoch; else the last resorts."""
+    """An orbit that takes each instant from the best source that covers it.
+
+    `ephemerides` come first, in their order. Next is the element set nearest in epoch, from `sets`, which are
+    in order of epoch. `last_resorts` fill what remains.
+    """
 
     def __init__(
         self,
@@ -36,18 +40,18 @@ class Timeline(Orbit):
         self._handovers_tai_ns = [(earlier + later) // 2 for earlier, later in itertools.pairwise(epochs)]
 
     def pieces(self, start_tai_ns: int, stop_tai_ns: int) -> list[Piece]:
-        """The covered parts of a window, in order, each with the source that serves it."""
+        """Return the covered parts of a window, in order, each with its source."""
         pieces: list[Piece] = []
         open_spans = [(start_tai_ns, stop_tai_ns)]
-        for offers in (
-            *(_offer(orbit) for orbit in self._ephemerides),
+        for pieces_within in (
+            *(_pieces_of(orbit) for orbit in self._ephemerides),
             self._nearest_sets,
             self._later_sets,
-            *(_offer(orbit) for orbit in self._last_resorts),
+            *(_pieces_of(orbit) for orbit in self._last_resorts),
         ):
             left = []
             for first, last in open_spans:
-                for piece in offers(first, last):
+                for piece in pieces_within(first, last):
                     pieces.append(piece)
                     left.append((first, piece[0] - 1))
                     first = piece[1] + 1
@@ -59,14 +63,14 @@ class Timeline(Orbit):
         return self._sets_between(self._handovers_tai_ns, start_tai_ns, stop_tai_ns)
 
     def _later_sets(self, start_tai_ns: int, stop_tai_ns: int) -> Iterator[Piece]:
-        """A later set shows that the satellite outlived the one that has it decayed."""
+        """Cover each time with the next set, which shows that the satellite outlived a predicted decay."""
         return self._sets_between(self._epochs_tai_ns[:-1], start_tai_ns, stop_tai_ns)
 
     def _sets_between(self, ends_tai_ns: list[int], start_tai_ns: int, stop_tai_ns: int) -> Iterator[Piece]:
         index = bisect.bisect_left(ends_tai_ns, start_tai_ns)
         while index < len(self._sets) and start_tai_ns <= stop_tai_ns:
             end_tai_ns = min(ends_tai_ns[index], stop_tai_ns) if index < len(ends_tai_ns) else stop_tai_ns
-            yield from _offer(self._sets[index])(start_tai_ns, end_tai_ns)
+            yield from _pieces_of(self._sets[index])(start_tai_ns, end_tai_ns)
             index, start_tai_ns = index + 1, end_tai_ns + 1
 
     def spans(self, start_tai_ns: int, stop_tai_ns: int) -> list[Span]:
@@ -77,17 +81,16 @@ class Timeline(Orbit):
         return [span for first, last, orbit in pieces for span in orbit.smooth_spans(first, last)]
 
     def source_at(self, tai_ns: int) -> Orbit:
-        """The source that serves an instant, or else the one that comes nearest to it."""
+        """Return the source that covers an instant, or else the one that comes nearest to it."""
         if pieces := self.pieces(tai_ns, tai_ns):
             return pieces[0][2]
         if self._sets:
             return self._sets[bisect.bisect_left(self._handovers_tai_ns, tai_ns)]
-        return min(
-            (*self._ephemerides, *self._last_resorts),
-            key=lambda orbit: min(
-                (abs(end - tai_ns) for span in orbit.coverage for end in span), default=2**64
-            ),
-        )
+
+        def distance_ns(orbit: Ephemeris) -> int:
+            return min((abs(end - tai_ns) for span in orbit.coverage for end in span), default=2**64)
+
+        return min((*self._ephemerides, *self._last_resorts), key=distance_ns)
 
     def age_s(self, tai_ns: int) -> float | None:
         return self.source_at(tai_ns).age_s(tai_ns)
@@ -117,5 +120,5 @@ class Timeline(Orbit):
         return pieces, span_index([piece[:2] for piece in pieces], tai_ns)
 
 
-def _offer(orbit: Orbit) -> Callable[[int, int], Iterator[Piece]]:
+def _pieces_of(orbit: Orbit) -> Callable[[int, int], Iterator[Piece]]:
     return lambda start, stop: ((first, last, orbit) for first, last in orbit.spans(start, stop))

@@ -22,7 +22,10 @@ _ROWS_AT_ONCE = 8192
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Two or more vectors, in order of time, on one smooth path. Those outside `span` are only anchors."""
+    """Two or more vectors, in order of time, on one smooth path.
+
+    Those outside `span` serve only as anchors for the interpolation.
+    """
 
     tai_ns: Ints
     position_m: Floats
@@ -33,6 +36,7 @@ class Segment:
         return Segment, (self.tai_ns, self.position_m, self.velocity_m_s, self.span)  # without the fit
 
     def fit(self, intervals: Ints) -> hermite.Polynomials:
+        """Return the interpolating polynomials of these intervals."""
         return hermite.fit(self.tai_ns, self.position_m, self.velocity_m_s, intervals)
 
     @functools.cached_property
@@ -40,6 +44,7 @@ class Segment:
         return self.fit(np.arange(len(self.tai_ns) - 1))
 
     def state_itrf(self, tai_ns: Ints) -> State:
+        """Interpolate the states. The caller must keep the instants within `span`."""
         state = State(np.empty((len(tai_ns), 3)), np.empty((len(tai_ns), 3)))
         for first in range(0, len(tai_ns), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
@@ -54,7 +59,7 @@ class Segment:
         return state
 
     def within(self, start_tai_ns: int, stop_tai_ns: int) -> "Segment":
-        """The part in a window that it overlaps, with the anchors that part needs."""
+        """Return the part that lies in an overlapping window, with the anchors that this part needs."""
         span = max(self.span[0], start_tai_ns), min(self.span[1], stop_tai_ns)
         first, last = self.tai_ns.searchsorted(span)
         spare = hermite.POSITIONS_ONLY.anchors + 1
@@ -64,7 +69,7 @@ class Segment:
 
 
 class VectorOrbit(Ephemeris):
-    """Where segments overlap, the later in the list serves."""
+    """An orbit interpolated from segments of vectors. Where they overlap, the later in the list is used."""
 
     kind = "vectors"
 
@@ -103,7 +108,7 @@ class VectorOrbit(Ephemeris):
         return self._with([segment.within(start_tai_ns, stop_tai_ns) for segment in near])
 
     def coasting(self, start_tai_ns: int, stop_tai_ns: int, coast_ns: int) -> "VectorOrbit":
-        """Carried on with J2 for `coast_ns` from wherever the vectors run out within a window."""
+        """Return this orbit, extrapolated with J2 for `coast_ns` wherever its vectors end in a window."""
         ends = [last for _, last in self.coverage if start_tai_ns <= last < stop_tai_ns]
         if not self.spans(start_tai_ns, start_tai_ns):  # they have run out already
             ends[:0] = [last for _, last in self.coverage if 0 < start_tai_ns - last < coast_ns][-1:]
@@ -125,14 +130,14 @@ class VectorOrbit(Ephemeris):
 
 
 def joined(orbits: Sequence[VectorOrbit]) -> VectorOrbit:
-    """Several ephemerides of one satellite, the best first, as one."""
+    """Join several ephemerides of one satellite, given best first, into one."""
     sources = " + ".join(dict.fromkeys(orbit.identity.source for orbit in orbits[:3]))
     segments = [segment for orbit in orbits[::-1] for segment in orbit.segments]
     return VectorOrbit(replace(orbits[0].identity, source=sources), segments, orbits[0].epoch_tai_ns)
 
 
 def _pieces(segments: Sequence[Segment]) -> tuple[list[Span], list[Segment]]:
-    """Spans that are in order and apart, and the segment that serves each."""
+    """Return ordered spans that do not overlap, and the segment that is used in each."""
     edges = np.unique([edge for it in segments for edge in (it.span[0], it.span[1] + 1)])
     owners = np.full(max(len(edges) - 1, 0), -1)
     for number, segment in enumerate(segments):

@@ -1,1 +1,1 @@
-"""The controller's end of MQTT: the Hamlib bridge and the simulated rotator."""
+"""The bridge from the `pointing` topic to a Hamlib rotator, and the gate that checks each setpoint."""

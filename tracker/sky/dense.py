@@ -1,4 +1,4 @@
-"""A smooth function at very many close instants, from far fewer evaluations."""
+"""Interpolation of a smooth function at very many close instants, from far fewer evaluations."""
 
 import math
 from collections.abc import Callable
@@ -8,13 +8,13 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 
-Rows = Callable[[Ints], Floats]  # a column for each instant
+VectorFunction = Callable[[Ints], Floats]  # a column for each instant
 
 _TOLERANCE = 0.01
 
 
 class Stencil(NamedTuple):
-    """A polynomial through this many samples, this far apart."""
+    """The number of samples that each polynomial passes through, and their spacing."""
 
     points: int
     step_ns: int
@@ -25,7 +25,7 @@ NARROW, WIDE = Stencil(6, 2**35), Stencil(10, 145 * 10**9)
 
 
 def stencil_for(tai_ns: Ints) -> Stencil | None:
-    """None if the instants are too far apart, or cover too short a time, to repay one."""
+    """Choose a stencil, or return None if the instants are too sparse or too brief to gain from one."""
     span_ns = int(tai_ns.max()) - int(tai_ns.min())
     for stencil, instants_a_step in ((NARROW, 5), (WIDE, 2)):
         if stencil.points + 2 < span_ns // stencil.step_ns < len(tai_ns) // instants_a_step:
@@ -33,8 +33,15 @@ def stencil_for(tai_ns: Ints) -> Stencil | None:
     return None
 
 
-def interpolated(exact: Rows, first_tai_ns: int, last_tai_ns: int, stencil: Stencil = NARROW) -> Rows:
-    """`exact` between two instants, to 0.01 of its units. It serves itself at the ends and where rough."""
+def interpolated(
+    exact: VectorFunction, first_tai_ns: int, last_tai_ns: int, stencil: Stencil = NARROW
+) -> VectorFunction:
+    """Return a quicker function that matches `exact` between two instants, to 0.01 of its units.
+
+    `exact` is sampled on an even grid, and each instant gets the Lagrange polynomial through the samples
+    around it. The highest finite difference shows where the function is too rough for that. There, and near
+    the ends, `exact` itself is called.
+    """
     points, step_ns = stencil
     half = points // 2
     samples = exact(np.arange(first_tai_ns, last_tai_ns + 1, step_ns))

@@ -10,7 +10,7 @@ from tracker.errors import InputError
 
 @dataclass(frozen=True)
 class Horizon:
-    """Straight lines between the points, wrapping through north."""
+    """A horizon mask, made of straight lines between its points and wrapping through north."""
 
     az_deg: tuple[float, ...]
     el_deg: tuple[float, ...]
@@ -26,7 +26,9 @@ class Horizon:
 
     @classmethod
     def flat(cls, el_deg: float) -> "Horizon":
+        """Return a mask with the same elevation all round."""
         return cls((0.0,), (el_deg,))
 
     def el_deg_at(self, az_deg: Floats | float) -> Floats:
+        """Return the mask's elevation at these azimuths."""
         return np.asarray(np.interp(az_deg, self.az_deg, self.el_deg, period=360))

@@ -19,7 +19,10 @@ _PART = 4096  # instants at a time, which stay in the cache
 
 @dataclass(frozen=True)
 class Look:
-    """Where to look, one value an instant. Azimuth is in 0..360, clockwise from true north."""
+    """Look angles, range and their rates, with one value for each instant.
+
+    Azimuth is in 0..360, clockwise from true north.
+    """
 
     az_deg: Floats
     el_deg: Floats
@@ -29,14 +32,17 @@ class Look:
     range_rate_m_s: Floats
 
     def doppler_hz(self, frequency_hz: float) -> Floats:
-        """Shift of a downlink, positive while the satellite approaches."""
+        """Return the Doppler shift of a downlink, which is positive while the satellite approaches."""
         return -frequency_hz * self.range_rate_m_s / (LIGHT_SPEED_M_S + self.range_rate_m_s)
 
 
 def look_angles(
     orbit: Orbit, site: Site, tai_ns: Ints, *, light_time: bool = False, atmosphere: Atmosphere | None = None
 ) -> Look:
-    """Geometric unless asked otherwise. A dish is always pointed with `light_time`.
+    """Return the look angles of an orbit from a site.
+
+    They are geometric unless `light_time` or an `atmosphere` is given. A dish is always pointed with
+    `light_time`.
 
     For over 50,000 instants that lie close together, SGP4 is interpolated, to within a centimetre.
     """
@@ -50,7 +56,7 @@ def look_angles(
             sights[:3, part], sights[3:, part] = sight_enu(state, site, light_time=light_time)
         return sights
 
-    sight: dense.Rows = exact
+    sight: dense.VectorFunction = exact
     if isinstance(orbit, ElementOrbit) and (stencil := dense.stencil_for(tai_ns)):
         sight = dense.interpolated(exact, int(tai_ns.min()), int(tai_ns.max()), stencil)
     columns = np.empty((len(fields(Look)), len(tai_ns)))
@@ -65,7 +71,7 @@ def _parts(count: int) -> list[slice]:
 
 
 def sight_enu(state_itrf: State, site: Site, *, light_time: bool = False) -> tuple[Floats, Floats]:
-    """Position and velocity relative to the site, each with east, north and up as its three rows."""
+    """Return position and velocity relative to the site, each with rows of east, north and up."""
     sight_m = state_itrf.position_m - site.position_itrf_m
     if light_time:
         # Step back along the inertial relative velocity: 1 mm from exact in low orbit, aberration included.
@@ -81,6 +87,7 @@ def sight_enu(state_itrf: State, site: Site, *, light_time: bool = False) -> tup
 def look_at_state(
     state_itrf: State, site: Site, *, light_time: bool = False, atmosphere: Atmosphere | None = None
 ) -> Look:
+    """Return the look angles of Earth-fixed states, with the options of `look_angles`."""
     return _look_at(*sight_enu(state_itrf, site, light_time=light_time), atmosphere)
 
 

@@ -1,4 +1,10 @@
-"""Radio refraction, ray-traced through an exponential atmosphere that starts at the site's weather."""
+"""Radio refraction, ray-traced through an exponential atmosphere that starts at the site's weather.
+
+Refractivity falls with the scale height of ITU-R P.453. Rays leave the site at 721 apparent elevations and
+obey Snell's law for spherical layers. The bending of each is integrated by Gauss-Legendre quadrature to about
+100 km. The results are tabulated by geometric elevation, once for each refractivity, and interpolated. A
+parallax term then corrects for the target's finite range.
+"""
 
 import functools
 import math
@@ -16,24 +22,28 @@ _FADE_DEG = 4.0  # below the horizon the lift fades out over this much, so that 
 
 @dataclass(frozen=True)
 class Atmosphere:
-    """The air at the site, by its refractivity N = (n − 1) × 10⁶."""
+    """The air at the site, described by its refractivity N = (n − 1) × 10⁶."""
 
     refractivity: float = _SEA_LEVEL_REFRACTIVITY
 
     @classmethod
     def standard(cls, height_m: float) -> "Atmosphere":
+        """Return the reference atmosphere of ITU-R P.453 at a site's height."""
         return cls(_SEA_LEVEL_REFRACTIVITY * math.exp(-height_m / _SCALE_HEIGHT_M))
 
     @classmethod
     def from_weather(cls, temperature_c: float, pressure_hpa: float, humidity_pct: float) -> "Atmosphere":
-        """ITU-R P.453, with the pressure as measured at the site."""
+        """Return the atmosphere for this weather (ITU-R P.453). The pressure is as measured at the site."""
         kelvin = temperature_c + 273.15
         saturation_hpa = 6.1121 * math.exp(17.502 * temperature_c / (temperature_c + 240.97))
         vapour_hpa = saturation_hpa * humidity_pct / 100
         return cls(77.6 / kelvin * (pressure_hpa + 4810 * vapour_hpa / kelvin))
 
     def lift(self, el_deg: Floats, range_m: Floats) -> tuple[Floats, Floats]:
-        """Degrees by which a target at a geometric elevation seems higher, and their slope per degree."""
+        """Return how many degrees higher a target appears, and the change of that per degree.
+
+        `el_deg` is the geometric elevation.
+        """
         grid_deg, *columns = _trace(self.refractivity)
         bending_deg, bending_slope, offset_m, offset_slope_m = (
             np.interp(el_deg, grid_deg, it) for it in columns
@@ -44,9 +54,10 @@ class Atmosphere:
 
 @functools.lru_cache(maxsize=4)
 def _trace(refractivity: float) -> tuple[Floats, ...]:
-    """By geometric elevation: total bending and how far the outgoing ray passes above the site, with slopes.
+    """Tabulate the bending and the ray's offset, and their slopes, by geometric elevation.
 
-    That distance over the range is why a satellite is lifted less than a star.
+    The offset is how far the outgoing ray, extended back, passes above the site. That distance over the range
+    is why a satellite is lifted less than a star.
     """
     apparent_rad = np.radians(90 * np.linspace(0, 1, 721) ** 2)  # dense where bending changes fast
     nodes, weights = np.polynomial.legendre.leggauss(48)

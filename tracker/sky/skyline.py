@@ -10,13 +10,16 @@ from tracker.errors import InputError
 from tracker.sky.horizon import Horizon
 from tracker.sky.refraction import Atmosphere
 
-_MOST_SQUASHED = 5  # refraction squeezes elevations together by less than this
-_MOST_OFFSET_M = 3000  # by which a refracted ray passes above the site
+_MAX_COMPRESSION = 5  # refraction squeezes elevations together by less than this
+_MAX_OFFSET_M = 3000  # by which a refracted ray passes above the site
 
 
 @dataclass(frozen=True)
 class Skyline:
-    """The higher of `min_el_deg` and the mask. With an atmosphere, both are apparent elevations."""
+    """The lower edge of the usable sky: the higher of `min_el_deg` and the horizon mask.
+
+    With an atmosphere, both are apparent elevations.
+    """
 
     min_el_deg: float
     horizon: Horizon | None = None
@@ -30,20 +33,25 @@ class Skyline:
 
     @property
     def is_level(self) -> bool:
+        """Whether the geometric elevation is the same at every azimuth and range."""
         return self.horizon is None and self.atmosphere is None
 
     def el_deg_at(self, az_deg: Floats, range_m: Floats) -> Floats:
+        """Return the geometric elevation at which a target at this azimuth and range meets the skyline."""
         mask_deg = self.horizon.el_deg_at(az_deg) if self.horizon else np.full(az_deg.shape, -90.0)
         return self._geometric_deg(mask_deg, range_m)
 
     def extremes_deg(
         self, az_deg: Floats, width_deg: Floats, near_m: Floats, far_m: Floats
     ) -> tuple[Floats, Floats]:
-        """Bounds from below and above, from `az_deg` clockwise through `width_deg`, between two ranges."""
+        """Return lower and upper bounds on the skyline's geometric elevation over a patch.
+
+        The patch runs from `az_deg` clockwise through `width_deg`, between two ranges.
+        """
         if self.horizon:
             # A mask cannot stray from its two end values by more than its ups and downs between them allow.
             ends_deg = az_deg % 360 + np.array([[0], [1]]) * np.minimum(width_deg, 360)
-            first_deg, last_deg = np.interp(ends_deg, *self._climb_deg)
+            first_deg, last_deg = np.interp(ends_deg, *self._variation_deg)
             middle_deg, stray_deg = self.horizon.el_deg_at(ends_deg).mean(axis=0), (last_deg - first_deg) / 2
             low_deg = np.maximum(middle_deg - stray_deg, min(self.horizon.el_deg))
             high_deg = np.minimum(middle_deg + stray_deg, max(self.horizon.el_deg))
@@ -52,24 +60,24 @@ class Skyline:
         return self._geometric_deg(low_deg, far_m), self._geometric_deg(high_deg, near_m)
 
     def steepness(self, az_deg: Floats, width_deg: Floats, near_m: Floats, cos_el: Floats) -> Floats:
-        """The most radians that the skyline moves in such a patch, while the target moves one range."""
+        """Bound the radians that the skyline moves in a patch while the target travels its own range."""
         steepness = np.zeros(az_deg.shape)
         if self.horizon:
-            points_deg, climb_deg = self._climb_deg
+            points_deg, variation_deg = self._variation_deg
             first, last = points_deg.searchsorted(
                 az_deg % 360 + np.array([[0], [1]]) * np.minimum(width_deg, 360)
             )
-            slopes = np.diff(climb_deg) / np.maximum(np.diff(points_deg), 1e-12)
+            slopes = np.diff(variation_deg) / np.maximum(np.diff(points_deg), 1e-12)
             steepness = np.where(
                 last - first > 1, slopes.max(), np.maximum(slopes[first - 1], slopes[last - 1])
             )
             steepness = steepness / cos_el
         if self.atmosphere:
-            steepness = _MOST_SQUASHED * (steepness + _MOST_OFFSET_M / np.maximum(near_m, 1.0))
+            steepness = _MAX_COMPRESSION * (steepness + _MAX_OFFSET_M / np.maximum(near_m, 1.0))
         return steepness
 
     @functools.cached_property
-    def _climb_deg(self) -> tuple[Floats, Floats]:
+    def _variation_deg(self) -> tuple[Floats, Floats]:
         """The mask's points over four turns, and the running sum of its rises and falls."""
         assert self.horizon
         az_deg = np.array(self.horizon.az_deg, float) % 360

@@ -1,8 +1,10 @@
-"""Which stretches of time an orbit spends above the skyline, proved rather than sampled.
+"""The intervals of time that an orbit spends above the skyline, proved rather than sampled.
 
-Between two sightings `h` apart, a body whose acceleration is at most `a` stays within a·h²/8 of the straight
-chord. Clearance, its distance above the cone of the skyline's elevation, has exact extremes on that chord.
-So a stretch is proved wholly above, wholly below or crossing once; if it is none of these, it is halved.
+The window is first cut on a coarse grid. Between two sightings `h` apart, a body whose acceleration is at
+most `a` stays within a·h²/8 of the straight chord. Its clearance is its distance above the cone of the
+skyline's elevation, and has exact extremes on that chord. So an interval can be proved wholly above, wholly
+below or crossing once. If it is none of these, it is halved and tested again. Newton's method then finds each
+crossing.
 """
 
 from collections.abc import Callable
@@ -30,10 +32,13 @@ Slope = Callable[[Sightings], tuple[Floats, Floats]]  # a quantity, and its chan
 
 
 class Stretches(NamedTuple):
+    """Intervals of time, each given by the sightings at its two ends."""
+
     start: Sightings
     stop: Sightings
 
     def take(self, index: Ints) -> "Stretches":
+        """Return the intervals at these indices."""
         return Stretches(self.start[index], self.stop[index])
 
     @property
@@ -42,7 +47,10 @@ class Stretches(NamedTuple):
 
 
 def visible_stretches(observer: Observer, skyline: Skyline, spans_tai_ns: Ints) -> Stretches:
-    """All the time above the skyline, by track and then by time. Track N is searched over row N of spans."""
+    """Return all the intervals above the skyline, ordered by orbit and then by time.
+
+    Orbit N is searched from the start to the stop in row N of `spans_tai_ns`.
+    """
     stretches = _halve_until_proved(observer, skyline, _grid(observer, spans_tai_ns))
 
     def clearance(seen: Sightings) -> tuple[Floats, Floats]:
@@ -61,16 +69,20 @@ def visible_stretches(observer: Observer, skyline: Skyline, spans_tai_ns: Ints) 
 
 
 def find_zeros(observer: Observer, brackets: Stretches, quantity: Slope) -> Sightings:
-    """Where a quantity changes sign within each bracket: Newton's method, or halving where that falters."""
+    """Return the sighting at which a quantity changes sign within each bracket.
+
+    The first guess is the zero of the cubic through the bracket's ends. Newton's method follows, with
+    bisection wherever its step does not shrink quickly enough.
+    """
     (first, first_rate), (last, last_rate) = quantity(brackets.start), quantity(brackets.stop)
     duration_s, positive_first = brackets.duration_s, first > 0
-    track, low_ns, high_ns = brackets.start.track, brackets.start.tai_ns, brackets.stop.tai_ns
+    orbit_index, low_ns, high_ns = brackets.start.orbit_index, brackets.start.tai_ns, brackets.stop.tai_ns
     share = _cubic_zero(first, first_rate * duration_s, last, last_rate * duration_s)
     guess_ns = low_ns + (share * (high_ns - low_ns)).astype(np.int64)
-    numbers, stride_ns = np.arange(len(track)), high_ns - low_ns
+    numbers, stride_ns = np.arange(len(orbit_index)), high_ns - low_ns
     found, found_numbers = [], []
     for steps_left in reversed(range(_MAX_STEPS)):
-        seen = observer.see(track, guess_ns)
+        seen = observer.see(orbit_index, guess_ns)
         value, rate = quantity(seen)
         early = (value > 0) == positive_first
         low_ns, high_ns = np.where(early, guess_ns, low_ns), np.where(early, high_ns, guess_ns)
@@ -85,7 +97,7 @@ def find_zeros(observer: Observer, brackets: Stretches, quantity: Slope) -> Sigh
         trusted = (np.abs(newton_ns) < stride_ns / 2) & (np.abs(newton_ns) < high_ns - low_ns)
         step_ns = np.where(trusted & (step_ns != 0), step_ns, low_ns + (high_ns - low_ns) // 2 - guess_ns)
         guess_ns, stride_ns = (guess_ns + step_ns)[going], np.abs(step_ns)[going]
-        track, numbers, positive_first = track[going], numbers[going], positive_first[going]
+        orbit_index, numbers, positive_first = orbit_index[going], numbers[going], positive_first[going]
         low_ns, high_ns = low_ns[going], high_ns[going]
     return Sightings.join(found)[np.argsort(np.concatenate(found_numbers))]
 
@@ -107,32 +119,32 @@ def _grid(observer: Observer, spans_tai_ns: Ints) -> Stretches:
     start_ns, stop_ns = spans_tai_ns.T
     first = start_ns // GRID_NS
     counts = np.maximum(-(-stop_ns // GRID_NS) - first, 1) + 1
-    track = np.repeat(np.arange(len(counts)), counts)
-    steps = np.arange(len(track)) + (first + counts - np.cumsum(counts))[track]
-    seen = observer.see(track, np.clip(steps * GRID_NS, start_ns[track], stop_ns[track]))
-    starts = np.flatnonzero(track[1:] == track[:-1])
+    orbit_index = np.repeat(np.arange(len(counts)), counts)
+    steps = np.arange(len(orbit_index)) + (first + counts - np.cumsum(counts))[orbit_index]
+    seen = observer.see(orbit_index, np.clip(steps * GRID_NS, start_ns[orbit_index], stop_ns[orbit_index]))
+    starts = np.flatnonzero(orbit_index[1:] == orbit_index[:-1])
     return Stretches(seen[starts], seen[starts + 1])
 
 
 def _halve_until_proved(observer: Observer, skyline: Skyline, stretches: Stretches) -> Stretches:
-    """Stretches in order, each crossing the skyline once at most. Most of those below it are left out."""
+    """Return ordered intervals that each cross the skyline at most once. Most below it are left out."""
     acceleration_m_s2 = _greatest_acceleration_m_s2(observer, stretches)
     proved = []
     while len(acceleration_m_s2):
-        below, settled = _judge(stretches, acceleration_m_s2, skyline)
+        below, settled = _classify(stretches, acceleration_m_s2, skyline)
         proved.append(stretches.take(np.flatnonzero(settled & ~below)))
         doubtful = np.flatnonzero(~(settled | below))
         start, stop = stretches.take(doubtful)
-        middle = observer.see(start.track, start.tai_ns + (stop.tai_ns - start.tai_ns) // 2)
+        middle = observer.see(start.orbit_index, start.tai_ns + (stop.tai_ns - start.tai_ns) // 2)
         in_turn = np.arange(2 * len(middle)).reshape(2, -1).T.ravel()
         stretches = Stretches(Sightings.join([start, middle]), Sightings.join([middle, stop])).take(in_turn)
         acceleration_m_s2 = np.repeat(acceleration_m_s2[doubtful], 2)
     stretches = Stretches(*map(Sightings.join, zip(*proved, strict=True)))
-    return stretches.take(np.lexsort((stretches.start.tai_ns, stretches.start.track)))
+    return stretches.take(np.lexsort((stretches.start.tai_ns, stretches.start.orbit_index)))
 
 
 def _greatest_acceleration_m_s2(observer: Observer, stretches: Stretches) -> Floats:
-    """Gravity, Coriolis and centrifugal terms, each at its worst for anything in free fall."""
+    """Bound the acceleration in free fall, by gravity, Coriolis and centrifugal terms at their worst."""
     half_s = stretches.duration_s / 2
     speed_m_s = np.maximum(*(length(end.velocity_m_s) for end in stretches)) + _GRAVITY_M_S2 * half_s
     radii_m = [length(end.position_m + observer.site_from_centre_m) for end in stretches]
@@ -143,8 +155,8 @@ def _greatest_acceleration_m_s2(observer: Observer, stretches: Stretches) -> Flo
     return greatest_m_s2
 
 
-def _judge(stretches: Stretches, acceleration_m_s2: Floats, skyline: Skyline) -> tuple[Bools, Bools]:
-    """Which are proved wholly below the skyline, and which cross it no more often than their ends show."""
+def _classify(stretches: Stretches, acceleration_m_s2: Floats, skyline: Skyline) -> tuple[Bools, Bools]:
+    """Return which intervals are proved below the skyline, and which cross it only as their ends show."""
     duration_s = stretches.duration_s
     slack_m = acceleration_m_s2 * duration_s**2 / 8
     chord = _Chord(stretches.start.position_m, stretches.stop.position_m)
@@ -154,23 +166,23 @@ def _judge(stretches: Stretches, acceleration_m_s2: Floats, skyline: Skyline) ->
     if skyline.is_level:
         low_rad = high_rad = np.radians(skyline.min_el_deg)
         under = over = chord.clearances_m(low_rad)
-        wander_m: Floats | float = 0.0
+        skyline_change_m: Floats | float = 0.0
     else:
         az_deg, width_deg, near_m, far_m = _patch(stretches, chord, slack_m)
         low_rad, high_rad = np.radians(skyline.extremes_deg(az_deg, width_deg, near_m, far_m))
         under, over = chord.clearances_m(low_rad), chord.clearances_m(high_rad)
         steepness = skyline.steepness(az_deg, width_deg, near_m, nearest_ground_m / far_m)
         path_m = length(stretches.stop.position_m - stretches.start.position_m) + 4 * slack_m
-        wander_m = path_m * (high_rad - low_rad + steepness)
+        skyline_change_m = path_m * (high_rad - low_rad + steepness)
     below, above = under.max(axis=0) < -slack_m, over.min(axis=0) > slack_m
 
     # Clearance cannot turn round if its mean rate outweighs what its greatest curvature could undo.
     # What the skyline's own slope adds counts fourfold, so that Newton's method may treat it as level.
     sideways_m = chord.ground_length_m + 4 * slack_m
-    undone_m = 4 * slack_m + np.abs(np.sin(low_rad)) * sideways_m**2 / (2 * nearest_ground_m)
-    one_way = np.abs(under[1] - under[0]) > undone_m + 4 * wander_m
+    curvature_m = 4 * slack_m + np.abs(np.sin(low_rad)) * sideways_m**2 / (2 * nearest_ground_m)
+    monotonic = np.abs(under[1] - under[0]) > curvature_m + 4 * skyline_change_m
     too_fine = slack_m < (_FINEST_RAD - (high_rad - low_rad)) * stretches.start.range_m
-    return below, above | one_way | too_fine | (duration_s < _SHORTEST_S)
+    return below, above | monotonic | too_fine | (duration_s < _SHORTEST_S)
 
 
 class _Chord:
@@ -188,7 +200,7 @@ class _Chord:
         self.nearest_ground_m = self._ground_at_m(np.clip(self._closest_share, 0, 1))
 
     def clearances_m(self, el_rad: Floats | float) -> Floats:
-        """Three rows: at the start, at the stop, and at the only turning point that may lie between."""
+        """Return the clearance at the start, at the stop, and at the only turning point between them."""
         cos, sin = np.cos(el_rad), np.sin(el_rad)
         climb_m, spread_m = cos * self._rise_m, sin * self.ground_length_m
         lean = np.copysign(1, sin) * climb_m / np.sqrt(np.maximum(spread_m**2 - climb_m**2, 1e-30))
@@ -204,7 +216,7 @@ class _Chord:
 
 
 def _patch(stretches: Stretches, chord: _Chord, slack_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """All that lies within the slack of the chord: first azimuth, width, and least and greatest range."""
+    """Bound the sky within `slack_m` of the chord: first azimuth, width, and least and greatest range."""
     start, stop = stretches
     start_az_deg, ranges_m = start.az_deg, (start.range_m, stop.range_m)
     turn_deg = (stop.az_deg - start_az_deg + 180) % 360 - 180

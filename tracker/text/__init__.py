@@ -1,1 +1,1 @@
-"""Text as people and their programs save it, and keeping it harmless on the way out."""
+"""Reading text as people and their programs save it, and keeping it harmless when it is shown."""

@@ -30,14 +30,20 @@ _WEEKDAY = r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? "
 _YEAR_LAST = r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4})"
 
 
-class Reading(NamedTuple):
+class ParsedDate(NamedTuple):
+    """A calendar reading as the text gave it, before any time scale is applied."""
+
     count_ns: int  # since 1970, with 86,400 seconds in every day, and the zone taken out
     leap: bool  # the text said second 60, and the count has second 59
     scale: str | None  # if the text names one
 
 
-def read_date(text: str, day_first: bool | None = None) -> Reading:
-    """`day_first` says what 01/02/2026 means. Without it, that is refused."""
+def read_date(text: str, day_first: bool | None = None) -> ParsedDate:
+    """Parse a date, with or without a time of day and a zone, in any common spelling.
+
+    The text is split into a day and a clock by the first pattern that fits, and the day is then parsed alone.
+    `day_first` says what 01/02/2026 means. Without it, such a date is refused as ambiguous.
+    """
     plain = " ".join(text[:_LONGEST].upper().replace("−", "-").strip("'\" ").split())
     match = next(filter(None, (clock.fullmatch(plain) for clock in _clocks())), None)
     try:
@@ -48,7 +54,9 @@ def read_date(text: str, day_first: bool | None = None) -> Reading:
         fraction_ns = int((parts("fraction") or "").ljust(9, "0")[:9])
         zone_h, zone_m = int(parts("zone_h") or 0), int(parts("zone_m") or 0)
         if half := parts("half"):
-            hour = hour % 12 + 12 * (half == "P") if 1 <= hour <= 12 else 99
+            if not 1 <= hour <= 12:
+                raise ValueError
+            hour = hour % 12 + 12 * (half == "P")
         if (hour, minute, second, fraction_ns) > (24, 0, 0, 0) or minute > 59 or second > 60:
             raise ValueError
         if zone_h > 14 or zone_m > 59:
@@ -61,11 +69,14 @@ def read_date(text: str, day_first: bool | None = None) -> Reading:
     minute -= (zone_h * 60 + zone_m) * (-1 if parts("sign") == "-" else 1)
     count_s = ((days * 24 + hour) * 60 + minute) * 60 + min(second, 59)
     scale = parts("scale")
-    return Reading(count_s * 10**9 + fraction_ns, second == 60, "UTC" if scale == "GMT" else scale)
+    return ParsedDate(count_s * 10**9 + fraction_ns, second == 60, "UTC" if scale == "GMT" else scale)
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
-    """What the first date that can be read only one way says of the rest."""
+    """Return whether a column puts the day before the month, or None if no date shows it.
+
+    The first date that can be read only one way decides for the rest.
+    """
     pattern = re.compile(rf"\W{{0,3}}{_YEAR_LAST}")
     for match in filter(None, map(pattern.match, texts)):
         if max(int(match[1]), int(match[3])) > 12:
@@ -80,7 +91,7 @@ def _clocks() -> list[re.Pattern[str]]:
 
 @functools.lru_cache(maxsize=256)
 def _days(text: str, day_first: bool | None) -> int:
-    """Since 1970."""
+    """Return the days from 1970-01-01 to a date."""
     text = re.sub(_WEEKDAY, "", text)
     extra_days = 0
     if match := re.fullmatch(r"(\d{4})([-/. ]) ?(\d\d?)\2 ?(\d\d?)\.?|(\d{4})(\d\d)(\d\d)", text):

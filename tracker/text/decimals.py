@@ -1,4 +1,9 @@
-"""Many numbers as fixed-point text at once: several times as fast as `%f`, which a long table waits for."""
+"""Formatting many numbers as fixed-point text at once.
+
+This is several times as fast as `%f`, which would take most of the time of a long table. Each value is
+rounded to an integer, and its digits are looked up four at a time. Unwanted signs and leading zeros become
+zero bytes, which are deleted from the whole block at the end.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -12,11 +17,15 @@ _FIGURES = 16  # as many as a float can vouch for
 
 
 def fits(values: Floats, decimals: int) -> bool:
+    """Return whether `joined_rows` can write these values: there are some, all finite and small enough."""
     return bool(len(values) and np.abs(values).max() < 9e15 / 10**decimals)  # false for NaN
 
 
 def joined_rows(columns: Sequence[tuple[Floats, int]]) -> list[str]:
-    """Each row's numbers with commas between. A column comes with its decimals, 1 or more, and `fits`."""
+    """Return each row's numbers as text, with commas between them.
+
+    Each column comes with its number of decimals, which is at least 1, and must satisfy `fits`.
+    """
     parts = []
     for values, decimals in columns:
         scaled = np.rint(np.abs(values) * 10**decimals).astype(np.int64)

@@ -1,4 +1,4 @@
-"""From a path to text, whatever packed or encoded it."""
+"""Reading a file as text, whatever its packing and encoding."""
 
 import codecs
 import io
@@ -38,7 +38,7 @@ codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped or a zip of one file."""
+    """Return a file's content, unpacked if it is gzipped or is a zip of one file."""
     try:
         with Path(path).open("rb") as file:
             if Path(path).stat().st_size > max_bytes:
@@ -56,6 +56,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
 
 
 def read_at_most(stream: BinaryIO | io.BufferedIOBase, max_bytes: int) -> bytes:
+    """Read a stream to its end, and refuse it as soon as it exceeds `max_bytes`."""
     content = io.BytesIO()
     while block := stream.read(_BLOCK_BYTES):
         if content.tell() + len(block) > max_bytes:
@@ -109,7 +110,11 @@ def _unzip(content: bytes, max_bytes: int) -> bytes:
 
 
 def _codec(content: bytes) -> tuple[str, str]:
-    """The encoding, and what to do with bytes that break it."""
+    """Return the encoding, and the handler for bytes that break it.
+
+    A byte order mark decides first. Zeros in every other byte mean UTF-16. An XML declaration comes next.
+    Anything else is UTF-8, with invalid bytes read as Windows-1252.
+    """
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name, "replace"
@@ -126,13 +131,13 @@ def _codec(content: bytes) -> tuple[str, str]:
 
 
 def text_stream(content: bytes) -> io.TextIOWrapper:
-    """`decode_text` a line at a time, without a second copy in memory."""
+    """Decode like `decode_text`, but a line at a time, so that no second copy is held in memory."""
     encoding, errors = _codec(content)
     return io.TextIOWrapper(io.BytesIO(content.removesuffix(b"\x1a")), encoding, errors)
 
 
 def decode_text(content: bytes) -> str:
-    """UTF-8, -16 or -32, else Windows-1252. Every line ends in a plain newline."""
+    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, and make every line end a plain newline."""
     text = content.decode(*_codec(content))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -140,4 +145,5 @@ def decode_text(content: bytes) -> str:
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """Return a file's text, unpacked and decoded."""
     return decode_text(read_bytes(path, max_bytes))

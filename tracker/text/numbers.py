@@ -10,11 +10,10 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"} | dict.fromkeys("°'’\xa0\u202f\u2009"))
-_PLAIN |= {
-    ord(wide): ord(plain) for wide, plain in zip("．，－＋", ".,-+", strict=True)
-}  # float() knows the digits
+# Full-width marks. float() already knows the full-width digits.
+_PLAIN |= {ord(wide): ord(plain) for wide, plain in zip("．，－＋", ".,-+", strict=True)}
 _SPACED = re.compile(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*(,\d{3})(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -22,7 +21,7 @@ _GROUPED = {
 
 
 class BadCell(InputError):
-    """One of many texts cannot be read. `index` says which, so that the caller can name its line."""
+    """An error in one of many texts. `index` says which, so that the caller can name its line."""
 
     def __init__(self, message: str, index: int = 0) -> None:
         super().__init__(message)
@@ -30,13 +29,17 @@ class BadCell(InputError):
 
 
 def shown(text: object) -> str:
-    """A user's value, quoted and cut to a length that suits a message."""
+    """Return a user's value, quoted and cut to a length that suits a message."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def parse_numbers(texts: Sequence[str], decimal_mark: str | None = None) -> Floats:
-    """Finite numbers, with either decimal mark. `decimal_mark` decides only where the texts do not."""
+    """Parse a column of finite numbers, with either decimal mark. Raises BadCell.
+
+    The first cell that can be read only one way sets the mark for the column. `decimal_mark` decides only if
+    no cell does. With neither, a cell such as 1,234 is refused as ambiguous.
+    """
     try:
         values = np.array([float(text) for text in texts])
     except ValueError:
@@ -51,7 +54,7 @@ def parse_numbers(texts: Sequence[str], decimal_mark: str | None = None) -> Floa
 
 
 def parse_number(text: str) -> float:
-    """One number in a place where a comma can only be the decimal mark."""
+    """Parse one number from a place where a comma can only be the decimal mark."""
     try:
         value = float(text)
     except ValueError:
@@ -60,11 +63,12 @@ def parse_number(text: str) -> float:
 
 
 def _mark_shown(cells: Sequence[str]) -> str | None:
+    """Return the decimal mark that the first unambiguous cell uses. A repeated mark groups thousands."""
     for cell in cells:
         marks = [letter for letter in cell[:60] if letter in ".,"]
         if len(marks) > 1 and len(set(marks)) == 1:
             return "," if marks[0] == "." else "."
-        if marks and not _EITHER.fullmatch(cell):
+        if marks and not _AMBIGUOUS.fullmatch(cell):
             return marks[-1]
     return None
 
@@ -72,7 +76,7 @@ def _mark_shown(cells: Sequence[str]) -> str | None:
 def _number(cell: str, mark: str | None, index: int) -> float:
     if _SPACED.fullmatch(cell):
         cell = cell.replace(" ", "").replace(",", ".")
-    elif mark is None and "," in cell and _EITHER.fullmatch(cell):
+    elif mark is None and "," in cell and _AMBIGUOUS.fullmatch(cell):
         raise BadCell(
             f"{cell!r} may be {cell.replace(',', '')} or {cell.replace(',', '.')}. Write it as one of those.",
             index,

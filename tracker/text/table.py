@@ -34,7 +34,10 @@ _DATUM = re.compile(r"[+−-]?[.,]?\d[\d\s.,:/TZ+eE°-]*")
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. The names given to the reader find their columns, whatever the file calls them."""
+    """A table's cells as text, by column.
+
+    A column is found by the name that was given to the reader, whatever the file calls it.
+    """
 
     source: str
     header: list[str]
@@ -49,20 +52,24 @@ class Table:
         return len(self.lines)
 
     def has(self, name: str) -> bool:
+        """Return whether the file has this column."""
         return name in self.found
 
     def where(self, row: int) -> str:
+        """Return the file and line of a row, for a message."""
         return f"{self.source}, line {self.lines[row]}"
 
     def texts(self, name: str) -> list[str]:
+        """Return a column's cells without their padding."""
         return [cell.strip() for cell in self.columns[self.found[name]]]
 
     def numbers(self, name: str) -> Floats:
+        """Return a column as finite numbers."""
         # Programs separate by semicolons because their decimal mark is the comma.
         return self.parsed(name, lambda cells: parse_numbers(cells, "," if self.separator == ";" else None))
 
     def parsed(self, name: str, parse: Callable[[list[str]], Parsed]) -> Parsed:
-        """A column through `parse`, whose BadCell becomes a message that names file, line and column."""
+        """Pass a column to `parse`. Its BadCell becomes a message that names the file, line and column."""
         try:
             return parse(self.texts(name))
         except BadCell as error:
@@ -73,10 +80,12 @@ class Table:
 def read_table(
     path: Path, required: Aliases, optional: Aliases | None = None, *, keep_misfits: bool = False
 ) -> Table:
-    """`required` and `optional` map each name to its other spellings. Case, spaces and brackets do not count.
+    """Read a whole table from a file.
 
-    Without a header, rows of just the required columns (or those and all the optional) are taken in order.
-    A row with too many cells is an error; with `keep_misfits` it is cut short, and noted in `misfits`.
+    `required` and `optional` map each name to its other spellings. Case, spaces and brackets do not count.
+
+    Without a header, rows of just the required columns (or those and all the optional) are taken in order. A
+    row with too many cells is an error; with `keep_misfits` it is cut short, and noted in `misfits`.
     """
     return parse_table(text_stream(read_bytes(path)), str(path), required, optional, keep_misfits)
 
@@ -88,6 +97,7 @@ def parse_table(
     optional: Aliases | None = None,
     keep_misfits: bool = False,
 ) -> Table:
+    """Read a whole table from lines of text, as `read_table` does. `source` names it in messages."""
     chunks = table_chunks(lines, source, required, optional, keep_misfits)
     table = next(chunks)
     for chunk in chunks:
@@ -104,7 +114,11 @@ def table_chunks(
     optional: Aliases | None = None,
     keep_misfits: bool = False,
 ) -> Iterator[Table]:
-    """The table in pieces of bounded size; one without rows gives one empty piece."""
+    """Yield the table in chunks of bounded size. A table without rows gives one empty chunk.
+
+    Batches of tidy lines are simply split, which is quick. From the first untidy batch on, the `csv` module
+    reads the rest, and blank rows, comments and repeated headers are skipped.
+    """
     lines = _bounded(lines, source)
     head = list(itertools.islice(lines, HEADER_WITHIN_LINES))
     layout = find_layout(head, required, optional)
@@ -116,9 +130,9 @@ def table_chunks(
     rows: list[list[str]] = []
     numbers: list[int] = []
     misfits: dict[int, str] = {}
-    pieces, ragged = 0, False
+    chunks_made, ragged = 0, False
 
-    def piece() -> Table:
+    def chunk() -> Table:
         columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in header]
         return Table(source, header, columns, numbers, layout.found, layout.separator, misfits, ragged)
 
@@ -127,7 +141,7 @@ def table_chunks(
     while (batch := list(itertools.islice(body, batch_rows))) and (plain := _plain_columns(batch, layout)):
         places = list(range(before + 1, before + len(batch) + 1))
         yield Table(source, header, plain, places, layout.found, layout.separator, misfits)
-        before, pieces = before + len(batch), pieces + 1
+        before, chunks_made = before + len(batch), chunks_made + 1
     for number, row in _rows(itertools.chain(batch, body), layout.separator, before, source):
         first = row[0].strip() if row else ""
         if not first and not any(map(str.strip, row)):
@@ -147,14 +161,16 @@ def table_chunks(
         rows.append(row)
         numbers.append(number)
         if len(rows) * (width + 8) >= _CHUNK_CELLS:
-            yield piece()
-            rows, numbers, pieces = [], [], pieces + 1
-    if rows or not pieces:
-        yield piece()
+            yield chunk()
+            rows, numbers, chunks_made = [], [], chunks_made + 1
+    if rows or not chunks_made:
+        yield chunk()
 
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's columns and first row are. `twice` names a wanted column that appears twice."""
+
     header: list[str]
     found: dict[str, int]
     separator: str
@@ -163,7 +179,13 @@ class Layout:
 
 
 def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None = None) -> Layout | None:
-    """Where the columns are, from a file's first lines; None if they hold no such table."""
+    """Find the header and separator in a file's first lines, or return None if they hold no such table.
+
+    Each line is split by each separator that it contains, and is a candidate if it names every required
+    column. The search ends at the first line of data after a candidate. The best candidate has a separator
+    other than a space, then the most known columns, then the later line. With no candidate, a first row of
+    the right number of values is taken as a table without a header.
+    """
     wanted = {**required, **(optional or {})}
     spellings = {name: _spellings(name, aliases) for name, aliases in wanted.items()}
     candidates = []
@@ -175,7 +197,8 @@ def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None
             for name, choices in spellings.items():
                 if key := next((choice for choice in choices if choice in keys), None):
                     found[name] = keys.index(key)
-                    twice = name if keys.count(key) > 1 else twice
+                    if keys.count(key) > 1:
+                        twice = name
             if found.keys() >= required.keys():
                 candidates.append(Layout(header, found, separator, index + 1, twice))
         if candidates and _DATUM.match(line.lstrip(' "')):
@@ -190,7 +213,7 @@ def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None
 
 
 def _with_units_row(layout: Layout, line: str, spellings: Mapping[str, Sequence[str]]) -> Layout:
-    """Under the header may come a row of units. It counts only if each is one that its column may have."""
+    """Take in a row of units under the header, if each unit is one that its column may have."""
     if "-" in line and not any(map(str.isalnum, line)):  # dashes for no units, or a rule
         return replace(layout, first_row=layout.first_row + 1)
     units, header = _cells(line, layout.separator), list(layout.header)
@@ -217,7 +240,7 @@ def _layout_without_header(head: Sequence[str], names: list[str], needed: int) -
 
 
 def column_key(text: str) -> str:
-    """`Azimuth (deg)` and `azimuth_deg` are the same column."""
+    """Reduce a column's name to a key, so that `Azimuth (deg)` and `azimuth_deg` are the same column."""
     return re.sub(r"[\W_]+", "", text[:100].casefold().replace("°", "deg"))
 
 
@@ -260,6 +283,7 @@ def _rows(lines: Iterable[str], separator: str, before: int, source: str) -> Ite
 
 
 def _fitted(row: list[str], width: int, separator: str, where: str) -> list[str]:
+    """Bring a row to the header's width, or refuse it if that would lose a cell."""
     if separator == " " and len(row) == width + 1:
         for index, (day, clock) in enumerate(itertools.pairwise(row)):
             if ":" in clock and ":" not in day:  # a date and its time of day
@@ -284,7 +308,7 @@ def _bounded(lines: Iterable[str], source: str) -> Iterator[str]:
 
 
 def _plain_columns(batch: list[str], layout: Layout) -> list[list[str]] | None:
-    """The quick way, for lines that need only splitting: no quotes, comments, padding or missing cells."""
+    """Split a batch quickly, or return None if it has quotes, comments, padding or missing cells."""
     text, mark, width = "".join(batch), layout.separator, len(layout.header)
     if mark == " " or text.count("\n") != len(batch) or any(sign in text for sign in ('"', "#", "\r")):
         return None

@@ -4,7 +4,7 @@ import { clamp, flag, html, legend, note, patchOf, path, picture, stroke, svg, t
 import * as words from "./words.js";
 
 const HISTORY_S = 1800;
-const MAX_LANES = 5;
+const MAX_ROWS = 5;
 const TIME_STEPS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 
 const scale = (from, to, start, end) => (value) => start + (end - start) * clamp((value - from) / (to - from), 0, 1);
@@ -127,14 +127,14 @@ export function schedulePlot(station, width, _, em) {
   const today = (key) => coming(station, key).filter((entry) => entry.start_s < to_s);
   const [kept, dropped] = [today("passes"), today("dropped")];
   const names = [...new Set([...kept, ...dropped].map((pass) => pass.satellite))].sort();
-  const lanes = names.length > MAX_LANES ? [...names.slice(0, MAX_LANES - 1), `${names.length - MAX_LANES + 1} more`] : names;
-  const labels = lanes.map((name) => words.short(name, width > 40 * em ? 14 : 9));
+  const rowNames = names.length > MAX_ROWS ? [...names.slice(0, MAX_ROWS - 1), `${names.length - MAX_ROWS + 1} more`] : names;
+  const labels = rowNames.map((name) => words.short(name, width > 40 * em ? 14 : 9));
   const left = (1 + 0.7 * Math.max(0, ...labels.map((label) => label.length))) * em;
-  const [right, top, pitch] = [width - 1.4 * em, 1.2 * em, (lanes.length > 2 ? 1.4 : 2) * em];
-  const bottom = top + Math.max(1, lanes.length) * pitch;
+  const [right, top, pitch] = [width - 1.4 * em, 1.2 * em, (rowNames.length > 2 ? 1.4 : 2) * em];
+  const bottom = top + Math.max(1, rowNames.length) * pitch;
   const x = scale(from_s, to_s, left, right);
   const bar = (kind) => (pass) => {
-    const y = top + pitch * Math.min(names.indexOf(pass.satellite), MAX_LANES - 1);
+    const y = top + pitch * Math.min(names.indexOf(pass.satellite), MAX_ROWS - 1);
     return box(kind, x(pass.start_s), y + 0.2 * em, Math.max(x(pass.stop_s), x(pass.start_s) + 4), y + pitch - 0.2 * em,
       svg("title", {}, `${pass.satellite}, ${words.second(pass.start_s)}, to ${words.degrees(pass.max_el_deg, 0)}. ${pass.reason ?? ""}`));
   };

@@ -63,7 +63,7 @@ function grid() {
   return lines;
 }
 
-function course(track, start_s, stop_s, now_s) {
+function drawTrack(track, start_s, stop_s, now_s) {
   if (!track.length) return null;
   const points = track.map(([, az, el]) => place(az, el));
   const flown = points.filter((_, i) => start_s + track[i][0] <= now_s);
@@ -93,7 +93,7 @@ export function skyPlot({ info, plan, report, status, now_s }) {
     info && [mask(info), info.keep_outs.slice(0, 100).map(keepOut)],
     grid(),
     pass && svg(plan ? "g" : "g.past", {},
-      course(pass.track ?? pass.trace, words.instant(pass.start), words.instant(pass.stop), now_s)),
+      drawTrack(pass.track ?? pass.trace, words.instant(pass.start), words.instant(pass.stop), now_s)),
     ["sun", "commanded", "actual"].map((kind) => marker(kind, status?.[kind])));
 }
 

@@ -1,0 +1,1 @@
+"""The planning tools: radar targets, ground tracks, orbit design and pointing budgets."""

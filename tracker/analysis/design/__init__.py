@@ -1,0 +1,1 @@
+"""Designing an orbit that meets a condition."""

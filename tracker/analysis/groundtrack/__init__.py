@@ -1,0 +1,1 @@
+"""Ground tracks and imaging geometry from equator crossings."""

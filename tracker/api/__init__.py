@@ -1,0 +1,1 @@
+"""The functions that `tracker` exports for notebooks. Import them from `tracker` itself."""

@@ -1,0 +1,1 @@
+"""Correcting the pointing from the received signal."""

@@ -1,0 +1,1 @@
+"""Measuring the pointing model from scans of the Sun."""

@@ -1,0 +1,89 @@
+"""The output of `tracker ctl status`."""
+
+import json
+
+import msgspec
+
+from tracker.errors import TrackerError
+from tracker.mqtt.operator import OperatorClient
+from tracker.protocol.messages import ClockMessage, Direction, M, Schedule, Status, decode
+from tracker.text.safe import printable
+
+_HEARTBEAT_S = 2.5
+_MOST_BYTES = 2_000_000
+_NEXT_PASSES = 3
+
+
+async def show_status(client: OperatorClient, style: str) -> int:
+    """Print a station's status. Return 0 if it is live, and otherwise 1.
+
+    A retained status may be days old, so only one that is sent while we listen counts as live.
+    """
+    async with client.connected():
+        await client.wait(lambda: client.online, 0.5)
+        live = client.online and await client.wait(lambda: "status" in client.live, _HEARTBEAT_S)
+    status = _latest(client, "status", Status)
+    if status is None:
+        raise TrackerError(
+            f"The station {client.station!r} has said nothing on this broker. "
+            "Start its daemon, or check station.name and mqtt.url."
+        )
+    clock, schedule = _latest(client, "clock", ClockMessage), _latest(client, "schedule", Schedule)
+    if style == "json":
+        document = {
+            "station": client.station,
+            "online": live,
+            "status": status,
+            "clock": clock,
+            "schedule": schedule,
+        }
+        print(json.dumps(msgspec.to_builtins(document)))
+    else:
+        presence = "online" if live else "OFFLINE; this is the last that it said"
+        rows = [("station", f"{client.station}, {presence}{', a rehearsal' * status.simulated}")]
+        for name, text in [*rows, *_rows(status, clock, schedule)]:
+            print(f"{name:<10} {printable(text)}")
+    return 0 if live else 1
+
+
+def _latest(client: OperatorClient, leaf: str, kind: type[M]) -> M | None:
+    return decode(payload, kind, _MOST_BYTES) if (payload := client.latest.get(leaf)) else None
+
+
+def _rows(status: Status, clock: ClockMessage | None, schedule: Schedule | None) -> list[tuple[str, str]]:
+    rows = [
+        ("time", status.time),
+        ("state", status.state),
+        ("mode", f"{status.mode} {status.target or ''}".strip()),
+    ]
+    directions = {"commanded": status.commanded, "actual": status.actual, "offset": status.offset}
+    rows += [(name, _angles(direction)) for name, direction in directions.items() if direction]
+    if status.error_deg is not None:
+        rows.append(
+            ("error", f"{status.error_deg:.4f}°, {'measured' if status.error_measured else 'predicted'}")
+        )
+    if status.time_bias:
+        rows.append(("time bias", f"{status.time_bias.time_s:+.2f} s, {status.time_bias.state}"))
+    if orbit := status.orbit:
+        age = "" if orbit.age_s is None else f", {orbit.age_s / 86_400:.1f} days old"
+        rows.append(("orbit", f"{orbit.kind} from {orbit.source}{age}"))
+    if clock:
+        bound = "" if clock.bound_s is None else f" ± {clock.bound_s:.3f}"
+        rows.append(("clock", f"{clock.state}, offset {clock.offset_s:+.3f}{bound} s"))
+    if status.wind_m_s is not None:
+        rows.append(("wind", f"{status.wind_m_s:g} m/s"))
+    passes = schedule.passes if schedule else []
+    coming = [entry for entry in passes if entry.stop > status.time]
+    for entry in coming[:_NEXT_PASSES]:
+        rows.append(
+            (
+                "pass",
+                f"{entry.start[:19]}Z to {entry.stop[11:19]}, {entry.max_el_deg:2.0f}°, {entry.satellite}",
+            )
+        )
+    alarms = [("ALARM", f"{alarm.code}: {alarm.message} {alarm.cure}") for alarm in status.alarms]
+    return rows + (alarms or [("alarms", "none")])
+
+
+def _angles(direction: Direction) -> str:
+    return f"az {direction.az_deg:.3f}°, el {direction.el_deg:.3f}°"

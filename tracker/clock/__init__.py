@@ -1,0 +1,1 @@
+"""The checked clock: NTP packets, the choice among servers, and their sockets."""

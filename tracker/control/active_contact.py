@@ -1,0 +1,266 @@
+"""One contact, from preparation to report: its events, Doppler, pointing error and signal readings."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from tracker.autotrack.geometry import BiasEstimate, PassGeometry
+from tracker.control.effects import Outbox
+from tracker.control.position import PositionMonitor, check_age
+from tracker.control.requests import TrajectoryResult
+from tracker.control.saved import LearnedBias
+from tracker.control.scoring import PassRecorder
+from tracker.control.signal_log import SignalLog
+from tracker.control.timer import Timer
+from tracker.earth.timescales import SECOND_NS, time_grid
+from tracker.earth.timetext import format_utc, parse_time
+from tracker.mount.axes import Pair
+from tracker.orbits.biased import BiasedOrbit
+from tracker.orbits.orbit import OrbitUnavailable
+from tracker.orbits.sun import Sun
+from tracker.protocol.messages import ClockState, Doppler, Event, Plan, Signal, TimeBias
+from tracker.protocol.reports import Report
+from tracker.scheduling.contact import Contact, orbit_info
+from tracker.settings.settings import Settings
+from tracker.sky.directions import az_el_from_enu, separation_deg
+from tracker.sky.look import look_angles
+from tracker.sky.track import SkyTrack
+
+_DOPPLER_EVERY_S = 0.95
+_BATCH = 16
+_PLAN_POINTS = 120
+_ON_TIME_NS = 3 * SECOND_NS // 2  # an event that is noticed within this bears the pass's own time
+
+_Sample = tuple[int, Pair, bool | None]
+
+
+class ActiveContact:
+    """The contact that is being prepared or tracked.
+
+    It runs whether or not the dish is free for it, so that a missed contact is reported too.
+    """
+
+    def __init__(
+        self, contact: Contact, settings: Settings, learned: LearnedBias | None, outbox: Outbox
+    ) -> None:
+        self.contact, self._settings, self._outbox = contact, settings, outbox
+        self.is_satellite = not isinstance(contact.orbit, Sun)
+        self.orbit = orbit_info(contact.satellite, contact.orbit, contact.start_tai_ns)
+        self.recorder = PassRecorder(
+            contact.satellite,
+            contact.norad_id,
+            self.orbit,
+            contact.start_tai_ns,
+            contact.stop_tai_ns,
+            settings.half_beam_deg,
+        )
+        self.signals = self._signal_log(learned)
+        self.acquired = False  # between an `aos` event and its `los`
+        self.was_acquired = False
+        self._track: SkyTrack | None = None
+        self._unscored: list[_Sample] = []
+        self._doppler = Timer()
+
+    @property
+    def _frequency_hz(self) -> float:
+        return self.contact.frequency_hz or self._settings.dish.frequency_hz
+
+    @property
+    def _epoch_tai_s(self) -> int | None:
+        age_s = self.contact.orbit.age_s(0)
+        return None if age_s is None else round(-age_s)
+
+    def _signal_log(self, learned: LearnedBias | None) -> SignalLog | None:
+        settings, contact = self._settings, self.contact
+        if settings.pointing.time_bias != "auto" or not contact.follows_orbit or not self.is_satellite:
+            return None
+        prior = None
+        if learned and learned.epoch_tai_s == self._epoch_tai_s:
+            prior = BiasEstimate(learned.time_s, learned.sigma_s, learned.at_tai_ns)
+        return SignalLog(
+            PassGeometry(
+                contact.orbit,
+                settings.site,
+                contact.start_tai_ns,
+                contact.stop_tai_ns,
+                settings.half_beam_deg,
+                self._frequency_hz,
+                settings.atmosphere,
+                settings.pointing.bias_search_s,
+                settings.mount,
+                prior,
+            )
+        )
+
+    def shorten(self, contact: Contact) -> None:
+        """Take an earlier end, which a new schedule has given this contact."""
+        self.contact = contact
+        self.recorder.shorten(contact.stop_tai_ns)
+
+    def on_trajectory(self, result: TrajectoryResult, settings: Settings, tai_ns: int) -> None:
+        """Keep the track that the dish now follows, and publish the `plan` topic for a new goal."""
+        if self.signals and result.autotrack:
+            self.signals.on_review(result.autotrack, tai_ns)
+        if result.track:
+            self._score_batch()
+            self._track, self._settings = result.track, settings
+        if result.plan and result.track and not result.is_correction:
+            start_tai_ns, stop_tai_ns = self.contact.start_tai_ns, self.contact.stop_tai_ns
+            grid = time_grid(
+                start_tai_ns, stop_tai_ns, max((stop_tai_ns - start_tai_ns) / 1e9 / _PLAN_POINTS, 1)
+            )
+            points = np.column_stack(
+                [(grid - start_tai_ns) / 1e9, *az_el_from_enu(result.track.enu_at(grid))]
+            )
+            plan = Plan(
+                self.contact.satellite,
+                format_utc(start_tai_ns),
+                format_utc(stop_tai_ns),
+                round(result.plan.lost_s, 2),
+                round(result.plan.peak_error_deg, 4),
+                list(result.plan.notes),
+                points.round(3).tolist(),
+                self.orbit if self.is_satellite else None,
+                result.budget,
+            )
+            self._outbox.publish_retained("plan", plan)
+
+    def advance(self, wanted: bool, served: bool, bias_s: float, tai_ns: int) -> None:
+        """Publish AOS, LOS and Doppler.
+
+        `wanted` means that this contact is the goal, and `served` that setpoints for it are being sent. A
+        broker outage does not cause LOS, so an external recorder keeps recording.
+        """
+        if self.acquired and not wanted:
+            self._publish_los(tai_ns)
+        elif wanted and served and not self.acquired and tai_ns >= self.contact.start_tai_ns:
+            self.acquired = self.was_acquired = True
+            self.publish_event("aos", _on_time(self.contact.start_tai_ns, tai_ns))
+        if self.acquired and self.is_satellite and self._doppler.due(_DOPPLER_EVERY_S, tai_ns):
+            self._send_doppler(bias_s, tai_ns - tai_ns % 1_000_000)
+
+    def publish_event(self, kind: Literal["aos", "los", "upcoming"], tai_ns: int) -> None:
+        listed = self.contact.as_message()
+        frequency_hz = self._frequency_hz if self.is_satellite else None
+        event = Event(
+            format_utc(tai_ns),
+            kind,
+            listed.satellite,
+            listed.norad_id,
+            listed.start,
+            listed.stop,
+            frequency_hz,
+        )
+        self._outbox.publish_event("event", event)
+        self._outbox.log("info", kind, target=listed.satellite, start=listed.start, stop=listed.stop)
+
+    def _publish_los(self, tai_ns: int) -> None:
+        self.acquired = False
+        self.publish_event("los", _on_time(self.contact.stop_tai_ns, tai_ns))
+
+    def _send_doppler(self, bias_s: float, tai_ns: int) -> None:
+        time_bias = self.time_bias(bias_s)
+        orbit = BiasedOrbit(self.contact.orbit, time_bias.time_s) if time_bias else self.contact.orbit
+        try:
+            look = look_angles(orbit, self._settings.site, np.array([tai_ns]), light_time=True)
+        except OrbitUnavailable:
+            return
+        doppler_hz = round(float(look.doppler_hz(self._frequency_hz)[0]), 1)
+        self._outbox.publish_telemetry(
+            "doppler", Doppler(format_utc(tai_ns), self.contact.satellite, self._frequency_hz, doppler_hz)
+        )
+
+    def error_deg(self, axes_deg: Pair, at_tai_ns: int) -> float | None:
+        """How far the beam is from where the target is believed to be, during the pass."""
+        return self._errors([(at_tai_ns, axes_deg, None)])[0][2] if self._covers(at_tai_ns) else None
+
+    def record_position(self, axes_deg: Pair, at_tai_ns: int, tracking: bool | None = None) -> None:
+        """Record a reported position for the report or, with `tracking`, a setpoint.
+
+        They are scored in batches, which is far cheaper than one by one.
+        """
+        if self._covers(at_tai_ns):
+            self._unscored.append((at_tai_ns, axes_deg, tracking))
+            if len(self._unscored) >= _BATCH:
+                self._score_batch()
+
+    def _covers(self, at_tai_ns: int) -> bool:
+        return self._track is not None and self.contact.start_tai_ns <= at_tai_ns <= self.contact.stop_tai_ns
+
+    def _errors(self, samples: list[_Sample]) -> list[list[float]]:
+        """The azimuth, elevation and pointing error of each sample."""
+        assert self._track
+        beam = self._settings.mount.gimbal.beam_enu(*np.array([sample[1] for sample in samples]).T)
+        error_deg = separation_deg(beam, self._track.enu_at(np.array([sample[0] for sample in samples])))
+        rows: list[list[float]] = np.column_stack([*az_el_from_enu(beam), error_deg]).tolist()
+        return rows
+
+    def _score_batch(self) -> None:
+        samples, self._unscored = self._unscored, []
+        rows = self._errors(samples) if samples else []
+        for (at_tai_ns, _, tracking), (az_deg, el_deg, error_deg) in zip(samples, rows, strict=True):
+            if tracking is None:
+                self.recorder.add_measured(at_tai_ns, az_deg, el_deg, error_deg)
+            else:
+                self.recorder.add_predicted(at_tai_ns, az_deg, el_deg, error_deg, tracking)
+
+    def record_health(self, alarm_codes: Iterable[str], clock_state: ClockState) -> None:
+        """Note the standing alarms and the clock's state, for the report."""
+        self.recorder.note_clock(clock_state)
+        for code in alarm_codes:
+            self.recorder.note_alarm(code)
+
+    def on_signal(self, signal: Signal, position: PositionMonitor, tai_ns: int) -> None:
+        """Log a receiver's reading, with where the beam was at its time."""
+        at_tai_ns = parse_time(signal.time)
+        if self.signals and self.signals.wants(at_tai_ns) and position.believes(signal.simulated):
+            check_age(at_tai_ns, tai_ns)
+            self.signals.add(signal, at_tai_ns, position.sky_deg_at(at_tai_ns))
+
+    def time_bias(self, operator_s: float) -> TimeBias | None:
+        """The time bias in force: the operator's if there is one, else the loop's."""
+        if operator_s and self.contact.follows_orbit:
+            return manual_bias(operator_s)
+        if not (autotrack := self.signals and self.signals.autotrack):
+            return None
+        if not autotrack.estimate:
+            return TimeBias(0.0, None, autotrack.state)
+        return TimeBias(
+            round(autotrack.estimate.time_s, 4), round(autotrack.estimate.sigma_s, 4), autotrack.state
+        )
+
+    def learned(self) -> LearnedBias | None:
+        """The time bias to start this satellite's next pass from, if one was found."""
+        estimate = self.signals and self.signals.autotrack and self.signals.autotrack.estimate
+        if not estimate or not math.isfinite(estimate.time_s + estimate.sigma_s):
+            return None
+        return LearnedBias(
+            self._epoch_tai_s, float(estimate.time_s), float(estimate.sigma_s), int(estimate.at_tai_ns)
+        )
+
+    def finish(self, bias_s: float, simulated: bool, tai_ns: int) -> Report | None:
+        """End the contact. Returns its report, unless it had not begun or was of the Sun."""
+        completed = self.acquired and tai_ns >= self.contact.stop_tai_ns
+        if self.acquired:
+            self._publish_los(tai_ns)
+        if self._track:
+            self._outbox.publish_retained("plan", None)
+        if not self.is_satellite or tai_ns <= self.contact.start_tai_ns:
+            return None
+        self._score_batch()
+        outcome = "interrupted" if self.was_acquired else "missed"
+        if completed:
+            outcome = "completed"
+        return self.recorder.finish(tai_ns, outcome, self.time_bias(bias_s), simulated)
+
+
+def manual_bias(operator_s: float) -> TimeBias | None:
+    """An operator's time bias, as messages show it."""
+    return TimeBias(operator_s, None, "manual") if operator_s else None
+
+
+def _on_time(due_tai_ns: int, tai_ns: int) -> int:
+    """The time that an event was due, if it is noticed soon enough; else the time now."""
+    return due_tai_ns if 0 <= tai_ns - due_tai_ns <= _ON_TIME_NS else tai_ns

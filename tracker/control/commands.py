@@ -1,0 +1,197 @@
+"""Operators' commands: obeying or refusing each, and replying exactly once."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import msgspec
+
+from tracker.control import validation
+from tracker.control.effects import Outbox, Save
+from tracker.control.queue import ContactQueue, PendingCommand
+from tracker.control.requests import CommandResult, DeferredCommand, Refusal, ScanCommand, TrackCommand
+from tracker.control.saved import ORDERS_FILE, STOP_FILE, ManualOrder, SavedState
+from tracker.control.state import OperatingState, why_refused
+from tracker.earth.timescales import DAY_NS, SECOND_NS
+from tracker.earth.timetext import format_utc, parse_time
+from tracker.errors import InputError
+from tracker.mount.axes import Pair
+from tracker.mount.mount import Mount
+from tracker.protocol.messages import Command, CommandId, Reply
+from tracker.scheduling.contact import Booking, Contact
+
+COMMANDS_PER_S, BURST = 20, 50
+MAX_BOOKINGS = 1000
+_MOST_IDS = 200
+_MOST_WAITING = 50
+
+
+@dataclass(frozen=True)
+class CommandContext:
+    """The state of the station that a command is judged against."""
+
+    conditions: dict[OperatingState, bool]
+    mount: Mount
+    axes_deg: Pair
+    sun_deg: Pair
+    current: Contact | None
+
+
+class CommandHandler:
+    """Holds the stop latch and the standing orders, and changes them as commands say.
+
+    Most commands are answered at once. `track`, `scan`, `book` and `skip` need the orbits, so they wait in
+    the `ContactQueue` for the schedule job, and `complete` answers them.
+    """
+
+    def __init__(self, saved: SavedState, queue: ContactQueue, outbox: Outbox, tai_ns: int) -> None:
+        self.stopped, self.orders = saved.stopped, saved.orders
+        self._queue, self._outbox = queue, outbox
+        self._tokens, self._refilled_tai_ns = float(BURST), tai_ns
+        self._owed: Counter[CommandId] = Counter()  # replies that wait for the schedule job
+        self._order_count = 0
+        if self.stopped:  # the last daemon may have died between writing the stop and the orders
+            self._cancel_motion()
+
+    def on_command(self, payload: bytes, retained: bool, context: CommandContext, tai_ns: int) -> None:
+        """Take a `command` message. A stop is obeyed first, whatever else is wrong with the message."""
+        if not payload:  # someone has cleared a retained command
+            return
+        command_id, is_stop = validation.read_id_and_stop(payload)
+        if is_stop and not retained:
+            self.stop(tai_ns)
+        if not self._take_token(tai_ns):
+            too_many = f"More than {COMMANDS_PER_S} commands a second. Send it again later."
+            obeyed = is_stop and not retained
+            self._outbox.publish_telemetry("reply", Reply(command_id, obeyed, None if obeyed else too_many))
+        elif retained:
+            error = "A retained command is ignored. Clear it, and send commands without the retain flag."
+            self._outbox.publish_reply(Reply(command_id, False, error))
+        elif is_stop:
+            self._reply(command_id, None)
+        elif command_id is not None and command_id in self._owed:
+            self._owed[command_id] = min(self._owed[command_id] + 1, BURST)
+        elif old := next((reply for reply in self.orders.answered if reply.id == command_id), None):
+            self._outbox.publish_reply(old)
+        else:
+            try:
+                self._obey(validation.read_command(payload), context, tai_ns)
+            except InputError as error:
+                self._reply(command_id, str(error))
+
+    def _take_token(self, tai_ns: int) -> bool:
+        """Whether the rate limit allows one more command."""
+        earned = max(tai_ns - self._refilled_tai_ns, 0) / SECOND_NS * COMMANDS_PER_S
+        self._tokens, self._refilled_tai_ns = min(self._tokens + earned, BURST), tai_ns
+        if self._tokens < 1:
+            return False
+        self._tokens -= 1
+        return True
+
+    def stop(self, tai_ns: int) -> None:
+        """Latch the stop, and save it. Only `reset` lifts it."""
+        if not self.stopped:
+            self.stopped = True
+            self._outbox.add(Save(STOP_FILE, {"time": format_utc(tai_ns)}))
+            self._cancel_motion()
+            self.save_orders()
+
+    def _cancel_motion(self) -> None:
+        """Drop a standing `goto` or `track`, so that it does not resume on `reset`. A `stow` stays."""
+        self._give_order(self.orders.manual if self.orders.manual == ManualOrder("stow") else None)
+
+    def _obey(self, command: Command, context: CommandContext, tai_ns: int) -> None:
+        if reason := why_refused(context.conditions, command.action):
+            raise InputError(reason)
+        self._outbox.log("info", "command", **msgspec.to_builtins(command))
+        match command.action:
+            case "track":
+                return self._defer(TrackCommand(str(command.sat)), command)
+            case "scan":
+                return self._defer(ScanCommand(), command)
+            case "book" | "skip" as action:
+                at = str(command.at)
+                at_tai_ns = tai_ns if at.strip().lower() == "now" else parse_time(at)
+                return self._defer(Booking(action, str(command.sat), at_tai_ns), command)
+            case "goto":
+                axes_deg = validation.goto_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
+                self._give_order(ManualOrder("goto", axes_deg))
+            case "stow":
+                self._give_order(ManualOrder("stow"))
+            case "auto":
+                self._give_order(None)
+            case "offset":
+                self.orders.offset_deg = validation.offset_deg(command)
+            case "bias":
+                self.orders.bias_s = validation.bias_s(command)
+            case "reset":
+                self.stopped = False
+                self._outbox.add(Save(STOP_FILE, None))
+        return self._reply(command.id, None)
+
+    def _give_order(self, manual: ManualOrder | None) -> None:
+        self.orders.manual, self._order_count = manual, self._order_count + 1
+        self._queue.manual_contact = self._queue.scan = None
+
+    def _defer(self, deferred: DeferredCommand, command: Command) -> None:
+        if len(self._queue.waiting) >= _MOST_WAITING:
+            raise InputError(f"{_MOST_WAITING} commands are waiting for the planner. Send it again later.")
+        self._queue.waiting.append(PendingCommand(deferred, command.id, self._order_count))
+        if command.id is not None:
+            self._owed[command.id] = 1
+
+    def complete(
+        self, pending: PendingCommand, result: CommandResult, context: CommandContext, tai_ns: int
+    ) -> None:
+        """Act on what the schedule job made of a deferred command, and reply."""
+        error = None
+        if isinstance(result, Refusal):
+            error = result.reason
+        elif isinstance(result, Booking):
+            error = self._keep_booking(result, tai_ns)
+        else:
+            error = why_refused(context.conditions, "track") or self._start_tracking(
+                pending, result, context.current
+            )
+        if error and isinstance(pending.command, Booking):
+            self._queue.mark_outdated()  # that schedule was made with the booking in it
+        self._reply(pending.command_id, error)
+
+    def _keep_booking(self, booking: Booking, tai_ns: int) -> str | None:
+        kept = [old for old in self.orders.reservations if old.at_tai_ns > tai_ns - DAY_NS and old != booking]
+        if len(kept) >= MAX_BOOKINGS:
+            return f"There are {MAX_BOOKINGS} bookings already. Use schedule.contacts_file for more."
+        self.orders.reservations = [*kept, booking]
+        return None
+
+    def _start_tracking(
+        self, pending: PendingCommand, contact: Contact, current: Contact | None
+    ) -> str | None:
+        if pending.order_count != self._order_count:
+            return "A later command has replaced it."
+        if isinstance(pending.command, ScanCommand):
+            self._queue.scan = contact
+        else:
+            self.orders.manual, self._queue.scan = ManualOrder("track", sat=contact.key), None
+            goes_on = (
+                current
+                and current.same_pass(contact)
+                and current.stop_tai_ns + SECOND_NS > contact.stop_tai_ns
+            )
+            self._queue.manual_contact = current if goes_on else contact
+        return None
+
+    def _reply(self, command_id: CommandId | None, error: str | None) -> None:
+        """Reply once for each time that the command was sent, and remember the reply for its id."""
+        reply = Reply(command_id, error is None, error and error[:600])
+        if error:
+            self._outbox.log("warning", "command refused", id=command_id, error=error)
+        if command_id is not None:
+            others = [old for old in self.orders.answered if old.id != command_id]
+            self.orders.answered = [*others[1 - _MOST_IDS :], reply]
+        if command_id is not None or not error:
+            self.save_orders()
+        for _ in range(1 if command_id is None else self._owed.pop(command_id, 1)):
+            self._outbox.publish_reply(reply)
+
+    def save_orders(self) -> None:
+        self._outbox.add(Save(ORDERS_FILE, msgspec.to_builtins(self.orders)))

@@ -1,0 +1,109 @@
+"""The slow work that a station asks for, and what comes back. These are only data: `jobs` does the work."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tracker.autotrack.state import AutotrackState
+from tracker.control.goals import MoveGoal, TrackGoal
+from tracker.control.signal_log import SignalBatch
+from tracker.motion.planner import PassPlan
+from tracker.mount.axes import AxisState, Pair
+from tracker.mount.trajectory import Trajectory
+from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.messages import Schedule
+from tracker.scheduling.contact import Booking, Contact
+from tracker.settings.settings import Settings
+from tracker.sky.track import SkyTrack
+
+
+@dataclass(frozen=True)
+class JobOutcome:
+    """A job's result in `value`, or else why there is none. `crashed` means that the fault is our own."""
+
+    value: Any = None
+    error: str | None = None
+    crashed: bool = False
+    warnings: tuple[str, ...] = ()
+    traceback: str | None = None
+
+
+@dataclass(frozen=True)
+class TrajectoryRequest:
+    """A request for a trajectory that serves `goal`, and starts from `state` at `tai_ns`.
+
+    `is_correction` means that the dish already serves this goal, and only the signal may change its way.
+    """
+
+    settings: Settings
+    goal: MoveGoal | TrackGoal
+    state: AxisState
+    tai_ns: int
+    signals: SignalBatch | None
+    is_correction: bool
+    clock_bound_s: float | None
+
+
+@dataclass(frozen=True)
+class TrajectoryResult:
+    """The answer to a `TrajectoryRequest`. A correction that changes nothing has no trajectory.
+
+    The other fields describe a contact, and are empty for a plain slew.
+    """
+
+    trajectory: Trajectory | None
+    track: SkyTrack | None = None
+    plan: PassPlan | None = None
+    autotrack: AutotrackState | None = None
+    budget: dict[str, Any] | None = None
+    is_correction: bool = False
+
+
+@dataclass(frozen=True)
+class TrackCommand:
+    """An operator's `track`: follow this satellite's passes in place of the schedule."""
+
+    sat: str
+
+
+@dataclass(frozen=True)
+class ScanCommand:
+    """An operator's `scan`: sweep the beam across the Sun, for calibration."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why an operator's command is not obeyed."""
+
+    reason: str
+
+
+# A command that cannot be judged without the orbits, and so waits for the schedule job.
+DeferredCommand = TrackCommand | ScanCommand | Booking
+# What that job makes of one: the contact to track, the booking to keep, or a refusal.
+CommandResult = Contact | Booking | Refusal
+
+
+@dataclass(frozen=True)
+class ScheduleRequest:
+    """A request to read the orbits, choose the coming contacts, and judge the deferred commands."""
+
+    settings: Settings
+    tai_ns: int
+    axes_deg: Pair  # where the dish will be once it is free
+    under_way: Contact | None  # a contact that the new schedule must leave alone
+    bookings: list[Booking]
+    manual_sat: str | None  # the satellite of the operator's standing `track`
+    commands: list[DeferredCommand]
+
+
+@dataclass(frozen=True)
+class ScheduleResult:
+    """The answer to a `ScheduleRequest`."""
+
+    scheduled: list[Contact]
+    manual_contact: Contact | None  # the next pass of `manual_sat`
+    schedule: Schedule
+    problems: list[tuple[AlarmCode, str]]
+    command_results: list[CommandResult]  # one for each of the request's commands
+    skipped_under_way: bool
+    why_unable_to_track: str | None

@@ -1,0 +1,71 @@
+"""What a station keeps across a restart. The field names are released formats; `store` does the I/O."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import msgspec
+
+from tracker.mount.axes import Pair
+from tracker.protocol.messages import AxisAngle, Reply
+from tracker.scheduling.contact import Booking
+
+ORDERS_FILE = "orders.json"
+
+POSITION_FILE = "position.json"
+
+STOP_FILE = "stop.json"  # its presence is the stop, so that no damage to a file can lift one
+
+
+class ManualOrder(msgspec.Struct, frozen=True):
+    """The operator's standing order, which replaces the schedule until `auto`."""
+
+    action: Literal["stow", "goto", "track"]
+    axes_deg: tuple[AxisAngle, AxisAngle] | None = None
+    sat: str | None = None
+
+
+class LearnedBias(msgspec.Struct, frozen=True):
+    """The time bias found on a pass. It holds only for the elements with this epoch."""
+
+    epoch_tai_s: int | None
+    time_s: float
+    sigma_s: float
+    at_tai_ns: int
+
+
+class Orders(msgspec.Struct):
+    """The content of `orders.json`: what operators have asked for, the wind latch, and recent replies."""
+
+    manual: ManualOrder | None = None
+    offset_deg: tuple[AxisAngle, AxisAngle] = (0.0, 0.0)
+    bias_s: float = 0.0
+    reservations: list[Booking] = []
+    windy: bool = False
+    learned: dict[str, LearnedBias] = {}
+    answered: list[Reply] = []
+
+    @property
+    def tracks_by_order(self) -> bool:
+        """Whether an operator's `track` stands in place of the schedule."""
+        return self.manual is not None and self.manual.action == "track"
+
+
+class SavedPosition(msgspec.Struct, frozen=True):
+    """The content of `position.json`: the last setpoint, for a start without feedback."""
+
+    mount: str
+    axes_deg: tuple[AxisAngle, AxisAngle]
+    moving_unwatched: bool = False  # and no rotator was reporting
+    feedback_wraps: bool = False  # the rotator reports azimuth in 0..360
+
+
+@dataclass
+class SavedState:
+    """All that was read from the state folder at start. `damage` says what could not be read."""
+
+    stopped: bool = False
+    orders: Orders = field(default_factory=Orders)
+    position_deg: Pair | None = None
+    damage: list[str] = field(default_factory=list)
+    died_without_feedback: bool = False  # so the next daemon should not lose time waiting for any
+    feedback_wraps: bool = False

@@ -1,0 +1,63 @@
+"""The station's one state machine. The state follows from the conditions, so no transition can be missed.
+
+Invariants, which the tests check on every setpoint of a simulated week:
+
+1. Every setpoint is finite, and within the mount's travel, rates, accelerations and masks.
+2. Setpoints continue from one another. They restart only from a reported position or a jump of the clock,
+   and after a silence they go on from where they ceased.
+3. STOPPED brakes at once and then never moves, whatever else happens. Only `reset` ends it.
+4. WIND and MAINTENANCE move only to stow.
+5. No setpoint is sent while OFFLINE, and none is sent late.
+6. Every `aos` event is followed by one `los`.
+"""
+
+from enum import StrEnum
+
+
+class OperatingState(StrEnum):
+    """Why the dish does what it does. The members are in order of rank, the highest first."""
+
+    STOPPED = "stopped"  # someone may be on the dish
+    CLOSING = "closing"
+    OFFLINE = "offline"  # the controller gets no setpoints, and stops by itself
+    WIND = "wind"
+    MAINTENANCE = "maintenance"
+    CLOCK = "clock"  # the clock is doubtful, and the settings say to hold
+    MANUAL = "manual"
+    AUTO = "auto"
+
+
+def decide(conditions: dict[OperatingState, bool]) -> OperatingState:
+    """The highest state whose condition holds."""
+    return next((state for state in OperatingState if conditions.get(state)), OperatingState.AUTO)
+
+
+SHUTTING_DOWN = "The daemon is shutting down. Try again later."
+_POINTING_ACTIONS = frozenset({"goto", "track", "scan"})
+_REFUSED = {
+    OperatingState.STOPPED: (
+        _POINTING_ACTIONS | {"stow", "auto"},
+        "The dish is stopped. When it is clear of people, send reset.",
+    ),
+    OperatingState.CLOSING: (_POINTING_ACTIONS | {"stow", "book", "skip"}, SHUTTING_DOWN),
+    OperatingState.WIND: (
+        _POINTING_ACTIONS,
+        "The dish is stowed for wind, until the readings have been calm for a while.",
+    ),
+    OperatingState.MAINTENANCE: (
+        _POINTING_ACTIONS,
+        "A maintenance window keeps the dish stowed. Wait, or shorten it and reload.",
+    ),
+    OperatingState.CLOCK: (
+        frozenset({"track", "scan"}),
+        "The clock is doubtful, and clock.when_doubtful says to hold.",
+    ),
+}
+
+
+def why_refused(conditions: dict[OperatingState, bool], action: str) -> str | None:
+    """Why an operator may not send this action under these conditions, or None if they may."""
+    for state, (actions, reason) in _REFUSED.items():
+        if conditions.get(state) and action in actions:
+            return reason
+    return None

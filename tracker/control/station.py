@@ -1,0 +1,394 @@
+"""One station's decisions, behind one entry: `Station.handle`.
+
+Each input changes the conditions. The conditions decide the operating state, the state decides the goal,
+and the `SetpointGenerator` makes the trajectory serve that goal.
+"""
+
+from dataclasses import replace
+from typing import assert_never
+
+from tracker.clock.discipline import ClockReading
+from tracker.control import health, inputs
+from tracker.control.active_contact import manual_bias
+from tracker.control.alarms import Alarms
+from tracker.control.commands import CommandContext, CommandHandler
+from tracker.control.effects import Effect, Job, Outbox, SettingsAdopted
+from tracker.control.goals import Goal, HoldGoal, MoveGoal, TrackGoal
+from tracker.control.lifecycle import ContactLifecycle
+from tracker.control.position import PositionMonitor
+from tracker.control.queue import ContactQueue
+from tracker.control.requests import JobOutcome, Refusal, TrajectoryRequest
+from tracker.control.saved import SavedState
+from tracker.control.setpoints import SetpointGenerator
+from tracker.control.snapshot import Snapshot, Waits
+from tracker.control.state import SHUTTING_DOWN, OperatingState, decide
+from tracker.control.status import StatusPublisher, SunDirection, TrackingStatus
+from tracker.control.timer import Timer
+from tracker.control.weather import WeatherMonitor
+from tracker.earth.timescales import ns_from_s
+from tracker.errors import InputError
+from tracker.mount.axes import Mode
+from tracker.protocol import messages
+from tracker.protocol.alarms import AlarmCode
+from tracker.settings.settings import Settings
+
+_UPDATE_EVERY_S, _SAMPLE_EVERY_S = 0.19, 0.18
+
+
+class Station:
+    """The decisions for one antenna. It has no I/O and no clock, so tests can run a week of it in seconds.
+
+    `instance` names this daemon in the status. `speed` is that of a rehearsal's clock, and None when live.
+    """
+
+    def __init__(
+        self, settings: Settings, saved: SavedState, instance: str, tai_ns: int, speed: float | None = None
+    ) -> None:
+        self._settings, self._simulated = settings, speed is not None
+        self._outbox = outbox = Outbox(self._simulated)
+        self._alarms = Alarms(outbox)
+        self._setpoints = SetpointGenerator(settings, outbox, self._alarms, self._simulated, tai_ns)
+        self._setpoints.reset_position(saved.position_deg, tai_ns)
+        self._position = PositionMonitor(
+            self._setpoints, outbox, self._simulated, saved.feedback_wraps, tai_ns
+        )
+        self._queue = ContactQueue(outbox, self._alarms)
+        self._commands = CommandHandler(saved, self._queue, outbox, tai_ns)
+        self._contacts = ContactLifecycle(self._commands, outbox, self._simulated)
+        self._weather = WeatherMonitor(saved.orders.windy, tai_ns)
+        self._status, self._sun = StatusPublisher(outbox, instance, speed or 1.0), SunDirection(speed or 1.0)
+        self._clock = ClockReading("unverified", 0.0, None, "The clock has not been checked yet.")
+        self._state = OperatingState.OFFLINE
+        self._online = self._awaits_position = self._closing = False
+        self._next_settings: Settings | None = None
+        self._update_timer, self._sample_timer = Timer(), Timer()
+        self._status.publish_info(settings)
+        if saved.damage:
+            self._alarms.flash(AlarmCode.STATE_DAMAGED, " ".join(saved.damage), tai_ns, for_s=3600)
+
+    def handle(self, event: inputs.Input, tai_ns: int) -> list[Effect]:
+        """Take one input at this time, and return what the shell must now do, in order."""
+        if not isinstance(event, inputs.ClockJumped):
+            self._allow_for_silence(tai_ns)
+        match event:
+            case inputs.Tick():
+                self._publish_setpoint(tai_ns)
+            case inputs.Update():
+                if self._update_timer.due(_UPDATE_EVERY_S, tai_ns):
+                    self._update(tai_ns)
+            case inputs.MessageReceived():
+                self._on_message(event, tai_ns)
+            case inputs.JobFinished(job, outcome):
+                self._on_job_finished(job, outcome, tai_ns)
+            case inputs.BrokerChanged(online):
+                self._on_broker_changed(online, tai_ns)
+            case inputs.PositionAwaited(waiting):
+                self._awaits_position = waiting
+                if not waiting or self._update_timer.due(_UPDATE_EVERY_S, tai_ns):
+                    self._update(tai_ns)
+            case inputs.StopInherited():
+                self._commands.stop(tai_ns)
+                self._update(tai_ns)
+            case inputs.ClockChecked(reading, new_clock):
+                self._on_clock_checked(reading, new_clock, tai_ns)
+            case inputs.ClockJumped(jump_ns):
+                self._outbox.log("warning", "time corrected", by_s=round(jump_ns / 1e9, 3))
+                self._setpoints.on_clock_jump(jump_ns, tai_ns)
+                self._queue.mark_outdated()
+            case inputs.SettingsReloaded(settings):
+                self._next_settings = settings
+                self._update(tai_ns)
+            case inputs.OrbitsChanged():
+                self._queue.mark_outdated()
+            case inputs.ReportsLoaded(reports):
+                self._contacts.publish_reports(reports)
+            case inputs.StatusDue(lateness_s, skipped):
+                self._status.on_tick_timing(lateness_s, skipped)
+                self._publish_status(self.snapshot(tai_ns))
+            case inputs.AlarmChanged(code, message):
+                self._alarms.set(code, message, tai_ns)
+            case inputs.FaultOccurred(code, message):
+                self._alarms.flash(code, message, tai_ns)
+            case inputs.ShutdownRequested():
+                self._on_shutdown(tai_ns)
+            case _:
+                assert_never(event)
+        return self._outbox.drain()
+
+    # What the shell may read.
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force. After a reload they change only when `SettingsAdopted` says so."""
+        return self._settings
+
+    def may_exit(self, tai_ns: int) -> bool:
+        """After `ShutdownRequested`: whether the dish has had every setpoint that it needs to stop."""
+        return not self._online or self._setpoints.at_rest(tai_ns)
+
+    def waits(self) -> Waits:
+        """What the station is waiting for."""
+        return Waits(
+            self._commanding and self._queue.ready,
+            self._setpoints.handover_tai_ns,
+            self._queue.asked_tai_ns,
+            self._position.feedback.last,
+        )
+
+    def snapshot(self, tai_ns: int) -> Snapshot:
+        """How the station stands now."""
+        settings, setpoints, feedback = self._settings, self._setpoints, self._position.feedback
+        return Snapshot(
+            tai_ns=tai_ns,
+            settings=settings,
+            state=self._state,
+            online=self._online,
+            stopped=self._commands.stopped,
+            clock=self._clock,
+            clock_is_doubtful=self._clock_is_doubtful,
+            windy=self._weather.windy,
+            wind_m_s=self._weather.wind_m_s,
+            wind_is_silent=self._weather.is_silent(settings.weather, tai_ns),
+            mode=setpoints.mode,
+            axes_deg=setpoints.axes_deg(tai_ns),
+            knows_position=setpoints.knows_position,
+            at_rest=setpoints.at_rest(tai_ns),
+            reading=feedback.fresh(settings.feedback.silence_s, tai_ns),
+            feedback_faults=feedback.faults(settings.feedback.silence_s, settings.feedback.required, tai_ns),
+            sun_deg=self._sun.az_el_deg(settings.site, tai_ns),
+            contact=self._contacts.contact,
+            target=setpoints.target,
+            offset_deg=self._commands.orders.offset_deg,
+            lost_s=self._contacts.lost_s,
+        )
+
+    # Inputs.
+
+    def _publish_setpoint(self, tai_ns: int) -> None:
+        if self._commanding and (setpoint := self._setpoints.next_setpoint(self._commands.stopped, tai_ns)):
+            self._outbox.publish_telemetry("pointing", setpoint)
+
+    def _allow_for_silence(self, tai_ns: int) -> None:
+        """Go back to the last setpoint after an outage or a stall of our own: the dish has not gone on."""
+        if self._setpoints.has_left_dish_behind(tai_ns):
+            self._setpoints.abandon_goal(tai_ns)
+            self._position.may_have_missed_setpoints = True
+
+    def _on_message(self, message: inputs.MessageReceived, tai_ns: int) -> None:
+        leaf, payload, retained, active = (
+            message.leaf,
+            message.payload,
+            message.retained,
+            self._contacts.active,
+        )
+        try:
+            if leaf == "command":
+                self._commands.on_command(payload, retained, self._command_context(tai_ns), tai_ns)
+                self._update(tai_ns)
+            elif leaf == "weather" and payload:
+                self._on_weather(payload, retained, tai_ns)
+            elif leaf == "rotator/position" and payload and not retained:
+                position = messages.decode(payload, messages.Position)
+                reading = self._position.on_position(position, self._commands.stopped, tai_ns)
+                if reading and active:
+                    active.record_position(reading.axes_deg, reading.tai_ns)
+            elif leaf == "signal" and payload and not retained and active:
+                active.on_signal(messages.decode(payload, messages.Signal), self._position, tai_ns)
+        except InputError as error:
+            self._alarms.flash(AlarmCode.BAD_MESSAGE, f"On the {leaf} topic: {error}", tai_ns)
+
+    def _on_weather(self, payload: bytes, retained: bool, tai_ns: int) -> None:
+        try:
+            self._weather.on_message(payload, retained, self._settings.weather, tai_ns)
+        finally:  # a gale counts even in a message that is otherwise wrong
+            if self._weather.windy != self._commands.orders.windy:
+                self._commands.orders.windy = self._weather.windy
+                self._commands.save_orders()
+                self._update(tai_ns)
+
+    def _on_job_finished(self, job: Job, outcome: JobOutcome, tai_ns: int) -> None:
+        if isinstance(job.request, TrajectoryRequest):
+            result = self._setpoints.on_trajectory(job, outcome, tai_ns)
+            if result and self._contacts.active and self._serves_active_contact:
+                self._contacts.active.on_trajectory(result, self._settings, tai_ns)
+        else:
+            orders, contact = self._commands.orders, self._contacts.contact
+            tracking = isinstance(self._goal(tai_ns), TrackGoal)
+            for pending, answer in self._queue.on_schedule(job, outcome, orders, contact, tracking, tai_ns):
+                self._commands.complete(pending, answer, self._command_context(tai_ns), tai_ns)
+        self._update(tai_ns)
+
+    def _on_broker_changed(self, online: bool, tai_ns: int) -> None:
+        if not online:
+            self._position.may_have_missed_setpoints = True
+        self._online = online
+        self._outbox.set_online(False)  # so that what is sent again on return is already up to date
+        self._update(tai_ns)
+        self._publish_status(self.snapshot(tai_ns))
+        self._outbox.set_online(online)
+
+    def _on_clock_checked(self, reading: ClockReading, new_clock: bool, tai_ns: int) -> None:
+        step_s = reading.host_step_s - self._clock.host_step_s
+        if step_s and not new_clock:
+            message = f"The host's clock was stepped by {step_s:+.3f} s."
+            self._alarms.flash(AlarmCode.CLOCK_STEP, message, tai_ns, for_s=600)
+        self._clock, self._setpoints.clock_bound_s = reading, reading.bound_s
+
+    def _on_shutdown(self, tai_ns: int) -> None:
+        self._closing = True
+        for pending in self._queue.withdraw_commands():
+            self._commands.complete(pending, Refusal(SHUTTING_DOWN), self._command_context(tai_ns), tai_ns)
+        self._update(tai_ns)
+
+    # From conditions to state, goal and effects.
+
+    def _update(self, tai_ns: int) -> None:
+        """Bring everything into line with the conditions. It is cheap when nothing has changed."""
+        self._adopt_settings(tai_ns)
+        orders = self._commands.orders
+        contact = self._queue.current(orders.tracks_by_order, self._contacts.contact, tai_ns)
+        self._contacts.switch_to(None if self._closing else contact, self._settings, tai_ns)
+        state = decide(self._conditions(tai_ns))
+        if state is not self._state:
+            self._state = state
+            self._outbox.log("info", "state", state=state.value)
+        goal = self._goal(tai_ns)
+        wants_contact = isinstance(goal, TrackGoal)
+        self._serve(goal, tai_ns)
+        now = self.snapshot(tai_ns)
+        for code, message in health.conditions(now).items():
+            self._alarms.set(code, message, tai_ns)
+        self._alarms.expire(tai_ns)
+        self._advance_contact(wants_contact, tai_ns)
+        if not self._closing:
+            under_way = self._contacts.contact if wants_contact else None
+            self._queue.request_schedule(self._settings, orders, self._setpoints.end_deg, under_way, tai_ns)
+        self._position.save_if_moved(tai_ns)
+        if self._status.headline_changed(now, self._alarms.standing):
+            self._publish_status(now)
+
+    def _serve(self, goal: Goal, tai_ns: int) -> None:
+        """Hand the goal to the setpoint generator, or a hold if it cannot be pursued now."""
+        if not self._commanding and goal != self._setpoints.goal:
+            # A trajectory outlives a short outage, but no other is begun.
+            self._setpoints.abandon_goal(tai_ns)
+            goal = HoldGoal()
+        if self._next_settings:
+            goal = HoldGoal()
+        active, signals = self._contacts.active, None
+        if active and isinstance(goal, TrackGoal) and not goal.bias_s:
+            signals = active.signals
+        self._setpoints.set_goal(goal, signals, tai_ns)
+
+    def _advance_contact(self, wants_contact: bool, tai_ns: int) -> None:
+        if not (active := self._contacts.active):
+            return
+        if wants_contact:
+            self._contacts.announce_upcoming(tai_ns)
+        served = self._serves_active_contact and self._commanding
+        active.advance(wants_contact, served, self._commands.orders.bias_s, tai_ns)
+        if tai_ns >= active.contact.start_tai_ns and self._sample_timer.due(_SAMPLE_EVERY_S, tai_ns):
+            axes, mode = self._setpoints.trajectory.at(tai_ns)
+            active.record_position(axes.position_deg, tai_ns, served and mode is Mode.TRACK)
+            active.record_health((alarm.code for alarm in self._alarms.standing), self._clock.state)
+
+    def _conditions(self, tai_ns: int, for_command: bool = False) -> dict[OperatingState, bool]:
+        """Which of the operating states apply. `decide` picks the highest."""
+        manual, settings = self._commands.orders.manual, self._settings
+        # The schedule leaves time to stow before maintenance; an operator's order is cut short for it.
+        by_operator = for_command or manual or self._queue.scan
+        early_ns = ns_from_s(settings.mount_crossing_s) if by_operator else 0
+        holds_for_clock = settings.clock.when_doubtful == "hold" and self._clock_is_doubtful
+        return {
+            OperatingState.STOPPED: self._commands.stopped,
+            OperatingState.CLOSING: self._closing,
+            OperatingState.OFFLINE: not self._online,
+            OperatingState.WIND: self._weather.windy,
+            OperatingState.MAINTENANCE: any(
+                window.start - early_ns <= tai_ns < window.stop for window in settings.schedule.maintenance
+            ),
+            OperatingState.CLOCK: holds_for_clock and not self._parked_by_order,
+            OperatingState.MANUAL: manual is not None,
+        }
+
+    def _goal(self, tai_ns: int) -> Goal:
+        """What the dish should do, if there were a broker."""
+        state = decide(self._conditions(tai_ns) | {OperatingState.OFFLINE: False})
+        settings, orders, contact = self._settings, self._commands.orders, self._contacts.contact
+        stow = MoveGoal(settings.mount.stow_deg, Mode.STOW, urgent=state is OperatingState.WIND)
+        if state in (OperatingState.STOPPED, OperatingState.CLOSING, OperatingState.CLOCK):
+            return HoldGoal()
+        if state in (OperatingState.WIND, OperatingState.MAINTENANCE):
+            return stow
+        if orders.manual and self._parked_by_order:
+            return MoveGoal(orders.manual.axes_deg, Mode.HOLD) if orders.manual.axes_deg else stow
+        if contact is None:
+            return stow if self._queue.ready else HoldGoal()  # without a schedule, a pass may be under way
+        atmosphere = None
+        if settings.pointing.refraction:
+            atmosphere = self._weather.atmosphere(settings.site.height_m, tai_ns)
+        if contact is self._queue.scan:
+            return TrackGoal(contact, atmosphere, (0.0, 0.0), 0.0)
+        return TrackGoal(contact, atmosphere, orders.offset_deg, orders.bias_s)
+
+    @property
+    def _commanding(self) -> bool:
+        return self._online and not self._awaits_position
+
+    @property
+    def _parked_by_order(self) -> bool:
+        """An operator's `stow` or `goto` stands, and no scan interrupts it."""
+        orders = self._commands.orders
+        return orders.manual is not None and not orders.tracks_by_order and not self._queue.scan
+
+    @property
+    def _serves_active_contact(self) -> bool:
+        goal = self._setpoints.goal
+        return isinstance(goal, TrackGoal) and goal.contact is self._contacts.contact
+
+    @property
+    def _clock_is_doubtful(self) -> bool:
+        if self._simulated and not self._settings.clock.servers:
+            return False  # a rehearsal does not use the host's time
+        return self._clock.state in ("bad", "unverified")
+
+    def _command_context(self, tai_ns: int) -> CommandContext:
+        return CommandContext(
+            self._conditions(tai_ns, for_command=True),
+            self._settings.mount,
+            self._setpoints.axes_deg(tai_ns),
+            self._sun.az_el_deg(self._settings.site, tai_ns),
+            self._contacts.contact,
+        )
+
+    def _publish_status(self, now: Snapshot) -> None:
+        bias_s, active = self._commands.orders.bias_s, self._contacts.active
+        tracking = TrackingStatus(None, None, manual_bias(bias_s))
+        if active and now.target:
+            if now.reading:
+                error_deg = active.error_deg(now.reading.axes_deg, now.reading.tai_ns)
+            else:
+                error_deg = active.error_deg(now.axes_deg, now.tai_ns)
+            orbit = active.orbit if active.is_satellite else None
+            tracking = TrackingStatus(error_deg, orbit, active.time_bias(bias_s))
+        self._status.publish_status(now, self._alarms.standing, tracking)
+
+    def _adopt_settings(self, tai_ns: int) -> None:
+        """Bring reloaded settings into force. A new mount or site waits for the dish to rest."""
+        new, old, setpoints = self._next_settings, self._settings, self._setpoints
+        if new is None:
+            return
+        new_mount = new.mount != old.mount
+        if new_mount and not (isinstance(setpoints.goal, HoldGoal) and setpoints.at_rest(tai_ns)):
+            return
+        self._settings = setpoints.settings = new if new_mount else replace(new, mount=old.mount)
+        self._next_settings = None
+        if new_mount:
+            position_deg = setpoints.axes_deg(tai_ns) if setpoints.knows_position else None
+            setpoints.reset_position(position_deg, tai_ns)
+        if new.site != old.site:
+            self._queue.clear()
+        self._queue.mark_outdated()
+        self._outbox.add(SettingsAdopted(self._settings))
+        self._status.publish_info(self._settings)
+        self._outbox.log("info", "settings reloaded")

@@ -1,0 +1,119 @@
+"""What the station says about itself, on the `status`, `clock` and `info` topics."""
+
+from dataclasses import astuple
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.control.effects import Outbox
+from tracker.control.position import sky_deg
+from tracker.control.snapshot import Snapshot
+from tracker.control.timer import Timer
+from tracker.earth.geodesy import Site
+from tracker.earth.timetext import format_utc
+from tracker.mount.axes import Pair
+from tracker.orbits.sun import Sun
+from tracker.protocol.messages import Alarm, ClockMessage, Direction, Info, OrbitInfo, Status, TimeBias
+from tracker.settings.settings import Settings
+from tracker.sky.look import look_angles
+
+_SUN_EVERY_S = 10.0  # it moves 0.04° meanwhile
+
+
+class TrackingStatus(NamedTuple):
+    """The part of the status that describes the contact being tracked."""
+
+    error_deg: float | None
+    orbit: OrbitInfo | None
+    time_bias: TimeBias | None
+
+
+class SunDirection:
+    """The Sun's azimuth and elevation. It is worked out only every few seconds, to spare the loop."""
+
+    def __init__(self, speed: float) -> None:
+        self._period_s, self._timer = _SUN_EVERY_S * speed, Timer()
+        self._site: Site | None = None
+        self._az_el_deg = (0.0, 0.0)
+
+    def az_el_deg(self, site: Site, tai_ns: int) -> Pair:
+        if self._timer.due(self._period_s, tai_ns) or site is not self._site:
+            look = look_angles(Sun(), site, np.array([tai_ns]))
+            self._site, self._az_el_deg = site, (float(look.az_deg[0]), float(look.el_deg[0]))
+        return self._az_el_deg
+
+
+class StatusPublisher:
+    """Turns snapshots of the station into its retained messages."""
+
+    def __init__(self, outbox: Outbox, instance: str, speed: float) -> None:
+        self._outbox, self._instance, self._speed = outbox, instance, speed
+        self._headline: object = None
+        self._tick_lateness_s: float | None = None
+        self._ticks_skipped = 0
+
+    def on_tick_timing(self, lateness_s: float | None, skipped: int) -> None:
+        self._tick_lateness_s, self._ticks_skipped = lateness_s, skipped
+
+    def publish_info(self, settings: Settings) -> None:
+        """Publish the `info` topic, which changes only with the settings."""
+        site, mount = settings.site, settings.mount
+        info = Info(
+            site.lat_deg,
+            site.lon_deg,
+            site.height_m,
+            mount.kind,
+            settings.half_beam_deg,
+            settings.pointing.min_el_deg,
+            list(zip(mount.horizon.az_deg, mount.horizon.el_deg, strict=True)) if mount.horizon else [],
+            [astuple(zone) for zone in mount.keep_outs],
+        )
+        self._outbox.publish_retained("info", info)
+
+    def headline_changed(self, now: Snapshot, alarms: list[Alarm]) -> bool:
+        """Whether the state, mode, target or alarms differ from the last call. Such news should not wait."""
+        old, self._headline = self._headline, (now.state, now.mode, now.target, *(it.code for it in alarms))
+        return old != self._headline
+
+    def publish_status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> None:
+        """Publish the `status` topic, and then the `clock` topic."""
+        self._outbox.publish_retained("status", self._status(now, alarms, tracking))
+        clock = ClockMessage(
+            format_utc(now.tai_ns),
+            now.clock.state,
+            round(now.clock.offset_s, 6),
+            None if now.clock.bound_s is None else round(now.clock.bound_s, 6),
+            round(now.settings.clock_tolerance_s, 4),
+            now.clock.detail,
+        )
+        self._outbox.publish_retained("clock", clock)
+
+    def _status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> Status:
+        mount, reading = now.settings.mount, now.reading
+        return Status(
+            time=format_utc(now.tai_ns),
+            mode=now.mode.value,
+            target=now.target,
+            alarms=alarms,
+            state=now.state.value,
+            instance=self._instance,
+            axes_deg=(round(now.axes_deg[0], 4), round(now.axes_deg[1], 4)) if now.knows_position else None,
+            commanded=_direction(sky_deg(mount, now.axes_deg)) if now.knows_position else None,
+            actual=_direction(sky_deg(mount, reading.axes_deg)) if reading else None,
+            sun=_direction(now.sun_deg),
+            error_deg=None if tracking.error_deg is None else round(tracking.error_deg, 5),
+            error_measured=tracking.error_deg is not None and reading is not None,
+            following_error_deg=round(reading.following_error_deg, 5) if reading else None,
+            orbit=tracking.orbit,
+            offset=_direction(now.offset_deg) if any(now.offset_deg) else None,
+            time_bias=tracking.time_bias,
+            wind_m_s=now.wind_m_s,
+            tick_lateness_s=self._tick_lateness_s,
+            ticks_skipped=self._ticks_skipped,
+            lost_s=round(now.lost_s, 2),
+            speed=self._speed,
+        )
+
+
+def _direction(angles_deg: Pair) -> Direction:
+    return Direction(round(angles_deg[0], 4), round(angles_deg[1], 4))

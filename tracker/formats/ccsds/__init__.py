@@ -1,0 +1,1 @@
+"""CCSDS orbit messages, in KVN and XML."""

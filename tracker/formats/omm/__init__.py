@@ -1,0 +1,1 @@
+"""Mean elements by their OMM keywords, in CSV and JSON."""

@@ -1,0 +1,1 @@
+"""Lists of state vectors: their frames, their checks, and plain tables of them."""

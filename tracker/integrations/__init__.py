@@ -1,0 +1,1 @@
+"""A station's messages in the formats of other systems."""

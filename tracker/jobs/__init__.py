@@ -1,0 +1,1 @@
+"""Slow work for the daemon, and the worker processes that do it."""

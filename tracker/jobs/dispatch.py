@@ -1,0 +1,62 @@
+"""Doing one job: from a request to its outcome. Each kind of job is imported only when it is asked for."""
+
+import traceback
+import warnings
+from dataclasses import dataclass, replace
+
+from tracker.control.requests import JobOutcome, ScheduleRequest, TrajectoryRequest
+from tracker.errors import TrackerError, TrackerWarning
+from tracker.settings.settings import Settings
+
+
+@dataclass(frozen=True)
+class DownloadRequest:
+    """A request to refresh the downloaded orbits. Its result lists what failed."""
+
+    settings: Settings
+    now_unix_s: float
+
+
+@dataclass(frozen=True)
+class ReloadRequest:
+    """A request to read the settings file again, and to compare it with the settings in force."""
+
+    old: Settings
+
+
+JobRequest = TrajectoryRequest | ScheduleRequest | DownloadRequest | ReloadRequest
+
+
+def attempt(request: JobRequest) -> JobOutcome:
+    """Do the job. Errors and warnings go into the outcome, since they must cross to another process."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TrackerWarning)
+        try:
+            outcome = JobOutcome(_run(request))
+        except TrackerError as error:
+            outcome = JobOutcome(error=str(error))
+        except Exception as error:
+            fault = f"Planning met a fault of its own ({type(error).__name__})."
+            outcome = JobOutcome(error=fault, crashed=True, traceback=traceback.format_exc())
+    distinct = dict.fromkeys(str(warning.message) for warning in caught)
+    return replace(outcome, warnings=tuple(distinct)[:20])
+
+
+def _run(request: JobRequest) -> object:
+    match request:
+        case TrajectoryRequest():
+            from tracker.jobs.trajectory import make_trajectory
+
+            return make_trajectory(request)
+        case ScheduleRequest():
+            from tracker.jobs.schedule import make_schedule
+
+            return make_schedule(request)
+        case DownloadRequest(settings, now_unix_s):
+            from tracker.sources.refresh import refresh
+
+            return refresh(settings, now_unix_s)
+        case ReloadRequest(old):
+            from tracker.jobs.reload import reload_settings
+
+            return reload_settings(old)

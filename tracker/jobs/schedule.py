@@ -1,0 +1,235 @@
+"""The schedule job: reading the orbits and choosing the contacts. It may take seconds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tracker.calibration.scan import SCAN_TARGET, scan_track
+from tracker.control.requests import (
+    CommandResult,
+    DeferredCommand,
+    Refusal,
+    ScanCommand,
+    ScheduleRequest,
+    ScheduleResult,
+    TrackCommand,
+)
+from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
+from tracker.earth.timetext import format_utc
+from tracker.errors import InputError
+from tracker.motion.planner import axes_for, slew_time_s
+from tracker.mount.axes import Pair
+from tracker.orbits.catalogue import Catalogue
+from tracker.orbits.sun import Sun
+from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, Window
+from tracker.scheduling.build import ContactPlan, ContactUnderWay, build_contact_plan, next_contact
+from tracker.scheduling.contact import Booking, Contact, orbit_info
+from tracker.settings.settings import Settings
+from tracker.sky.look import look_angles
+from tracker.sky.passes import Pass, find_passes
+from tracker.sources import refresh
+from tracker.sources.catalogue import station_catalogue
+
+# The daemon unpickles the answer on its pointing loop, and asks again within the hour.
+_MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED = 40, 1000, 200
+SUN_NAME = "Sun"
+_SCAN_NOTICE_S = 10.0
+_NEAR_PASS_NS = 60 * SECOND_NS
+
+
+def make_schedule(request: ScheduleRequest) -> ScheduleResult:
+    """Read the orbits, judge the deferred commands, and choose the coming contacts."""
+    job = _ScheduleJob(request.settings, request.tai_ns, request.axes_deg, request.under_way)
+    return job.run(request.bookings, request.manual_sat, request.commands)
+
+
+@dataclass
+class _ScheduleJob:
+    settings: Settings
+    tai_ns: int
+    axes_deg: Pair
+    under_way: Contact | None
+    problems: list[tuple[AlarmCode, str]] = field(default_factory=list)
+
+    def run(
+        self, bookings: list[Booking], manual_sat: str | None, commands: list[DeferredCommand]
+    ) -> ScheduleResult:
+        bad_sources: list[str] = []
+        catalogue = station_catalogue(self.settings, bad_sources)
+        results: list[CommandResult] = []
+        for command in commands:
+            try:
+                results.append(self._judge(command, catalogue))
+            except InputError as error:
+                results.append(Refusal(str(error)))
+        new_bookings = [result for result in results if isinstance(result, Booking)]
+        skipped = any(self._skips_contact_under_way(booking) for booking in new_bookings)
+        if skipped:
+            self.under_way = None
+        plan = self._contact_plan(catalogue, [*bookings, *new_bookings])
+        return ScheduleResult(
+            scheduled=plan.contacts[:_MOST_QUEUED],
+            manual_contact=self._manual_contact(manual_sat, catalogue) if manual_sat else None,
+            schedule=self._schedule(plan, catalogue),
+            problems=[
+                *((AlarmCode.ORBIT_SOURCE, text) for text in bad_sources),
+                *plan.problems,
+                *self.problems,
+            ],
+            command_results=[self._confirm(result, plan) for result in results],
+            skipped_under_way=skipped,
+            why_unable_to_track=why_unable_to_track(self.settings, catalogue, bad_sources),
+        )
+
+    def _judge(self, command: DeferredCommand, catalogue: Catalogue) -> Contact | Booking:
+        """The contact or booking that a deferred command asks for. Raises InputError if there is none."""
+        if isinstance(command, ScanCommand):
+            return self._scan()
+        if isinstance(command, TrackCommand):
+            contact = self._next_contact(command.sat, catalogue)
+            if contact.satellite == SUN_NAME and contact.start_tai_ns > self.tai_ns + SECOND_NS:
+                raise InputError(f"The Sun is too low until {format_utc(contact.start_tai_ns, 0)}.")
+            return contact
+        satellite = catalogue.find(command.sat)
+        booking = Booking(command.action, str(satellite.norad_id or satellite.name), command.at_tai_ns)
+        if command.at_tai_ns > self._stop_tai_ns:  # the contact plan will not judge it yet
+            contact = next_contact(self.settings, satellite, command.at_tai_ns - _NEAR_PASS_NS)
+            if contact.start_tai_ns > command.at_tai_ns + _NEAR_PASS_NS:
+                raise InputError(
+                    f"{satellite.name} has no pass at {format_utc(command.at_tai_ns, 0)}. "
+                    f"The next starts at {format_utc(contact.start_tai_ns, 0)}."
+                )
+        elif command.at_tai_ns < self.tai_ns:
+            contact = next_contact(self.settings, satellite, command.at_tai_ns - _NEAR_PASS_NS)
+            if contact.stop_tai_ns <= self.tai_ns or contact.start_tai_ns > command.at_tai_ns + _NEAR_PASS_NS:
+                raise InputError(f"{format_utc(command.at_tai_ns, 0)} is past. Name a time in a coming pass.")
+        return booking
+
+    def _confirm(self, result: CommandResult, plan: ContactPlan) -> CommandResult:
+        """Refuse a booking or a scan after all, if the finished plan has no room for it."""
+        if isinstance(result, Booking):
+            return Refusal(plan.refused[result]) if result in plan.refused else result
+        if isinstance(result, Contact) and result.satellite == SCAN_TARGET:
+            free_tai_ns = result.stop_tai_ns + ns_from_s(self.settings.mount_crossing_s)
+            if plan.contacts and (first := plan.contacts[0]).start_tai_ns < free_tai_ns:
+                starts = format_utc(first.start_tai_ns, 0)
+                return Refusal(f"No time for a scan before {first.satellite} at {starts}.")
+        return result
+
+    def _skips_contact_under_way(self, booking: Booking) -> bool:
+        contact = self.under_way
+        return (
+            contact is not None
+            and booking.action == "skip"
+            and booking.sat == contact.key
+            and contact.start_tai_ns - _NEAR_PASS_NS <= booking.at_tai_ns <= contact.stop_tai_ns
+        )
+
+    @property
+    def _stop_tai_ns(self) -> int:
+        return self.tai_ns + ns_from_s(self.settings.schedule.ahead_hours * 3600)
+
+    def _contact_plan(self, catalogue: Catalogue, bookings: list[Booking]) -> ContactPlan:
+        contact = self.under_way
+        busy = ContactUnderWay(contact.stop_tai_ns, self.axes_deg, contact.key) if contact else None
+        return build_contact_plan(self.settings, catalogue, self.tai_ns, self._stop_tai_ns, bookings, busy)
+
+    def _manual_contact(self, sat: str, catalogue: Catalogue) -> Contact | None:
+        try:
+            return self._next_contact(sat, catalogue)
+        except InputError as error:
+            self.problems.append((AlarmCode.ORBIT_MISSING, str(error)))
+            return None
+
+    def _next_contact(self, sat: str, catalogue: Catalogue) -> Contact:
+        if sat.strip().casefold() != SUN_NAME.casefold():
+            return next_contact(self.settings, catalogue.find(sat), self.tai_ns)
+        self._allow_sun()
+        settings = self.settings
+        days = find_passes(
+            Sun(),
+            settings.site,
+            self.tai_ns,
+            self.tai_ns + DAY_NS,
+            settings.pointing.min_el_deg,
+            settings.mount.horizon,
+            light_time=True,
+            atmosphere=settings.atmosphere,
+        )
+        if not days:
+            raise InputError("The Sun stays too low here for the next 24 hours.")
+        return Contact(SUN_NAME, None, Sun(), days[0].aos_tai_ns, days[0].los_tai_ns, days[0])
+
+    def _allow_sun(self) -> None:
+        if self.settings.mount.sun_keep_out_deg:
+            raise InputError("mount.sun_keep_out_deg keeps this dish off the Sun. Set it to 0 and reload.")
+
+    def _scan(self) -> Contact:
+        self._allow_sun()
+        if self.under_way:
+            raise InputError(f"No time for a scan: {self.under_way.satellite} is being tracked.")
+        settings, mount = self.settings, self.settings.mount
+        sun = look_angles(Sun(), settings.site, np.array([self.tai_ns]), atmosphere=settings.atmosphere)
+        az_deg, el_deg = float(sun.az_deg[0]), float(sun.el_deg[0])
+        if el_deg < settings.pointing.min_el_deg:
+            raise InputError(f"The Sun is too low for a scan: its elevation is {el_deg:.1f}°.")
+        slew_s = slew_time_s(mount, self.axes_deg, axes_for(mount, az_deg, el_deg, self.axes_deg))
+        start_tai_ns = self.tai_ns + ns_from_s(slew_s + _SCAN_NOTICE_S)
+        path = scan_track(settings.site, start_tai_ns, settings.half_beam_deg, settings.atmosphere, mount)
+        stop_tai_ns = path.stop_tai_ns
+        whole = Pass(path.start_tai_ns, path.start_tai_ns, stop_tai_ns, el_deg, az_deg, az_deg, clipped=True)
+        return Contact(SCAN_TARGET, None, Sun(), path.start_tai_ns, stop_tai_ns, whole, scan_track=path)
+
+    def _schedule(self, plan: ContactPlan, catalogue: Catalogue) -> Schedule:
+        return Schedule(
+            time=format_utc(self.tai_ns),
+            passes=[contact.as_message() for contact in plan.contacts[:_MOST_LISTED]],
+            dropped=[
+                ScheduledPass(
+                    lost.satellite,
+                    lost.norad_id,
+                    format_utc(lost.whole.aos_tai_ns),
+                    format_utc(lost.whole.los_tai_ns),
+                    round(lost.whole.max_el_deg, 3),
+                    lost.reason,
+                )
+                for lost in plan.dropped[:_MOST_DROPPED]
+            ],
+            maintenance=[
+                Window(format_utc(window.start), format_utc(window.stop), window.reason)
+                for window in self.settings.schedule.maintenance
+                if window.stop > self.tai_ns
+            ],
+            orbits=self._orbits(catalogue),
+        )
+
+    def _orbits(self, catalogue: Catalogue) -> list[OrbitInfo]:
+        orbits = []
+        for entry in self.settings.satellites[:_MOST_DROPPED]:
+            try:
+                satellite = catalogue.find(entry.id)
+                orbit = satellite.orbit_for(self.tai_ns, self.tai_ns)
+            except InputError:
+                continue  # the contact plan has raised the alarm
+            orbits.append(orbit_info(satellite.name, orbit, self.tai_ns))
+        return orbits
+
+
+def unknown_satellites(settings: Settings, catalogue: Catalogue) -> dict[int | str, str]:
+    """The settings' satellites that the catalogue cannot find, each with the reason."""
+    unknown = {}
+    for entry in settings.satellites:
+        try:
+            catalogue.find(entry.id)
+        except InputError as error:
+            unknown[entry.id] = str(error)
+    return unknown
+
+
+def why_unable_to_track(settings: Settings, catalogue: Catalogue, bad_sources: list[str]) -> str | None:
+    """Why this station could never track anything. A lesser fault is only an alarm."""
+    unknown = unknown_satellites(settings, catalogue)
+    if refresh.has_downloads(settings) or any(entry.id not in unknown for entry in settings.satellites):
+        return None
+    return next(iter([*bad_sources, *unknown.values()]))

@@ -1,0 +1,1 @@
+"""Planning trajectories within a mount's limits and masks."""

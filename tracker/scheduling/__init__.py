@@ -1,0 +1,1 @@
+"""Choosing which passes become contacts."""

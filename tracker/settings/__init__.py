@@ -1,0 +1,1 @@
+"""The settings file: its types, and the loader that checks them."""

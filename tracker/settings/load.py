@@ -1,0 +1,118 @@
+"""Reads a settings file into `Settings`."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from msgspec.structs import asdict
+
+from tracker.earth.geodesy import Site
+from tracker.earth.sites import parse_site
+from tracker.errors import InputError
+from tracker.mount.axes import Axis
+from tracker.mount.model import PointingModel
+from tracker.mount.mount import KeepOut, Mount
+from tracker.settings import sections
+from tracker.settings.settings import Settings
+from tracker.settings.toml import read_sections
+from tracker.sky import beam
+from tracker.sky.horizon import Horizon
+from tracker.text.table import read_table
+
+_STATION_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+def load_settings(path: Path) -> Settings:
+    """Read and check a settings file. An InputError names the file, the key and the cure."""
+    file = read_sections(path)
+    station, dish = file.station, file.dish
+    with _naming_key(path, "station.name"):
+        if not _STATION_NAME.fullmatch(station.name):
+            raise InputError("it goes into topics, so use up to 64 letters, digits, '-', '_' and '.'.")
+    with _naming_key(path, "station.site"):
+        site = parse_site(station.site, path.absolute().parent)
+    with _naming_key(path, "dish"):
+        half_beam_deg = dish.half_beamwidth_deg or beam.half_beamwidth_deg(dish.diameter_m, dish.frequency_hz)
+    with _naming_key(path, "mount"):
+        mount = _mount(file.mount, site)
+    return Settings(
+        path=path.absolute(),
+        name=station.name,
+        site=site,
+        state_dir=station.state_dir or _default_state_dir(station.name),
+        half_beam_deg=half_beam_deg,
+        mount=mount,
+        dish=dish,
+        pointing=file.pointing,
+        orbits=file.orbits,
+        satellites=file.satellite,
+        schedule=file.schedule,
+        clock=file.clock,
+        weather=file.weather,
+        feedback=file.feedback,
+        mqtt=file.mqtt,
+        outputs=file.output,
+        bridge=file.bridge,
+        reports=file.reports,
+    )
+
+
+@contextmanager
+def _naming_key(path: Path, key: str) -> Iterator[None]:
+    """Put the file and the key in front of any InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {key}: {error}") from None
+
+
+def _default_state_dir(name: str) -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "tracker" / name
+
+
+def _mount(section: sections.MountSection, site: Site) -> Mount:
+    names = section.kind.split("-")
+    terms = asdict(section.model)
+    for name in ("az", "el", "x", "y"):
+        if name in names and getattr(section, name) is None:
+            raise InputError(f"an {section.kind} mount needs mount.{name}, with its limits.")
+        if name not in names and (getattr(section, name) or terms[f"{name}_zero_deg"]):
+            raise InputError(
+                f"an {section.kind} mount has no {name} axis. Remove its settings, or change mount.kind."
+            )
+    zeros_deg = [terms[f"{name}_zero_deg"] for name in names]
+    other_terms = {key: value for key, value in terms.items() if "_zero_" not in key}
+    return Mount(
+        kind=section.kind,
+        axes=(_axis(section, names[0]), _axis(section, names[1])),
+        stow_deg=section.stow_deg,
+        x_axis=section.x_axis,
+        model=PointingModel(*zeros_deg, **other_terms),
+        horizon=_horizon(section),
+        keep_outs=tuple(KeepOut(**asdict(zone)) for zone in section.keep_out),
+        sun_keep_out_deg=section.sun_keep_out_deg,
+        site=site,
+    )
+
+
+def _axis(section: sections.MountSection, name: str) -> Axis:
+    try:
+        return Axis(**asdict(getattr(section, name)))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _horizon(section: sections.MountSection) -> Horizon | None:
+    if section.horizon and section.horizon_file:
+        raise InputError("set horizon or horizon_file, not both.")
+    if section.horizon_file:
+        table = read_table(section.horizon_file, {"az_deg": ("az", "azimuth"), "el_deg": ("el", "elevation")})
+        return Horizon(tuple(table.numbers("az_deg").tolist()), tuple(table.numbers("el_deg").tolist()))
+    if section.horizon:
+        az_deg, el_deg = zip(*section.horizon, strict=True)
+        return Horizon(az_deg, el_deg)
+    return None

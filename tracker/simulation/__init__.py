@@ -1,0 +1,1 @@
+"""A simulated rotator and a simulated receiver."""

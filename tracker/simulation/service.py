@@ -1,0 +1,143 @@
+"""The service of `tracker simulate`: a simulated rotator and receiver on the broker."""
+
+import asyncio
+import dataclasses
+import time
+from collections.abc import Callable
+
+from tracker.clock.client import Clock
+from tracker.earth.timescales import SECOND_NS, ns_from_s
+from tracker.earth.timetext import format_utc
+from tracker.errors import InputError
+from tracker.mount.axes import AxisState, Pair
+from tracker.mount.model import PointingModel
+from tracker.mqtt.client import MqttClient, unique_id
+from tracker.protocol import messages
+from tracker.rotator.setpoints import Setpoint
+from tracker.settings.sections import MqttSection
+from tracker.settings.settings import Settings
+from tracker.simulation.receiver import SimulatedReceiver
+from tracker.simulation.rotator import SimulatedRotator
+
+__all__ = ["Setpoint", "SimulatedRotator", "Simulation", "run_simulator"]
+
+_POSITION_NS = SECOND_NS // 10
+_SIGNAL_NS = SECOND_NS // 5
+_GONE_S = 5.0  # without a setpoint, the daemon has gone, and its clock with it
+_MOST_GAP_NS = 60 * SECOND_NS
+
+Publication = tuple[str, messages.Message]  # the topic's leaf, and the payload
+
+
+class Simulation:
+    """Turns setpoints into the positions and signal readings that a station would publish. It does no I/O.
+
+    Beside a live daemon it runs on the time given to `tick`. In a rehearsal it takes its time from each
+    setpoint.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        receiver: SimulatedReceiver | None = None,
+        true_model: PointingModel | None = None,
+        start_deg: Pair | None = None,
+    ) -> None:
+        self._mount = dataclasses.replace(settings.mount, horizon=None, keep_outs=())
+        if true_model:
+            self._mount = dataclasses.replace(self._mount, model=true_model)
+        self._lead_ns = ns_from_s(settings.pointing.lead_s)
+        self._receiver = receiver
+        self._rehearsing: bool | None = None  # None while no setpoints come
+        self._last_setpoint_s = 0.0
+        self.rotator = SimulatedRotator(self._mount, 0, start_deg)
+
+    def on_pointing(
+        self, message: messages.Pointing, live_tai_ns: int, monotonic_s: float
+    ) -> list[Publication]:
+        """Advance to the setpoint's arrival and give it to the rotator. Return what is to be published."""
+        point = Setpoint.from_message(message, self._mount.axis_names)
+        tai_ns = point.tai_ns - self._lead_ns if message.simulated else live_tai_ns
+        if message.simulated != self._rehearsing:
+            self.rotator.restart(tai_ns)
+        self._rehearsing, self._last_setpoint_s = message.simulated, monotonic_s
+        publications = self._advance(tai_ns)
+        self.rotator.command(point)
+        return publications
+
+    def tick(self, live_tai_ns: int, monotonic_s: float) -> list[Publication]:
+        """Advance on the live clock, except in a rehearsal. Return what is to be published."""
+        if self._rehearsing is not None and monotonic_s - self._last_setpoint_s > _GONE_S:
+            self._rehearsing = None
+            self.rotator.restart(live_tai_ns)
+        if self._rehearsing is None:  # at rest, and the next daemon's clock is unknown
+            return [self._position(self.rotator.state, None)]
+        if self._rehearsing:
+            return []
+        return self._advance(live_tai_ns)
+
+    def _advance(self, tai_ns: int) -> list[Publication]:
+        if not -SECOND_NS < tai_ns - self.rotator.tai_ns < _MOST_GAP_NS:
+            self.rotator.restart(tai_ns)
+        position: list[Publication] = []
+        signals: list[Publication] = []
+        first_ns = (self.rotator.tai_ns // _POSITION_NS + 1) * _POSITION_NS
+        for sample_ns in range(first_ns, tai_ns + 1, _POSITION_NS):
+            state = self.rotator.advance(sample_ns)
+            if sample_ns + _POSITION_NS > tai_ns:
+                position = [self._position(state, format_utc(sample_ns))]
+            if self._receiver and sample_ns % _SIGNAL_NS == 0:
+                signals.append(self._signal(self._receiver, state, sample_ns))
+        self.rotator.advance(tai_ns)
+        return position + signals
+
+    def _position(self, state: AxisState, stamp: str | None) -> Publication:
+        angles = messages.axis_fields(self._mount.axis_names, state.position_deg)
+        return "rotator/position", messages.Position(time=stamp, simulated=True, **angles)
+
+    def _signal(self, receiver: SimulatedReceiver, state: AxisState, tai_ns: int) -> Publication:
+        az_deg, el_deg = self._mount.sky_from_axes(*state.position_deg)
+        reception = receiver.read(tai_ns, float(az_deg), float(el_deg))
+        doppler_hz = None if reception.doppler_hz is None else round(reception.doppler_hz, 1)
+        return "signal", messages.Signal(
+            format_utc(tai_ns), round(reception.level_db, 3), reception.locked, doppler_hz, True
+        )
+
+
+async def run_simulator(
+    settings: Settings,
+    mqtt: MqttSection | None = None,
+    *,
+    receiver: SimulatedReceiver | None = None,
+    true_model: PointingModel | None = None,
+    start_deg: Pair | None = None,
+    on_state: Callable[[bool, str], object] = lambda *_: None,
+) -> None:
+    """Run the simulation on the broker until cancelled.
+
+    `true_model` gives where the beam really points, which only the receiver's readings reveal.
+    """
+    simulation = Simulation(settings, receiver, true_model, start_deg)
+    clock = Clock(settings.clock, settings.clock_tolerance_s)
+    pointing = messages.topic(settings.name, "pointing")
+
+    def publish(publications: list[Publication]) -> None:
+        for leaf, message in publications:
+            client.publish(messages.topic(settings.name, leaf), messages.encode(message))
+
+    def on_message(topic: str, payload: bytes, retained: bool) -> None:
+        if topic == pointing and not retained:
+            try:
+                message = messages.decode(payload, messages.Pointing)
+                publish(simulation.on_pointing(message, clock.now_tai_ns(), time.monotonic()))
+            except InputError:
+                return  # as a controller does
+
+    client = MqttClient(mqtt or settings.mqtt, unique_id("simulate"), [pointing], on_message, on_state)
+    async with asyncio.TaskGroup() as group:
+        group.create_task(clock.run())
+        await clock.ready()
+        group.create_task(client.run())
+        while True:
+            publish(simulation.tick(clock.now_tai_ns(), time.monotonic()))
+            await asyncio.sleep((_POSITION_NS - clock.now_tai_ns() % _POSITION_NS) / SECOND_NS)

@@ -1,0 +1,1 @@
+"""A station's orbit sources: its files, and the downloads that keep them fresh."""

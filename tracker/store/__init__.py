@@ -1,0 +1,1 @@
+"""The state folder: the daemon's saved state and the pass reports."""

@@ -1,0 +1,86 @@
+"""Writing to the state folder from a thread, so that a slow or full disk never holds up a command."""
+
+import asyncio
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tracker.control.saved import STOP_FILE
+from tracker.earth.timetext import parse_time
+from tracker.errors import TrackerError
+from tracker.protocol.reports import RECENT_COUNT, Report
+from tracker.runtime.waiting import wait_at_most
+from tracker.store import files
+from tracker.store.reports import read_reports, store_report
+
+_RETRY_S = 5.0
+
+
+class StateWriter:
+    """Writes state files in the background. Only a file's newest content is written, until that succeeds.
+
+    `on_files` is told after each try what failed, or None.
+    """
+
+    def __init__(self, state_dir: Path, on_files: Callable[[str | None], object]) -> None:
+        self._state_dir, self._on_files = state_dir, on_files
+        self._files: dict[str, dict[str, Any] | None] = {}
+        self._wake, self._tried = asyncio.Event(), asyncio.Event()
+        self._tried.set()
+        self.may_write = False  # until the station is ours, another daemon may own the folder
+
+    def save(self, name: str, content: dict[str, Any] | None) -> None:
+        """Queue a file. A stop is written at once, even before this daemon commands the station."""
+        self._files[name] = content
+        if self.may_write or (name == STOP_FILE and content):
+            self._tried.clear()
+            self._wake.set()
+
+    def take_over(self) -> None:
+        """Start writing, now that this daemon commands the station."""
+        self.may_write = True
+        self._wake.set()
+
+    async def wait_written(self, patience_s: float) -> None:
+        """Wait until every queued file has been tried, but no longer than `patience_s`."""
+        await wait_at_most(self._tried, patience_s)
+
+    async def run(self) -> None:
+        """Write queued files for ever, the stop first."""
+        while True:
+            await wait_at_most(self._wake, _RETRY_S if self._files else None)
+            self._wake.clear()
+            names = [name for name in self._files if self.may_write or name == STOP_FILE]
+            batch = {name: self._files.pop(name) for name in sorted(names, key=STOP_FILE.__ne__)}
+            if batch:
+                failures = await asyncio.to_thread(self._write, batch)
+                self._files = {name: batch[name] for name in failures} | self._files
+                self._on_files(next(iter(failures.values()), None))
+            if not self._wake.is_set():
+                self._tried.set()
+
+    def _write(self, batch: dict[str, dict[str, Any] | None]) -> dict[str, str]:
+        failures = {}
+        for name, content in batch.items():
+            try:
+                files.write_state_file(self._state_dir, name, content)
+            except OSError as error:
+                failures[name] = f"Cannot write {self._state_dir / name}: {error.strerror}."
+        return failures
+
+    async def store_report(self, report: Report, keep_days: float) -> str | None:
+        """Store a report. Returns why that failed, if it did."""
+        try:
+            await asyncio.to_thread(store_report, self._state_dir, report, keep_days, parse_time(report.time))
+        except TrackerError as error:
+            return str(error)
+        return None
+
+
+def stored_reports(state_dir: Path) -> list[Report]:
+    """The newest few reports. An unreadable store gives none, and raises its alarm at the next write."""
+    try:
+        return [report for _, report in islice(read_reports(state_dir), RECENT_COUNT)]
+    except TrackerError:
+        return []
