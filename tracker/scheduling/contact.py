@@ -13,7 +13,7 @@ from tracker.earth.timetext import format_utc
 from tracker.motion.planner import PassPlan, plan_pass
 from tracker.mount.axes import AxisState, Pair
 from tracker.orbits.biased import BiasedOrbit
-from tracker.orbits.orbit import Orbit
+from tracker.orbits.orbit import Orbit, Span
 from tracker.protocol.messages import OrbitInfo, ScheduledPass
 from tracker.settings.settings import Settings
 from tracker.sky.passes import Pass
@@ -38,7 +38,8 @@ class Contact:
 
     It is the `whole` pass unless `note` says why not. The dish follows the orbit, except that it holds
     `fixed_az_el_deg` for a radar, and follows `scan_track` for a scan of the Sun. `end_near_deg` is where
-    the axes should stop, if what comes next leaves no time for any other cable wrap.
+    the axes should stop, if what comes next leaves no time for any other cable wrap. `outages` are
+    the spans of `tai_ns` within it in which the transmitter is off, in order and apart.
     """
 
     satellite: str
@@ -54,6 +55,7 @@ class Contact:
     end_near_deg: Pair | None = None
     note: str = ""
     scan_track: SkyTrack | None = None
+    outages: tuple[Span, ...] = ()
 
     @property
     def key(self) -> str:
@@ -64,6 +66,10 @@ class Contact:
     def follows_orbit(self) -> bool:
         """Whether the track comes from the orbit, so that a time bias can move it."""
         return self.fixed_az_el_deg is None and self.scan_track is None
+
+    def in_outage(self, tai_ns: int) -> bool:
+        """Whether the transmitter is declared to be off at an instant."""
+        return any(start_tai_ns <= tai_ns < stop_tai_ns for start_tai_ns, stop_tai_ns in self.outages)
 
     def as_message(self) -> ScheduledPass:
         """This contact as the `schedule` topic lists it."""
