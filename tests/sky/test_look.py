@@ -10,7 +10,8 @@ from tracker.earth.timetext import parse_time
 from tracker.formats.load import load_catalogue
 from tracker.sky import dense
 from tracker.sky.directions import enu_from_az_el, separation_deg
-from tracker.sky.look import LIGHT_SPEED_M_S, look_angles
+from tracker.sky.doppler import LIGHT_SPEED_M_S
+from tracker.sky.look import look_angles
 from tracker.sky.refraction import Atmosphere
 
 SITE_A, PRINCE_ALBERT = Site(48, 11, 600), Site(53.2124, -105.9336, 490)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from tracker.arrays import Floats
 from tracker.errors import InputError
-from tracker.sky.look import LIGHT_SPEED_M_S
+from tracker.sky.doppler import LIGHT_SPEED_M_S
 
 Angle = TypeVar("Angle", float, Floats)
 

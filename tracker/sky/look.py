@@ -10,9 +10,9 @@ from tracker.earth.geodesy import Site
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.orbit import Orbit
 from tracker.sky import dense
+from tracker.sky.doppler import LIGHT_SPEED_M_S, shift_hz
 from tracker.sky.refraction import Atmosphere
 
-LIGHT_SPEED_M_S = 299_792_458.0
 _MANY = 50_000
 _PART = 4096  # instants at a time, which stay in the cache
 
@@ -33,7 +33,7 @@ class Look:
 
     def doppler_hz(self, frequency_hz: float) -> Floats:
         """Return the Doppler shift of a downlink, which is positive while the satellite approaches."""
-        return -frequency_hz * self.range_rate_m_s / (LIGHT_SPEED_M_S + self.range_rate_m_s)
+        return shift_hz(frequency_hz, self.range_rate_m_s)
 
 
 def look_angles(

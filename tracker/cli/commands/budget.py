@@ -21,7 +21,7 @@ from tracker.analysis.budget.dish import (
 from tracker.cli import options, output, summary
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.sky.look import LIGHT_SPEED_M_S
+from tracker.sky.doppler import LIGHT_SPEED_M_S
 
 if TYPE_CHECKING:
     from tracker.scheduling.budget import StationBudget
