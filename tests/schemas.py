@@ -12,6 +12,7 @@ FOLDER = ROOT / "docs" / "schemas"
 TOPICS = {
     "pointing": messages.Pointing,
     "rotator/position": messages.Position,
+    "rotator/state": messages.RotatorState,
     "command": messages.Command,
     "reply": messages.Reply,
     "weather": messages.Weather,

@@ -81,6 +81,27 @@ class Position(AxisMessage, frozen=True):
     time: str | None = None
 
 
+class RotatorState(Message, frozen=True):
+    """What the controller is doing, why it refuses setpoints if it does, and what it has measured of itself.
+
+    `state` is `following`, `idle`, `refusing`, `stopped`, `stowing`, `fault` or `offline`. `reason` is one
+    word for a program, and `detail` says the same to a person, with the cure. `delay_s` is how far ahead of
+    the present the controller needs its setpoints. `step_deg` is the step of its goals and readings.
+    """
+
+    state: str
+    time: str | None = None
+    reason: str | None = None
+    detail: str | None = None
+    delay_s: Annotated[float, Meta(ge=0, le=3600)] | None = None
+    step_deg: Annotated[float, Meta(ge=0, le=90)] | None = None
+    period_s: Annotated[float, Meta(ge=0, le=3600)] | None = None  # between goals, and between readings
+    deadband_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
+    model: str | None = None
+    travel_deg: tuple[tuple[float, float], tuple[float, float]] | None = None  # least and most, of each axis
+    simulated: bool = False
+
+
 class Weather(Message, frozen=True):
     """A reading from the site's weather station. Every field is optional."""
 

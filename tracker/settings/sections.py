@@ -196,10 +196,15 @@ class OutputSection(Section, frozen=True):
 
 
 class BridgeSection(Section, frozen=True):
-    """`[bridge]`: the address of rotctld, and how often the bridge commands it."""
+    """`[bridge]`: how the controller is reached, how often it is commanded, and who stows in a gale."""
 
     rotctld: str = "localhost:4533"
     rate_hz: Annotated[float, Meta(gt=0, le=100)] = 10.0
+    driver: Literal["rotctld", "spid"] = "rotctld"
+    device: str | None = None  # for "spid": a serial port, or HOST:PORT
+    baud: Annotated[int, Meta(ge=50, le=4_000_000)] = 115_200
+    deadband_deg: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    wind_stow: bool = False
 
 
 class ReportsSection(Section, frozen=True):
