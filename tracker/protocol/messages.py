@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from tracker.errors import InputError
+from tracker.protocol.latches import Latches
 
 MAX_INBOUND_BYTES = 4096
 _MAX_SALVAGED_BYTES = 262_144
@@ -99,6 +100,7 @@ class RotatorState(Message, frozen=True):
     deadband_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
     model: str | None = None
     travel_deg: tuple[tuple[float, float], tuple[float, float]] | None = None  # least and most, of each axis
+    latches: Latches | None = None
     simulated: bool = False
 
 
@@ -134,6 +136,7 @@ class Command(Message, frozen=True, forbid_unknown_fields=True):
     x_deg: AxisAngle | None = None
     y_deg: AxisAngle | None = None
     time_s: float | None = None
+    expires: str | None = None
 
 
 class Reply(Message, frozen=True):
@@ -222,6 +225,7 @@ class Status(Message, frozen=True):
     lost_s: float = 0.0  # of all passes since start
     simulated: bool = False
     speed: float = 1.0  # of a rehearsal's clock
+    latches: Latches | None = None
 
 
 class Info(Message, frozen=True):
@@ -331,6 +335,12 @@ def salvage(payload: bytes) -> dict[str, Any]:
     except (ValueError, RecursionError):
         return {}
     return fields if isinstance(fields, dict) else {}
+
+
+def salvage_action(payload: bytes) -> str | None:
+    """Return a command's action in lower case, however wrong the rest of the command may be."""
+    action = salvage(payload).get("action")
+    return action.strip().lower() if isinstance(action, str) else None
 
 
 def next_pass(schedule: Schedule | None, time: str) -> ScheduledPass | None:
