@@ -12,7 +12,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from tracker.cli import streams
 from tracker.errors import InputError, TrackerError, TrackerWarning, did_you_mean
@@ -40,11 +40,26 @@ COMMANDS = {
 }
 
 
+class _StoreLast(argparse.Action):
+    """The action of a plain option. If it is given twice the last counts, with a warning."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: Any, option: str | None = None
+    ) -> None:
+        given = vars(args).setdefault("_given", set())
+        if option and self.dest in given:
+            message = f"{option} is given more than once, and {parser.prog} uses only the last."
+            warnings.warn(message, TrackerWarning, stacklevel=1)
+        given.add(self.dest)
+        setattr(args, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     """An argument parser that raises InputError, so that bad options are reported like any bad input."""
 
     def __init__(self, **options: object) -> None:
         super().__init__(**{"allow_abbrev": False, **options})  # type: ignore[arg-type]
+        self.register("action", None, _StoreLast)
         # Southern sites start with a minus, and are values all the same.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 
@@ -101,6 +116,10 @@ def _dispatch(words: list[str]) -> int:
         if option.startswith("--") and not value.strip():
             parser.error(f"{option} is empty. Give it a value, or leave it out")
     args = parser.parse_args(rest)
+    from tracker.cli import options, output  # not before: `--help` needs no numpy
+
+    options.complete(args)
+    output.complete(args)
     if getattr(args, "format", "table") != "table":
         streams.write_utf8()
     return int(command.run(args) or 0)

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,7 +14,7 @@ import numpy as np
 from tracker.arrays import Ints
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import parse_site
-from tracker.earth.timescales import ns_from_s, tai_from_unix_ns
+from tracker.earth.timescales import DAY_NS, ns_from_s, tai_from_unix_ns
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError
 
@@ -22,10 +24,21 @@ if TYPE_CHECKING:
 
 MAX_ROWS = 100_000_000
 _CHUNK_ROWS = 20_000
+_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_TERM = r"(\d{1,9}(?:\.\d{1,9})?|\.\d{1,9}) ?(min|[smhdw]) ?"
+_RELATIVE = re.compile(rf"(?:now ?)?([+-]) ?((?:{_TERM}){{1,5}})", re.ASCII)
+_FARTHEST_S = 50 * 366 * 86_400
+_DAYS_FROM_TODAY = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
 class _Now(int):
     """An instant that was given as `now`."""
+
+
+class _Relative(int):
+    """An instant that was given as a time from now, such as `+6h`."""
+
+    offset_ns: int
 
 
 def now_tai_ns() -> int:
@@ -34,11 +47,60 @@ def now_tai_ns() -> int:
 
 
 def instant(text: str) -> int:
-    """Parse an argument that is a time or `now` into `tai_ns`."""
+    """Parse an argument into `tai_ns`: a time, `now`, a time from now such as `+90m`, or a day's name.
+
+    `today`, `tomorrow` and `yesterday` begin at midnight UTC, and a time of day may follow them.
+    """
+    words = text.strip().lower()
+    if words == "now":
+        return _Now(now_tai_ns())
+    day, _, clock = words.partition(" ")
     try:
-        return _Now(now_tai_ns()) if text.strip().lower() == "now" else parse_time(text)
+        if match := _RELATIVE.fullmatch(words):
+            return _relative(match[1], match[2])
+        if re.fullmatch(r"\+[\d.]+ ?[a-z]*", words):
+            raise InputError(f"{text!r} needs a unit: s, m, h, d or w, as in +90m or +1h30m.")
+        if day in _DAYS_FROM_TODAY:
+            date = format_utc(now_tai_ns() + _DAYS_FROM_TODAY[day] * DAY_NS, 9)[:10]
+            return parse_time(f"{date} {clock.upper() or '00:00'}")
+        return parse_time(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _relative(sign: str, terms: str) -> _Relative:
+    span_s = sum(float(amount) * _UNITS_S[unit] for amount, unit in re.findall(_TERM, terms))
+    if span_s > _FARTHEST_S:
+        raise InputError(f"{sign}{terms} is over 50 years away. Give the date.")
+    offset_ns = ns_from_s(-span_s if sign == "-" else span_s)
+    moment = _Relative(now_tai_ns() + offset_ns)
+    moment.offset_ns = offset_ns
+    return moment
+
+
+def complete(args: argparse.Namespace) -> None:
+    """Settle the options that depend on others: a relative `--stop`, and `$TRACKER_CONFIG`."""
+    stop = getattr(args, "stop", None)
+    if isinstance(stop, _Relative) and getattr(args, "start", None) is not None:
+        args.stop = args.start + stop.offset_ns
+    if getattr(args, "config", "") is None and not _stands_alone(args):
+        args.config = _config_from_environment()
+
+
+def given(args: argparse.Namespace) -> set[str]:
+    """Return the names of the plain options that were typed, as against left at their defaults."""
+    return set(getattr(args, "_given", ()))
+
+
+def _stands_alone(args: argparse.Namespace) -> bool:
+    """Return whether the options describe the whole problem, so that the station must not add to it."""
+    present = {name for name, value in vars(args).items() if value is not None}
+    return {"orbit", "site"} <= present or bool(present & set(getattr(args, "without_station", ())))
+
+
+def _config_from_environment() -> Path | None:
+    text = os.environ.get("TRACKER_CONFIG", "")
+    return Path(text) if text.strip() else None
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
@@ -70,14 +132,34 @@ def count(most: int | None = None) -> Callable[[str], int]:
 
 
 def add_config(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    """Add `--config`."""
+    """Add `--config`, for which `$TRACKER_CONFIG` stands in."""
     parser.add_argument(
-        "--config", type=Path, metavar="FILE", required=required, help="the station's settings"
+        "--config",
+        type=Path,
+        metavar="FILE",
+        required=required and not _config_from_environment(),
+        help="the station's settings; default: $TRACKER_CONFIG",
     )
 
 
-def add_orbit(parser: argparse.ArgumentParser, *, config: bool = True) -> None:
-    """Add `--orbit` and `--sat`, with `--config` as the other way to supply orbits and site."""
+def add_configs(parser: argparse.ArgumentParser) -> None:
+    """Add a `--config` that repeats, once for each antenna. `antennas_from` reads it."""
+    parser.add_argument(
+        "--config",
+        dest="configs",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        required=not _config_from_environment(),
+        help="an antenna's settings; can repeat; default: $TRACKER_CONFIG",
+    )
+
+
+def add_orbit(parser: argparse.ArgumentParser, *, config: bool = True, several: bool = False) -> None:
+    """Add `--orbit` and `--sat`, with `--config` as the other way to supply orbits and site.
+
+    With `several`, `--sat` can repeat and is a list.
+    """
     parser.add_argument(
         "--orbit",
         type=Path,
@@ -85,7 +167,12 @@ def add_orbit(parser: argparse.ArgumentParser, *, config: bool = True) -> None:
         metavar="FILE",
         help="orbit file or folder, in any format; can repeat",
     )
-    parser.add_argument("--sat", help="name or catalogue number; needless if the files hold one satellite")
+    if several:
+        parser.add_argument("--sat", action="append", help="name or catalogue number; can repeat")
+    else:
+        parser.add_argument(
+            "--sat", help="name or catalogue number; needless if the files hold one satellite"
+        )
     if config:
         add_config(parser, required=False)
 
@@ -100,9 +187,14 @@ def add_site(parser: argparse.ArgumentParser) -> None:
 def add_window(parser: argparse.ArgumentParser, span: str) -> None:
     """Add `--start` and `--stop`. `span` describes the default stop in the help."""
     parser.add_argument(
-        "--start", type=instant, metavar="TIME", help="ISO 8601, UTC unless it says; default: now"
+        "--start",
+        type=instant,
+        metavar="TIME",
+        help="ISO 8601 (UTC unless it says), +6h or tomorrow; default: now",
     )
-    parser.add_argument("--stop", type=instant, metavar="TIME", help=f"inclusive; default: {span}")
+    parser.add_argument(
+        "--stop", type=instant, metavar="TIME", help=f"inclusive; +6h counts from --start; default: {span}"
+    )
 
 
 def add_step(parser: argparse.ArgumentParser, default_s: float) -> None:
@@ -124,6 +216,14 @@ def settings_from(args: argparse.Namespace) -> "Settings":
         args.settings = load_settings(args.config)
     settings: Settings = args.settings
     return settings
+
+
+def antennas_from(args: argparse.Namespace) -> list["Settings"]:
+    """Return the settings of each `--config`. A file that is named twice counts once."""
+    from tracker.settings.load import load_settings
+
+    paths = {os.path.realpath(path): path for path in args.configs or [_config_from_environment()]}
+    return [load_settings(path) for path in paths.values()]
 
 
 def site_from(args: argparse.Namespace) -> Site:
@@ -159,6 +259,8 @@ def window_from(args: argparse.Namespace, default_span_s: float) -> tuple[int, i
     stop = start + ns_from_s(default_span_s) if args.stop is None else args.stop
     if isinstance(start, _Now) and isinstance(stop, _Now):
         stop = start  # the clock was read twice
+    elif isinstance(stop, _Relative):
+        stop = start + stop.offset_ns
     start_tai_ns, stop_tai_ns = int(start), int(stop)
     if stop_tai_ns < start_tai_ns:
         raise InputError(f"--stop {format_utc(stop_tai_ns)} is before --start {format_utc(start_tai_ns)}.")

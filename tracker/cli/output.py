@@ -7,11 +7,13 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import tzinfo
 from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.errors import InputError
 from tracker.text.decimals import fits, joined_rows
 from tracker.text.safe import printable, spreadsheet_text
 
@@ -22,6 +24,7 @@ Field = tuple[str, Sequence[Any]]  # a % code, and the cells that it formats
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 # Cells, each ending in a bar, that no style would change: plain words and times, or negative numbers.
 _HARMLESS = re.compile(r"(?:(?:\w[\w .:/+-]*+|-\d++(?:\.\d++)?)?\|)*+", re.ASCII)
+_UTC_TIME = re.compile(r"\b(\d{4}-\d\d-\d\dT\d\d:\d\d):(\d\d)(\.\d+)?Z", re.ASCII)
 
 # Decimals by the unit that ends a column's name: for people, and for programs.
 _DECIMALS = {
@@ -39,9 +42,61 @@ _DECIMALS = {
 }
 
 
-def add_format(parser: argparse.ArgumentParser) -> None:
-    """Add `--format`."""
-    parser.add_argument("--format", type=str.lower, choices=("table", "csv", "json"), default="table")
+class ZonedTable(str):
+    """The style `table`, with the time zone in which it shows times."""
+
+    zone: tzinfo
+
+
+def add_format(parser: argparse.ArgumentParser, more: Sequence[str] = (), *, timezone: bool = True) -> None:
+    """Add `--format`, with `more` styles of the command's own, and `--timezone` unless it has its own."""
+    parser.add_argument("--format", type=str.lower, choices=("table", "csv", "json", *more), default="table")
+    if timezone:
+        add_timezone(parser)
+
+
+def add_timezone(parser: argparse.ArgumentParser) -> None:
+    """Add `--timezone`. It reaches the writers inside `args.format`."""
+    parser.add_argument(
+        "--timezone",
+        dest="table_zone",
+        type=_zone,
+        metavar="ZONE",
+        help="show the table's times in a zone such as Europe/Helsinki or +02:00; CSV and JSON stay in UTC",
+    )
+
+
+def complete(args: argparse.Namespace) -> None:
+    """Put the zone of `--timezone` into the style, if that is a table for people."""
+    if getattr(args, "table_zone", None) and args.format == "table":
+        args.format = ZonedTable("table")
+        args.format.zone = args.table_zone
+
+
+def with_local_times(text: str, style: str) -> str:
+    """Rewrite the UTC times in a text in the zone of `--timezone`, if the style has one."""
+    if not isinstance(style, ZonedTable):
+        return text
+    from datetime import datetime
+
+    def local(match: re.Match[str]) -> str:
+        # The seconds are carried over as text, so a leap second and nanoseconds survive.
+        try:
+            minute = datetime.fromisoformat(f"{match[1]}Z").astimezone(style.zone).isoformat()
+        except (ValueError, OverflowError):  # a user's text that only looks like a time
+            return match[0]
+        return f"{minute[:17]}{match[2]}{match[3] or ''}{minute[19:]}"
+
+    return _UTC_TIME.sub(local, text)
+
+
+def _zone(name: str) -> tzinfo:
+    from tracker.analysis.datetimes import parse_zone
+
+    try:
+        return parse_zone(name)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def write_table(columns: Columns, style: str, out: TextIO | None = None) -> None:
@@ -52,7 +107,15 @@ def write_table(columns: Columns, style: str, out: TextIO | None = None) -> None
 def write_chunks(chunks: Iterable[Columns], style: str, out: TextIO | None = None) -> None:
     """Write one long table from pieces with the same columns, so that it never has to fit in memory."""
     writer = {"table": _write_aligned, "csv": _write_csv, "json": _write_json}[style]
+    if isinstance(style, ZonedTable):
+        chunks = ({name: _local_column(values, style) for name, values in it.items()} for it in chunks)
     writer(chunks, out or sys.stdout)
+
+
+def _local_column(values: Column, style: str) -> Column:
+    if isinstance(values, np.ndarray):
+        return values
+    return [with_local_times(value, style) if isinstance(value, str) else value for value in values]
 
 
 def columns_from_rows(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Columns:

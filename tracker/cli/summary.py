@@ -43,4 +43,4 @@ def write_result(row: Mapping[str, Any], lines: Sequence[Line], style: str) -> N
         return
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
-        print(f"{label:<{width}}  {printable(text)}".rstrip())
+        print(f"{label:<{width}}  {printable(output.with_local_times(text, style))}".rstrip())

@@ -126,6 +126,9 @@ class SatelliteSection(Section, frozen=True):
     mode: Literal["track", "sar"] = "track"
     steering: Literal["yaw", "none"] | None = None
     hold_s: Annotated[float, Meta(ge=1, le=3600)] = 60.0
+    min_duration_s: Seconds | None = None
+    redundancy: Annotated[int, Meta(ge=1, le=16)] = 1  # how many antennas' seconds count at once
+    schedule_name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None  # in schedule files
 
 
 class MaintenanceSection(Section, frozen=True):
@@ -147,6 +150,14 @@ class ScheduleSection(Section, frozen=True):
     prepare_s: Annotated[float, Meta(ge=5, le=3600)] = 60.0  # in position this long before acquisition
     contacts_file: Path | None = None
     maintenance: tuple[MaintenanceSection, ...] = ()
+    contacts: Literal["passes", "exact", "only"] = "passes"
+    min_duration_s: Seconds = 0.0
+    min_peak_el_deg: Annotated[float, Meta(ge=-10, le=90)] = 0.0
+    prefer_high: bool = False
+
+    def __post_init__(self) -> None:
+        if self.contacts == "only" and not self.contacts_file:
+            raise ValueError('contacts = "only" takes nothing but the rows of contacts_file, so set that too')
 
 
 class ClockSection(Section, frozen=True):

@@ -72,6 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: the bound that the station's time servers give now",
     )
     output.add_format(parser)
+    parser.set_defaults(without_station=("height_km", "speed_km_s"))
 
 
 def run(args: argparse.Namespace) -> None:

@@ -32,7 +32,7 @@ _STALE_DAYS = 14
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker passes`."""
-    options.add_orbit(parser)
+    options.add_orbit(parser, several=True)
     options.add_site(parser)
     options.add_window(parser, "a day after the start")
     parser.add_argument(
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         Atmosphere.standard(site.height_m) if args.apparent else None,
     )
     catalogue = options.catalogue_from(args)
-    satellites = list(catalogue) if args.sat is None else [catalogue.find(args.sat)]
+    satellites = list(catalogue) if args.sat is None else list(dict.fromkeys(map(catalogue.find, args.sat)))
     days = (window[1] - window[0]) / DAY_NS
     if days > MAX_DAYS or days * len(satellites) > MAX_SATELLITE_DAYS:
         raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 from tracker.arrays import Ints
 from tracker.cli import options
 from tracker.cli.output import Columns, add_format, write_chunks
+from tracker.cli.summary import warn
 from tracker.earth.timetext import format_utc_column
 from tracker.orbits.catalogue import warn_if_stale
 from tracker.sky.look import look_angles
@@ -33,6 +34,8 @@ def run(args: argparse.Namespace) -> None:
     """Print the look angles at each step of the window."""
     site, orbit = options.site_from(args), options.satellite_from(args).timeline()
     start_tai_ns, stop_tai_ns = options.window_from(args, 0)
+    if args.stop is None and "step" in options.given(args):
+        warn("There is one row, because --step needs a --stop. Add one, such as --stop +10m.")
     atmosphere = None
     if args.apparent:
         own = args.config and not args.site

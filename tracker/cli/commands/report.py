@@ -39,7 +39,7 @@ _TRACE = ("number", "satellite", "time", "az_deg", "el_deg", "predicted_error_de
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker report`."""
     options.add_config(parser)
-    parser.add_argument("--sat", help="only this satellite, by name or catalogue number")
+    parser.add_argument("--sat", action="append", help="only this satellite, by name or number; can repeat")
     for name, text in (("--start", "end at or after"), ("--stop", "begin at or before")):
         parser.add_argument(name, type=options.instant, metavar="TIME", help=f"only passes that {text} this")
     which = parser.add_mutually_exclusive_group()
@@ -70,7 +70,8 @@ def _chosen(state_dir: Path, args: argparse.Namespace) -> Iterator[Numbered]:
 
     def is_wanted(number: int, report: Report) -> bool:
         names.add(report.satellite)
-        return args.number in (None, number) and (args.sat is None or _is_of(report, args.sat.strip()))
+        is_named = args.sat is None or any(_is_of(report, sat.strip()) for sat in args.sat)
+        return is_named and args.number in (None, number)
 
     wanted = (each for each in read_reports(state_dir, args.start, args.stop) if is_wanted(*each))
     chosen = islice(wanted, 1 if args.number else args.last)
@@ -82,7 +83,7 @@ def _chosen(state_dir: Path, args: argparse.Namespace) -> Iterator[Numbered]:
     elif args.number:
         why = f"{path} has no such report {args.number}. List them without --number."
     else:
-        why = f"No report in {path} matches.{did_you_mean(args.sat, names) if args.sat else ''}"
+        why = f"No report in {path} matches.{did_you_mean(args.sat[0], names) if args.sat else ''}"
     if args.number or args.plot:
         raise InputError(why)
     print(f"tracker: {why}", file=sys.stderr)

@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "else this computer's",
     )
     add_plot(parser, "the geometry of the imaging, or of a window's highest")
-    output.add_format(parser)
+    output.add_format(parser, timezone=False)
 
 
 def run(args: argparse.Namespace) -> None:
