@@ -56,8 +56,25 @@ def test_old_reports_expire_and_their_numbers_are_not_used_again(tmp_path):
     for day in (0, 5, 11):
         store(tmp_path, str(day), day, keep_days=10)
     assert names(tmp_path) == ["11", "5"]
-    store(tmp_path, "100", 100, keep_days=10)
+    store(tmp_path, "17", 17, keep_days=1)
     assert [number for number, _ in read_reports(tmp_path)] == [4]
+
+
+@pytest.mark.parametrize("jump_days", [730, 45, -730])
+@pytest.mark.parametrize("keep_days", [3, 365])
+def test_a_false_time_server_deletes_no_report_however_many_passes_follow(tmp_path, jump_days, keep_days):
+    days = [0, 1, *(jump_days + 1 + hours / 24 for hours in range(0, 24, 3)), 2]
+    for day in days:
+        store(tmp_path, str(day), day, keep_days, clock_state="ok")
+    assert names(tmp_path) == [str(day) for day in reversed(days)]
+
+
+def test_reports_from_before_a_long_break_expire_in_the_time_after_it(tmp_path):
+    for day in (0, 100, 105):
+        store(tmp_path, str(day), day, keep_days=10)
+    assert names(tmp_path) == ["105", "100", "0"]
+    store(tmp_path, "111", 111, keep_days=10)
+    assert names(tmp_path) == ["111", "105"]
 
 
 @pytest.mark.parametrize("state", ["bad", "unverified"])
@@ -138,7 +155,7 @@ def test_a_full_disk_keeps_even_the_reports_that_were_to_expire(tmp_path, monkey
 
     monkeypatch.setattr(reports, "_connect", cramped)
     with pytest.raises(TrackerError, match="Free some space"):
-        store(tmp_path, "B" * 100_000, 400)
+        store(tmp_path, "B" * 100_000, 5, keep_days=1)
     assert names(tmp_path) == ["A"]
 
 

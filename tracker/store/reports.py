@@ -21,6 +21,7 @@ SCHEMA_VERSION = 1
 _FILE_NAME = "reports.sqlite"
 _LOCK_WAIT_S = 5.0
 _PAGE_ROWS = 200
+_GAP_DAYS = (7, 30)  # the longest gap that counts as time is `keep_days`, brought within this range
 _NEVER_NS = 2**63 - 1
 _SCHEMA = (
     "CREATE TABLE reports (id INTEGER PRIMARY KEY AUTOINCREMENT,"
@@ -85,19 +86,25 @@ def read_reports(
 
 
 def _expire(database: sqlite3.Connection, clock_state: ClockState, keep_days: float, now_tai_ns: int) -> None:
-    """Delete the reports that are older than `keep_days`.
+    """Delete the reports that are older than `keep_days`, both by the clock and by the reports stored since.
 
-    A clock that is years fast must not empty the store. So a bad clock deletes nothing, and an unverified one
-    is believed no further than the end of the last stored contact.
+    A clock that is years fast must not empty the store, even if a time server vouches for it. So a long gap
+    between one report and the next adds nothing to the age of those before it. A bad clock deletes nothing.
     """
     if clock_state == "bad":
         return
-    if clock_state == "unverified":
-        last = database.execute("SELECT stop_tai_ns FROM reports ORDER BY id DESC LIMIT 1").fetchone()
-        if last:
-            now_tai_ns = min(now_tai_ns, last[0])
-    oldest_tai_ns = max(now_tai_ns - ns_from_s(keep_days * DAY_S), -_NEVER_NS)
-    database.execute("DELETE FROM reports WHERE stop_tai_ns < ?", (oldest_tai_ns,))
+    keep_ns = ns_from_s(keep_days * DAY_S)
+    longest_gap_ns = ns_from_s(min(max(keep_days, _GAP_DAYS[0]), _GAP_DAYS[1]) * DAY_S)
+    age_ns, later_tai_ns = 0, now_tai_ns
+    rows = database.execute("SELECT id, CAST(stop_tai_ns AS INTEGER) FROM reports ORDER BY id DESC")
+    for number, stop_tai_ns in rows.fetchall():
+        if abs(later_tai_ns - stop_tai_ns) <= longest_gap_ns:
+            age_ns += later_tai_ns - stop_tai_ns
+        later_tai_ns = stop_tai_ns
+        if age_ns > keep_ns:
+            oldest_tai_ns = max(now_tai_ns - keep_ns, -_NEVER_NS)
+            database.execute("DELETE FROM reports WHERE id <= ? AND stop_tai_ns < ?", (number, oldest_tai_ns))
+            return
 
 
 def _read_page(path: Path, below: int, window: tuple[int, int]) -> list[tuple[int, bytes]]:
