@@ -8,7 +8,7 @@ from tracker.arrays import Floats, Ints
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.formats.load import load_catalogue
-from tracker.motion.planner import plan_pass
+from tracker.motion.planner import plan_track
 from tracker.mount.axes import AxisState
 from tracker.mount.mount import Mount
 from tracker.rotator.setpoints import Setpoint
@@ -31,7 +31,7 @@ TICK_NS, FLOOR_DEG = SECOND_NS // 10, 5.0
 def _planned(mount: Mount, track: SkyTrack, tai_ns: Ints) -> Floats:
     """The plan, sent at 10 Hz with its rates, a tick ahead."""
     start_tai_ns = track.start_tai_ns - 150 * SECOND_NS
-    flown = plan_pass(
+    flown = plan_track(
         mount, track, HALF_BEAM_DEG, AxisState(mount.stow_deg), start_tai_ns, FLOOR_DEG
     ).trajectory
     rotator = SimulatedRotator(

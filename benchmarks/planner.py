@@ -9,7 +9,7 @@ import numpy as np
 from tests.motion.optimum import can_lose_only
 from tests.motion.scenes import HALF_BEAM_DEG, KEYHOLES, SITE_A, az_el, keyhole_track, orbit, pass_track, x_y
 from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.motion.planner import PassPlan, plan_pass, plan_stop
+from tracker.motion.planner import TrackPlan, plan_stop, plan_track
 from tracker.mount.axes import AxisState
 from tracker.mount.mount import KeepOut, Mount
 from tracker.sky.directions import enu_from_az_el, separation_deg
@@ -20,8 +20,8 @@ from tracker.sky.track import SkyTrack, sky_track
 OTHER_DRIVES = ((3, 1, 0.21), (10, 0.5, 0.21), (15, 10, 0.1), (4, 4, 0.6))  # °/s, °/s², half beam
 
 
-def _plan(mount: Mount, track: SkyTrack, half_beam_deg: float = HALF_BEAM_DEG) -> PassPlan:
-    return plan_pass(
+def _plan(mount: Mount, track: SkyTrack, half_beam_deg: float = HALF_BEAM_DEG) -> TrackPlan:
+    return plan_track(
         mount, track, half_beam_deg, AxisState(mount.stow_deg), track.start_tai_ns - 200 * SECOND_NS, 5
     )
 
@@ -86,7 +86,7 @@ def _times(track: SkyTrack) -> None:
     ):
         tai_ns = each.start_tai_ns + 300 * SECOND_NS
         state, _ = _plan(mount, each).trajectory.at(tai_ns)
-        again_ms = _cpu_ms(partial(plan_pass, mount, each, HALF_BEAM_DEG, state, tai_ns, 5))
+        again_ms = _cpu_ms(partial(plan_track, mount, each, HALF_BEAM_DEG, state, tai_ns, 5))
         print(
             f"  {name:34} {_cpu_ms(partial(_plan, mount, each)):4.0f} ms, "
             f"again after 300 s {again_ms:4.0f} ms, "

@@ -10,7 +10,7 @@ from tests.motion.checker import check
 from tests.motion.scenes import KEYHOLES, SITE_A, pass_track
 from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
-from tracker.motion.planner import plan_move, plan_pass, plan_stop
+from tracker.motion.planner import plan_slew, plan_stop, plan_track
 from tracker.mount.axes import Axis, AxisState, Mode
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import KeepOut, Mount
@@ -94,12 +94,12 @@ def _act(action, rng, mount, track, half_beam_deg, state, tai_ns, floor_deg):
         )
         if mount.sky_from_axes(*goal_deg)[1] < floor_deg:
             goal_deg = mount.stow_deg  # a goal may lie under the floor, which the checker would not forgive
-        part = plan_move(mount, state, tai_ns, goal_deg, mode, floor_deg)
+        part = plan_slew(mount, state, tai_ns, goal_deg, mode, floor_deg)
         assert np.allclose(part.rest_deg, goal_deg, atol=1e-9)
         return part
     if action == "nudge":
         track = SkyTrack(track.tai_ns + round(rng.gauss(0, 0.3) * SECOND_NS), track.az_deg, track.el_deg)
-    return plan_pass(mount, track, half_beam_deg, state, tai_ns, floor_deg).trajectory
+    return plan_track(mount, track, half_beam_deg, state, tai_ns, floor_deg).trajectory
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from tests.motion.scenes import HALF_BEAM_DEG, KEYHOLES, az_el, keyhole_track, o
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
-from tracker.motion.planner import plan_pass
+from tracker.motion.planner import plan_track
 from tracker.mount.axes import AxisState, Mode
 from tracker.mount.model import PointingModel
 from tracker.sky.look import look_angles
@@ -17,7 +17,7 @@ TOP_TAI_NS = parse_time("2026-03-01T10:04:48Z")
 
 def plan(mount, track, half_beam_deg=HALF_BEAM_DEG):
     state = AxisState(mount.stow_deg)
-    result = plan_pass(mount, track, half_beam_deg, state, track.start_tai_ns - 300 * SECOND_NS, 5.0)
+    result = plan_track(mount, track, half_beam_deg, state, track.start_tai_ns - 300 * SECOND_NS, 5.0)
     check(mount, result.trajectory, state, 5.0)
     return result
 
@@ -81,7 +81,7 @@ def test_planning_again_and_again_through_the_keyhole_loses_no_more(peak_deg, to
     trajectory = once.trajectory
     for tai_ns in range(TOP_TAI_NS - 14_876_543_211, TOP_TAI_NS + 20 * SECOND_NS, 3_100_000_000):
         trajectory = trajectory.then(
-            plan_pass(mount, track, HALF_BEAM_DEG, trajectory.at(tai_ns)[0], tai_ns, 5.0).trajectory
+            plan_track(mount, track, HALF_BEAM_DEG, trajectory.at(tai_ns)[0], tai_ns, 5.0).trajectory
         )
     check(mount, trajectory, None, 5.0, guard_hz=[1, 100])
     error_deg = measured(mount, KEYHOLES[peak_deg][0], trajectory)[1]

@@ -10,7 +10,7 @@ from tests.motion.scenes import HALF_BEAM_DEG, SITE_A, az_el, orbit, pass_track,
 from tracker.calibration.scan import scan_track
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
-from tracker.motion.planner import pass_ends, plan_move, plan_pass, slew_time_s
+from tracker.motion.planner import pass_ends, plan_slew, plan_track, slew_time_s
 from tracker.mount.axes import AxisState, Mode
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import KeepOut
@@ -25,7 +25,7 @@ MODEL = PointingModel(0.4, -0.3, 0.1, -0.08, 0.05, -0.12, 0.06)
 
 def plan(mount, track, floor_deg=5.0, after_s=-200.0, **more):
     state = AxisState(mount.stow_deg)
-    result = plan_pass(
+    result = plan_track(
         mount, track, HALF_BEAM_DEG, state, track.start_tai_ns + round(after_s * SECOND_NS), floor_deg, **more
     )
     check(mount, result.trajectory, state, floor_deg)
@@ -89,7 +89,7 @@ def test_a_floor_of_25_degrees_holds_for_slews_waiting_tracking_and_stow(mount):
     there = plan(mount, track, 25.0)
     state, _ = there.trajectory.at(track.stop_tai_ns)
     trajectory = there.trajectory.then(
-        plan_move(mount, state, track.stop_tai_ns, mount.stow_deg, Mode.STOW, 25.0)
+        plan_slew(mount, state, track.stop_tai_ns, mount.stow_deg, Mode.STOW, 25.0)
     )
     tai_ns = np.arange(trajectory.start_tai_ns, trajectory.stop_tai_ns, SECOND_NS // 50)
     assert mount.sky_from_axes(*trajectory.sample(tai_ns)[0].T)[1].min() >= 25 - 1e-6
@@ -138,7 +138,7 @@ def test_a_new_time_bias_is_taken_up_gently_and_within_half_a_second():
     state, _ = plan(mount, track).trajectory.at(tai_ns)
     biased = BiasedOrbit(orbit(), 0.02)
     shifted = sky_track(biased, SITE_A, track.start_tai_ns, track.stop_tai_ns)
-    trajectory = plan_pass(mount, shifted, HALF_BEAM_DEG, state, tai_ns, 5.0).trajectory
+    trajectory = plan_track(mount, shifted, HALF_BEAM_DEG, state, tai_ns, 5.0).trajectory
     check(mount, trajectory, state, 5.0, guard_hz=[100])
     soon = trajectory.knots_tai_ns < tai_ns + 2 * SECOND_NS
     assert abs(trajectory.pieces[soon, 4:]).max() <= 3 / 16
@@ -151,7 +151,7 @@ def test_a_plan_at_the_very_end_of_a_pass_comes_to_rest(after_s):
     track, mount = pass_track(SITE_A, HIGH), az_el()
     tai_ns = track.stop_tai_ns + round(after_s * SECOND_NS)
     state, _ = plan(mount, track).trajectory.at(tai_ns)
-    result = plan_pass(mount, track, HALF_BEAM_DEG, state, tai_ns, 5.0)
+    result = plan_track(mount, track, HALF_BEAM_DEG, state, tai_ns, 5.0)
     check(mount, result.trajectory, state, 5.0)
     assert result.lost_s == 0 and result.trajectory.stop_tai_ns < tai_ns + SECOND_NS
 

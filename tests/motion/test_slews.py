@@ -12,7 +12,7 @@ from tests.motion.scenes import SITE_A, az_el, x_y
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.motion.planner import axes_for, plan_move, plan_stop, slew_time_s
+from tracker.motion.planner import axes_for, plan_slew, plan_stop, slew_time_s
 from tracker.motion.slew_times import SlewTimes
 from tracker.mount.axes import AxisState, Mode
 from tracker.mount.mount import KeepOut
@@ -25,7 +25,7 @@ SUN_DEG = tuple(float(each[0]) for each in sun_sky(SITE_A, np.array([NOW])))
 
 def move(mount, from_deg, to_deg, floor_deg=5.0, mode=Mode.HOLD, rate_deg_s=(0.0, 0.0)):
     state = AxisState(from_deg, rate_deg_s)
-    trajectory = plan_move(mount, state, NOW, to_deg, mode, floor_deg)
+    trajectory = plan_slew(mount, state, NOW, to_deg, mode, floor_deg)
     check(mount, trajectory, state, floor_deg if to_deg[1] >= floor_deg else -90, guard_hz=[10])
     assert trajectory.rest_deg == to_deg
     return trajectory

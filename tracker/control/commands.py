@@ -149,7 +149,7 @@ class CommandHandler:
         elif isinstance(result, Booking):
             error = self._keep_booking(result, tai_ns)
         else:
-            error = why_refused(context.conditions, "track") or self._start_tracking(
+            error = why_refused(context.conditions, "track") or self._accept_contact(
                 pending, result, context.current
             )
         if error and isinstance(pending.command, Booking):
@@ -163,7 +163,7 @@ class CommandHandler:
         self.orders.reservations = [*kept, booking]
         return None
 
-    def _start_tracking(
+    def _accept_contact(
         self, pending: PendingCommand, contact: Contact, current: Contact | None
     ) -> str | None:
         if pending.order_count != self._order_count:

@@ -13,7 +13,7 @@ class HoldGoal:
 
 
 @dataclass(frozen=True)
-class MoveGoal:
+class SlewGoal:
     """Slew to fixed axis angles. An `urgent` slew may cross the Sun, since wind does more harm."""
 
     axes_deg: Pair
@@ -31,4 +31,4 @@ class TrackGoal:
     bias_s: float
 
 
-Goal = HoldGoal | MoveGoal | TrackGoal
+Goal = HoldGoal | SlewGoal | TrackGoal

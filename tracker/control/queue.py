@@ -83,14 +83,14 @@ class ContactQueue:
         self._asked, self.waiting = None, []
         return pendings
 
-    def current(self, tracking_by_order: bool, current: Contact | None, tai_ns: int) -> Contact | None:
-        """The contact under way, or else the next. Those that are over are dropped."""
+    def advance(self, tracking_by_order: bool, active: Contact | None, tai_ns: int) -> Contact | None:
+        """Drop the contacts that are over, and return the one under way, or else the next."""
         if self.scan and self.scan.stop_tai_ns <= tai_ns:
             self.scan = None
         if self.manual_contact and self.manual_contact.stop_tai_ns <= tai_ns:
             self.manual_contact = None
             self.mark_outdated()
-        while self._scheduled and _is_over(self._scheduled[0], current, tai_ns):
+        while self._scheduled and _is_over(self._scheduled[0], active, tai_ns):
             del self._scheduled[0]
             self._publish(tai_ns)
             if len(self._scheduled) == 1:
@@ -181,7 +181,7 @@ def _is_protected(contact: Contact, tai_ns: int) -> bool:
 
 
 def _headed_by(current: Contact, fresh: list[Contact], protected: bool, tai_ns: int) -> list[Contact]:
-    """The new contacts, headed by the current one on its old orbit if that one stays."""
+    """The new contacts. The current one stays first if it is protected, or if they continue it."""
     if not protected:
         resumes_tai_ns = max(tai_ns, current.start_tai_ns) + _SAME_END_NS
         if not (fresh and fresh[0].same_pass(current) and fresh[0].start_tai_ns <= resumes_tai_ns):

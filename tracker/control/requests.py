@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from tracker.autotrack.state import AutotrackState
-from tracker.control.goals import MoveGoal, TrackGoal
+from tracker.control.goals import SlewGoal, TrackGoal
 from tracker.control.signal_log import SignalBatch
-from tracker.motion.planner import PassPlan
+from tracker.motion.planner import TrackPlan
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
 from tracker.protocol.alarms import AlarmCode
@@ -35,7 +35,7 @@ class TrajectoryRequest:
     """
 
     settings: Settings
-    goal: MoveGoal | TrackGoal
+    goal: SlewGoal | TrackGoal
     state: AxisState
     tai_ns: int
     signals: SignalBatch | None
@@ -52,7 +52,7 @@ class TrajectoryResult:
 
     trajectory: Trajectory | None
     track: SkyTrack | None = None
-    plan: PassPlan | None = None
+    plan: TrackPlan | None = None
     autotrack: AutotrackState | None = None
     budget: dict[str, Any] | None = None
     is_correction: bool = False

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tracker.control.alarms import Alarms
 from tracker.control.effects import Job, Outbox
-from tracker.control.goals import Goal, HoldGoal, MoveGoal, TrackGoal
+from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
 from tracker.control.latency import PlanningLatency
 from tracker.control.requests import JobOutcome, TrajectoryRequest, TrajectoryResult
 from tracker.control.signal_log import SignalBatch, SignalLog
@@ -44,7 +44,7 @@ class SetpointGenerator:
         self._seq = 0
         self._sent_tai_ns = tai_ns - SECOND_NS
         # Apart, so that a stow never waits as long as a difficult pass did.
-        self._latency = {MoveGoal: PlanningLatency(simulated), TrackGoal: PlanningLatency(simulated)}
+        self._latency = {SlewGoal: PlanningLatency(simulated), TrackGoal: PlanningLatency(simulated)}
         self._retry = Timer()
         self._failed: Goal | None = None
         self.clock_bound_s: float | None = None
@@ -58,7 +58,7 @@ class SetpointGenerator:
             for axis, angle_deg in zip(mount.axes, position_deg or mount.stow_deg, strict=True)
         )
         # Holding a position that the dish may not be at would move it.
-        self._may_hold = position_deg is not None and (
+        self._knows_position = position_deg is not None and (
             axis_distance_deg(position_deg, (first, second)) <= _ENCODER_NOISE_DEG
         )
         self.trajectory = Trajectory.at_rest((first, second), tai_ns)
@@ -72,7 +72,7 @@ class SetpointGenerator:
 
     @property
     def knows_position(self) -> bool:
-        return self._may_hold
+        return self._knows_position
 
     @property
     def has_sent(self) -> bool:
@@ -137,7 +137,7 @@ class SetpointGenerator:
         if needed and not self._asked and (not self._failed or self._retry.due(_RETRY_S, tai_ns)):
             self._request_trajectory(goal, signals.batch() if signals else None, tai_ns)
 
-    def _request_trajectory(self, goal: MoveGoal | TrackGoal, batch: SignalBatch | None, tai_ns: int) -> None:
+    def _request_trajectory(self, goal: SlewGoal | TrackGoal, batch: SignalBatch | None, tai_ns: int) -> None:
         current = self.goal.contact if isinstance(self.goal, TrackGoal) else None
         new_contact = isinstance(goal, TrackGoal) and goal.contact is not current
         margin_s = self._latency[type(goal)].margin_s(tai_ns)
@@ -171,7 +171,7 @@ class SetpointGenerator:
             if self._sent is None and self._next_tai_ns(tai_ns) > request.tai_ns:
                 return None
             self._splice(result.trajectory, tai_ns)
-        self.goal, self._failed, self._may_hold = request.goal, None, True
+        self.goal, self._failed, self._knows_position = request.goal, None, True
         self._alarms.set(AlarmCode.NO_PATH, None, tai_ns)
         return result
 
@@ -212,7 +212,7 @@ class SetpointGenerator:
         for_tai_ns = tai_ns + ns_from_s(pointing.lead_s) + _MILLISECOND_NS // 2
         for_tai_ns -= for_tai_ns % _MILLISECOND_NS  # the angles are for the time as it is written
         since_s = (for_tai_ns - self._sent_tai_ns) / SECOND_NS
-        if since_s <= 0 or not self._may_hold:
+        if since_s <= 0 or not self._knows_position:
             return None
         state, mode = now = self.trajectory.at(for_tai_ns)
         resting = now == self._sent and mode is not Mode.TRACK

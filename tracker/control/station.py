@@ -13,7 +13,7 @@ from tracker.control.active_contact import manual_bias
 from tracker.control.alarms import Alarms
 from tracker.control.commands import CommandContext, CommandHandler
 from tracker.control.effects import Effect, Job, Outbox, SettingsAdopted
-from tracker.control.goals import Goal, HoldGoal, MoveGoal, TrackGoal
+from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
 from tracker.control.lifecycle import ContactLifecycle
 from tracker.control.position import PositionMonitor
 from tracker.control.queue import ContactQueue
@@ -246,7 +246,7 @@ class Station:
         """Bring everything into line with the conditions. It is cheap when nothing has changed."""
         self._adopt_settings(tai_ns)
         orders = self._commands.orders
-        contact = self._queue.current(orders.tracks_by_order, self._contacts.contact, tai_ns)
+        contact = self._queue.advance(orders.tracks_by_order, self._contacts.contact, tai_ns)
         self._contacts.switch_to(None if self._closing else contact, self._settings, tai_ns)
         state = decide(self._conditions(tai_ns))
         if state is not self._state:
@@ -315,13 +315,13 @@ class Station:
         """What the dish should do, if there were a broker."""
         state = decide(self._conditions(tai_ns) | {OperatingState.OFFLINE: False})
         settings, orders, contact = self._settings, self._commands.orders, self._contacts.contact
-        stow = MoveGoal(settings.mount.stow_deg, Mode.STOW, urgent=state is OperatingState.WIND)
+        stow = SlewGoal(settings.mount.stow_deg, Mode.STOW, urgent=state is OperatingState.WIND)
         if state in (OperatingState.STOPPED, OperatingState.CLOSING, OperatingState.CLOCK):
             return HoldGoal()
         if state in (OperatingState.WIND, OperatingState.MAINTENANCE):
             return stow
         if orders.manual and self._parked_by_order:
-            return MoveGoal(orders.manual.axes_deg, Mode.HOLD) if orders.manual.axes_deg else stow
+            return SlewGoal(orders.manual.axes_deg, Mode.HOLD) if orders.manual.axes_deg else stow
         if contact is None:
             return stow if self._queue.ready else HoldGoal()  # without a schedule, a pass may be under way
         atmosphere = None

@@ -176,10 +176,10 @@ class _ScheduleJob:
             raise InputError(f"The Sun is too low for a scan: its elevation is {el_deg:.1f}°.")
         slew_s = slew_time_s(mount, self.axes_deg, axes_for(mount, az_deg, el_deg, self.axes_deg))
         start_tai_ns = self.tai_ns + ns_from_s(slew_s + _SCAN_NOTICE_S)
-        path = scan_track(settings.site, start_tai_ns, settings.half_beam_deg, settings.atmosphere, mount)
-        stop_tai_ns = path.stop_tai_ns
-        whole = Pass(path.start_tai_ns, path.start_tai_ns, stop_tai_ns, el_deg, az_deg, az_deg, clipped=True)
-        return Contact(SCAN_TARGET, None, Sun(), path.start_tai_ns, stop_tai_ns, whole, scan_track=path)
+        scan = scan_track(settings.site, start_tai_ns, settings.half_beam_deg, settings.atmosphere, mount)
+        stop_tai_ns = scan.stop_tai_ns
+        whole = Pass(scan.start_tai_ns, scan.start_tai_ns, stop_tai_ns, el_deg, az_deg, az_deg, clipped=True)
+        return Contact(SCAN_TARGET, None, Sun(), scan.start_tai_ns, stop_tai_ns, whole, scan_track=scan)
 
     def _schedule(self, plan: ContactPlan, catalogue: Catalogue) -> Schedule:
         return Schedule(

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from tracker.analysis.budget.costs import pass_budget
-from tracker.control.goals import MoveGoal, TrackGoal
+from tracker.control.goals import SlewGoal, TrackGoal
 from tracker.control.requests import TrajectoryRequest, TrajectoryResult
 from tracker.errors import InputError
-from tracker.motion.planner import PassPlan, plan_move
+from tracker.motion.planner import TrackPlan, plan_slew
 from tracker.mount.trajectory import Trajectory
 from tracker.orbits.sun import Sun
 from tracker.scheduling.contact import Contact, plan_trajectory
@@ -17,20 +17,20 @@ from tracker.sources.catalogue import use_refreshed_iers
 def make_trajectory(request: TrajectoryRequest) -> TrajectoryResult:
     """Plan a slew or a contact. Raises InputError if the mount has no way to do it."""
     use_refreshed_iers(request.settings)
-    if isinstance(request.goal, MoveGoal):
+    if isinstance(request.goal, SlewGoal):
         return TrajectoryResult(_plan_slew(request, request.goal))
     return _plan_contact(request, request.goal)
 
 
-def _plan_slew(request: TrajectoryRequest, goal: MoveGoal) -> Trajectory:
+def _plan_slew(request: TrajectoryRequest, goal: SlewGoal) -> Trajectory:
     mount = request.settings.mount
     slew = (request.state, request.tai_ns, goal.axes_deg, goal.mode, request.settings.pointing.min_el_deg)
     try:
-        return plan_move(mount, *slew)
+        return plan_slew(mount, *slew)
     except InputError:
         if not (goal.urgent and mount.sun_keep_out_deg):
             raise
-        return plan_move(replace(mount, sun_keep_out_deg=0.0), *slew)
+        return plan_slew(replace(mount, sun_keep_out_deg=0.0), *slew)
 
 
 def _plan_contact(request: TrajectoryRequest, goal: TrackGoal) -> TrajectoryResult:
@@ -45,7 +45,7 @@ def _plan_contact(request: TrajectoryRequest, goal: TrackGoal) -> TrajectoryResu
     return TrajectoryResult(plan.trajectory, track, plan, autotrack, budget, request.is_correction)
 
 
-def _budget(request: TrajectoryRequest, contact: Contact, plan: PassPlan) -> dict[str, Any] | None:
+def _budget(request: TrajectoryRequest, contact: Contact, plan: TrackPlan) -> dict[str, Any] | None:
     if not contact.follows_orbit or isinstance(contact.orbit, Sun):
         return None
     settings = request.settings

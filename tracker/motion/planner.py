@@ -40,7 +40,7 @@ _AS_GOOD_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class PassPlan:
+class TrackPlan:
     """The trajectory for a pass, with its predicted losses and the notes for the operator.
 
     The figures cover the track from the plan's start on.
@@ -58,7 +58,7 @@ def plan_stop(mount: Mount, state: AxisState, tai_ns: int, floor_el_deg: float =
     return slews.stop(Obstacles(mount, floor_el_deg, tai_ns), state, tai_ns)
 
 
-def plan_move(
+def plan_slew(
     mount: Mount,
     state: AxisState,
     tai_ns: int,
@@ -100,7 +100,7 @@ def plan_move(
     return trajectory.in_modes(Mode.STOW if mode is Mode.STOW else Mode.SLEW, mode)
 
 
-def plan_pass(
+def plan_track(
     mount: Mount,
     track: SkyTrack,
     half_beam_deg: float,
@@ -108,7 +108,7 @@ def plan_pass(
     tai_ns: int,
     floor_el_deg: float = NO_FLOOR_DEG,
     end_near_deg: Pair | None = None,
-) -> PassPlan:
+) -> TrackPlan:
     """Plan to slew at once, wait if there is time, and follow the track, losing the fewest seconds.
 
     Of routes that lose the same, it takes the one that ends near `end_near_deg`, or else starts nearest.
@@ -123,7 +123,7 @@ def plan_pass(
     trajectory, gaps, result = _best_trajectory(
         obstacles, track, half_beam_deg, state, routes or [Route((), 0.0)]
     )
-    return PassPlan(
+    return TrackPlan(
         _with_modes(mount, track, half_beam_deg, trajectory, result),
         result.lost_s,
         result.peak_error_deg,

@@ -32,9 +32,9 @@ class Guard:
     def refusal(self, tai_ns: int, state: AxisState) -> str | None:
         """Return why this setpoint must not be sent, or accept and remember it and return None."""
         if not all(map(math.isfinite, (*state.position_deg, *state.rate_deg_s))):
-            return "The command holds a value that is not a finite number."
+            return "The setpoint holds a value that is not a finite number."
         if self._last and tai_ns < self._last[0]:
-            return "The command is for an earlier time than the one before it."
+            return "The setpoint is for an earlier time than the one before it."
         beyond_deg = self._beyond_limits_deg(state.position_deg)
         for index, (name, axis) in enumerate(zip(self._mount.axis_names, self._mount.axes, strict=True)):
             angle_deg, rate_deg_s = state.position_deg[index], state.rate_deg_s[index]
@@ -48,7 +48,7 @@ class Guard:
                 return f"{name} {reason}"
         depth_deg, allowed_deg = self._mask_depths_deg(state)
         if depth_deg > max(allowed_deg + SLACK, MASK_SLACK_DEG):
-            return f"The command moves into a mask. {self._mount.why_forbidden(state.position_deg)}"
+            return f"The setpoint moves into a mask. {self._mount.why_forbidden(state.position_deg)}"
         # Only ever tighten, so that steps smaller than the slack cannot add up.
         self._beyond_deg = (min(beyond_deg[0], self._beyond_deg[0]), min(beyond_deg[1], self._beyond_deg[1]))
         self._last, self._depth_deg = (tai_ns, state), min(depth_deg, allowed_deg)

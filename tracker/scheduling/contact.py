@@ -10,7 +10,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints
 from tracker.earth.geodesy import Site
 from tracker.earth.timetext import format_utc
-from tracker.motion.planner import PassPlan, plan_pass
+from tracker.motion.planner import TrackPlan, plan_track
 from tracker.mount.axes import AxisState, Pair
 from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import Orbit, Span
@@ -109,9 +109,9 @@ def orbit_info(name: str, orbit: Orbit, tai_ns: int) -> OrbitInfo:
 
 def plan_trajectory(
     settings: Settings, track: SkyTrack, state: AxisState, tai_ns: int, end_near_deg: Pair | None = None
-) -> PassPlan:
+) -> TrackPlan:
     """Plan the trajectory from `state` at `tai_ns`: slew to the track, follow it and come to rest."""
-    return plan_pass(
+    return plan_track(
         settings.mount,
         track,
         settings.half_beam_deg,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tracker.earth.timescales import ns_from_s
 from tracker.errors import InputError
-from tracker.motion.planner import PassPlan
+from tracker.motion.planner import TrackPlan
 from tracker.mount.axes import AxisState
 from tracker.orbits.catalogue import Catalogue
 from tracker.scheduling.build import next_contact
@@ -18,7 +18,7 @@ class ContactPreview:
     """A contact's track, and the plan that follows it after leaving stow at `start_tai_ns`."""
 
     track: SkyTrack
-    plan: PassPlan
+    plan: TrackPlan
     start_tai_ns: int
 
 

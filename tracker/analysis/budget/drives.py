@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.earth.geodesy import EQUATOR_RADIUS_M
 from tracker.earth.timescales import SECOND_NS
-from tracker.motion.planner import plan_pass
+from tracker.motion.planner import plan_track
 from tracker.mount.axes import AxisState
 from tracker.mount.mount import Mount
 from tracker.sky.track import SkyTrack
@@ -46,7 +46,7 @@ def highest_in_beam_deg(
 
     def keeps(peak_deg: float) -> bool:
         for track in _passes(mount, peak_deg, height_km, speed_km_s, 601):
-            plan = plan_pass(mount, track, half_beam_deg, AxisState(mount.stow_deg), 0, 0.0)
+            plan = plan_track(mount, track, half_beam_deg, AxisState(mount.stow_deg), 0, 0.0)
             if plan.lost_s > 0:
                 return False
         return True

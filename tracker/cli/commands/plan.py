@@ -19,7 +19,7 @@ from tracker.cli.plots.figure import add_plot, figure
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import digits_needed, format_utc, format_utc_column
 from tracker.errors import InputError
-from tracker.motion.planner import PassPlan, plan_move
+from tracker.motion.planner import TrackPlan, plan_slew
 from tracker.motion.score import pointing_error_deg
 from tracker.mount.axes import Mode
 from tracker.mount.trajectory import Trajectory
@@ -42,7 +42,7 @@ class _PlannedContact:
     settings: Settings
     contact: Contact
     track: SkyTrack
-    plan: PassPlan
+    plan: TrackPlan
     trajectory: Trajectory
     start_tai_ns: int  # of what is shown
     stop_tai_ns: int
@@ -105,7 +105,7 @@ def _plan(args: argparse.Namespace) -> _PlannedContact:
             settings, contact, track, plan, plan.trajectory, track.start_tai_ns, track.stop_tai_ns
         )
     done_tai_ns = track.stop_tai_ns + 1
-    home = plan_move(
+    home = plan_slew(
         mount, plan.trajectory.at(done_tai_ns)[0], done_tai_ns, mount.stow_deg, Mode.STOW, floor_el_deg
     )
     whole = (
