@@ -6,7 +6,7 @@ import msgspec
 
 from tests.paths import ROOT
 from tracker.integrations import home_assistant
-from tracker.protocol import messages, reports
+from tracker.protocol import messages, receiver, reports
 
 FOLDER = ROOT / "docs" / "schemas"
 TOPICS = {
@@ -24,6 +24,8 @@ TOPICS = {
     "schedule": messages.Schedule,
     "event": messages.Event,
     "doppler": messages.Doppler,
+    "contact": receiver.ContactMessage,
+    "receiver/state": receiver.ReceiverState,
     "report": reports.Report,
     "reports": reports.RecentReports,
     home_assistant.STATE_LEAF: home_assistant.SensorState,

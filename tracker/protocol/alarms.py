@@ -35,6 +35,12 @@ class AlarmCode(StrEnum):
     STATE_DAMAGED = "state_damaged"
     REPORT_UNSTORED = "report_unstored"
     BAD_MESSAGE = "bad_message"
+    NO_SIGNAL = "no_signal"
+    ORDER_STANDING = "order_standing"
+    RECEIVER_OFFLINE = "receiver_offline"
+    RECORDER_FAILED = "recorder_failed"
+    DISK_FULL = "disk_full"
+    RADIO_FAILED = "radio_failed"
 
 
 CURES = {
@@ -75,4 +81,12 @@ CURES = {
     ),
     AlarmCode.REPORT_UNSTORED: "See the message. The report was still published.",
     AlarmCode.BAD_MESSAGE: "Mend the sender. The message was ignored.",
+    AlarmCode.NO_SIGNAL: (
+        "Check the receiver, its frequency and its cable; then the offset, the orbit's age and the clock."
+    ),
+    AlarmCode.ORDER_STANDING: "If the order is no longer wanted, send auto, or offset 0 0 for an offset.",
+    AlarmCode.RECEIVER_OFFLINE: "Start tracker receiver, and check its broker account and access list.",
+    AlarmCode.RECORDER_FAILED: "See the message, and the program's output in the log of tracker receiver.",
+    AlarmCode.DISK_FULL: "Move or delete old recordings, or put receiver.folder on a larger disk.",
+    AlarmCode.RADIO_FAILED: "Start the radio's server, or correct receiver.rigctld. tracker check tries it.",
 }

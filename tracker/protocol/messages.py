@@ -196,6 +196,19 @@ class TimeBias(Message, frozen=True):
     state: str
 
 
+class SignalStatus(Message, frozen=True):
+    """The receiver's latest reading. `level_db` is None once the readings have ceased.
+
+    `has_lock` is false for a plain power meter, whose `locked` says nothing. `missing_s` is how long the
+    signal has been missing during a contact, and None while it is had or not expected.
+    """
+
+    level_db: float | None
+    locked: bool
+    has_lock: bool
+    missing_s: float | None = None
+
+
 class Status(Message, frozen=True):
     """What the station is doing, sent once a second.
 
@@ -226,6 +239,7 @@ class Status(Message, frozen=True):
     simulated: bool = False
     speed: float = 1.0  # of a rehearsal's clock
     latches: Latches | None = None
+    signal: SignalStatus | None = None  # None at a station with no receiver
 
 
 class Info(Message, frozen=True):

@@ -1,13 +1,53 @@
 """The report of one contact, as it is published and stored."""
 
+from enum import StrEnum
 from typing import Literal
 
 from msgspec.structs import replace
 
 from tracker.protocol.messages import ClockState, Message, OrbitInfo, TimeBias
+from tracker.protocol.receiver import Recording
 
 # Seconds from start, azimuth, elevation, predicted error, measured error.
 TracePoint = tuple[float, float, float, float | None, float | None]
+# Seconds from start, mean level, and the share of the time in lock, which is None for a power meter.
+SignalPoint = tuple[float, float, float | None]
+
+
+class Cause(StrEnum):
+    """Why seconds of a contact were lost. These are the keys of a report's `causes`."""
+
+    DAEMON_DOWN = "daemon_down"
+    BROKER_DOWN = "broker_down"
+    STOP = "stop"
+    WIND = "wind"
+    MAINTENANCE = "maintenance"
+    CLOCK = "clock"
+    MANUAL_ORDER = "manual_order"
+    LATE_START = "late_start"
+    MASK = "mask"
+    KEYHOLE = "keyhole"
+    MOUNT_LIMITS = "mount_limits"  # travel, cable wrap or rates, away from the keyhole
+    ROTATOR = "rotator"
+    OFFSET = "offset"
+    SEARCHING = "searching"
+    RECEIVER_DOWN = "receiver_down"
+    NO_LOCK = "no_lock"
+    OFF_PEAK = "off_peak"
+    UNKNOWN = "unknown"  # only in reports that were stored before causes were kept
+
+
+class MeasuredDoppler(Message, frozen=True):
+    """The Doppler shift that the receiver measured, with what a fit of the orbit needs beside it.
+
+    The carrier was received at `frequency_hz` plus the shift, by a dish at this place.
+    """
+
+    frequency_hz: float
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    points: list[tuple[float, float]]  # seconds from the report's start, shift in hertz
 
 
 class ErrorFigures(Message, frozen=True):
@@ -42,7 +82,7 @@ class Report(Message, frozen=True):
     planned_s: float
     tracked_s: float
     outside_beam_s: float
-    lost_s: float  # not tracked, or outside the beam
+    lost_s: float  # scheduled seconds in which data could not be had
     basis: Literal["measured", "mixed", "predicted"]
     rms_error_deg: float | None
     peak_error_deg: float | None
@@ -53,10 +93,18 @@ class Report(Message, frozen=True):
     trace: list[TracePoint]
     time_bias: TimeBias | None = None
     simulated: bool = False
+    causes: dict[str, float] | None = None  # seconds by `Cause`, the largest first; they sum to `lost_s`
+    locked_s: float | None = None  # None without a receiver that can lock
+    max_el_deg: float | None = None
+    offset_deg: tuple[float, float] | None = None  # the operator's largest, in azimuth and elevation
+    outage_s: float = 0.0  # the transmitter was declared to be off, so these seconds are not lost
+    signal_trace: list[SignalPoint] = []
+    doppler: MeasuredDoppler | None = None
+    recording: Recording | None = None
 
     def summary(self) -> "Report":
-        """Return the report without its trace."""
-        return replace(self, trace=[])
+        """Return the report without its traces and its measured Doppler."""
+        return replace(self, trace=[], signal_trace=[], doppler=None)
 
 
 class RecentReports(Message, frozen=True):

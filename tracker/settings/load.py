@@ -55,6 +55,7 @@ def load_settings(path: Path) -> Settings:
         mqtt=file.mqtt,
         outputs=file.output,
         bridge=file.bridge,
+        receiver=file.receiver,
         reports=file.reports,
     )
 

@@ -10,6 +10,8 @@ Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 Elevation = Annotated[float, Meta(ge=-10, lt=90)]
 Hertz = Annotated[float, Meta(ge=1e6, le=1e12)]
+ParamName = Annotated[str, Meta(pattern=r"^[A-Za-z_][A-Za-z0-9_-]{0,63}$")]
+Params = Annotated[dict[ParamName, Annotated[str, Meta(max_length=1000)] | int | float], Meta(max_length=32)]
 
 
 class Instant(int):
@@ -129,6 +131,7 @@ class SatelliteSection(Section, frozen=True):
     min_duration_s: Seconds | None = None
     redundancy: Annotated[int, Meta(ge=1, le=16)] = 1  # how many antennas' seconds count at once
     schedule_name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None  # in schedule files
+    params: Params = {}  # for the receiver's placeholders
 
 
 class MaintenanceSection(Section, frozen=True):
@@ -218,6 +221,28 @@ class BridgeSection(Section, frozen=True):
     wind_stow: bool = False
 
 
+class ReceiverSection(Section, frozen=True):
+    """`[receiver]`: the programs to run for each contact, the radio to tune, and the source of the signal."""
+
+    command: tuple[str, ...] = ()
+    after: tuple[str, ...] = ()
+    folder: Annotated[str, Meta(min_length=1)] = "passes/{start}_{satellite}"
+    params: Params = {}  # for satellites that lack them
+    warm_up_s: Annotated[float, Meta(ge=0, le=3600)] = 10.0
+    stop_timeout_s: Annotated[float, Meta(ge=0.1, le=60)] = 5.0  # from SIGTERM to SIGKILL
+    after_timeout_s: Annotated[float, Meta(ge=1, le=86_400)] = 3600.0
+    min_free_mb: Annotated[float, Meta(ge=0, le=1e9)] = 500.0
+    rigctld: str | None = None
+    lo_hz: Annotated[float, Meta(ge=-1e12, le=1e12)] = 0.0
+    signal: Literal["none", "rigctld", "satdump"] = "none"
+    satdump_url: str = "http://localhost:8081/api"
+    has_lock: bool = False
+
+    def __post_init__(self) -> None:
+        if self.signal == "rigctld" and not self.rigctld:
+            raise ValueError('signal = "rigctld" needs its address, such as rigctld = "localhost:4532"')
+
+
 class ReportsSection(Section, frozen=True):
     """`[reports]`: how long reports are kept."""
 
@@ -240,4 +265,5 @@ class SettingsFile(Section, frozen=True):
     mqtt: MqttSection = field(default_factory=MqttSection)
     output: tuple[OutputSection, ...] = ()
     bridge: BridgeSection = field(default_factory=BridgeSection)
+    receiver: ReceiverSection = field(default_factory=ReceiverSection)
     reports: ReportsSection = field(default_factory=ReportsSection)

@@ -31,6 +31,7 @@ class Settings:
     mqtt: sections.MqttSection
     outputs: tuple[sections.OutputSection, ...]
     bridge: sections.BridgeSection
+    receiver: sections.ReceiverSection
     reports: sections.ReportsSection
     previewing: bool = False  # no dish will move, so elements that are too old are only warned of
 
