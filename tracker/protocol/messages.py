@@ -209,6 +209,27 @@ class SignalStatus(Message, frozen=True):
     missing_s: float | None = None
 
 
+class Autotrack(Message, frozen=True):
+    """How far the signal has shown the prediction to be out, for the orbit and the mount together.
+
+    `error_deg` is the angle by which the dish is steered off the plain prediction. `cross_el_deg` and
+    `el_deg` are its parts on the sky, and `sigma_deg` is the standard deviation of either part, whichever is
+    larger. `state` has the words of `TimeBias`. `detail` says why the dish cannot be steered, if it cannot.
+    """
+
+    state: str
+    error_deg: float
+    sigma_deg: float
+    cross_el_deg: float
+    el_deg: float
+    mount_deg: float  # the size of the mount's share
+    across_m: float  # the orbit's error, towards its pole and away from the Earth; `time_bias` is the rest
+    across_sigma_m: float
+    radial_m: float
+    radial_sigma_m: float
+    detail: str | None = None
+
+
 class Status(Message, frozen=True):
     """What the station is doing, sent once a second.
 
@@ -240,6 +261,7 @@ class Status(Message, frozen=True):
     speed: float = 1.0  # of a rehearsal's clock
     latches: Latches | None = None
     signal: SignalStatus | None = None  # None at a station with no receiver
+    autotrack: Autotrack | None = None
 
 
 class Info(Message, frozen=True):

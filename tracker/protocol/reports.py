@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from tracker.protocol.messages import ClockState, Message, OrbitInfo, TimeBias
+from tracker.protocol.messages import Autotrack, ClockState, Message, OrbitInfo, TimeBias
 from tracker.protocol.receiver import Recording
 
 # Seconds from start, azimuth, elevation, predicted error, measured error.
@@ -101,6 +101,7 @@ class Report(Message, frozen=True):
     signal_trace: list[SignalPoint] = []
     doppler: MeasuredDoppler | None = None
     recording: Recording | None = None
+    autotrack: Autotrack | None = None  # where the pass was highest
 
     def summary(self) -> "Report":
         """Return the report without its traces and its measured Doppler."""

@@ -95,6 +95,7 @@ class PointingSection(Section, frozen=True):
     min_el_deg: Elevation = 5.0
     refraction: bool = True
     time_bias: Literal["off", "auto"] = "off"
+    autotrack: bool = False
     bias_search_s: Annotated[float, Meta(ge=0, le=120)] = 15.0
 
 
