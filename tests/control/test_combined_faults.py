@@ -6,7 +6,7 @@ import pytest
 
 from tests.control.invariants import angles, check_stream, is_still
 from tracker.control import inputs
-from tracker.control.feedback import AzimuthUnwrapper
+from tracker.control.position.feedback import AzimuthUnwrapper
 from tracker.control.requests import TrajectoryRequest
 from tracker.control.saved import ManualOrder, Orders, SavedState
 from tracker.daemon.election import Election

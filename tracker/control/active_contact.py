@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.autotrack.geometry import BiasEstimate, PassGeometry
 from tracker.control.effects import Outbox
-from tracker.control.position import PositionMonitor, check_age
+from tracker.control.position.monitor import PositionMonitor, check_age
 from tracker.control.requests import TrajectoryResult
 from tracker.control.saved import LearnedBias
 from tracker.control.scoring import PassRecorder

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tracker.clock.discipline import ClockReading
-from tracker.control.feedback import PositionReading
+from tracker.control.position.feedback import PositionReading
 from tracker.control.state import OperatingState
 from tracker.mount.axes import Mode, Pair
 from tracker.protocol.alarms import AlarmCode

@@ -15,7 +15,7 @@ from tracker.control.commands import CommandContext, CommandHandler
 from tracker.control.effects import Effect, Job, Outbox, SettingsAdopted
 from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
 from tracker.control.lifecycle import ContactLifecycle
-from tracker.control.position import PositionMonitor
+from tracker.control.position.monitor import PositionMonitor
 from tracker.control.queue import ContactQueue
 from tracker.control.requests import JobOutcome, Refusal, TrajectoryRequest
 from tracker.control.saved import SavedState

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.control.effects import Outbox
-from tracker.control.position import sky_deg
+from tracker.control.position.monitor import sky_deg
 from tracker.control.snapshot import Snapshot
 from tracker.control.timer import Timer
 from tracker.earth.geodesy import Site

@@ -5,7 +5,7 @@ import math
 from collections.abc import Awaitable, Callable
 
 from tracker.clock.client import Clock
-from tracker.control.feedback import PositionReading
+from tracker.control.position.feedback import PositionReading
 from tracker.control.snapshot import Waits
 from tracker.control.station import Station
 from tracker.earth.timescales import SECOND_NS, ns_from_s

@@ -3,8 +3,8 @@
 import msgspec
 
 from tracker.control.effects import Outbox, Save
-from tracker.control.feedback import AzimuthUnwrapper, FeedbackMonitor, PositionReading
 from tracker.control.goals import HoldGoal
+from tracker.control.position.feedback import AzimuthUnwrapper, FeedbackMonitor, PositionReading
 from tracker.control.saved import POSITION_FILE, SavedPosition
 from tracker.control.setpoints import HISTORY_S, SetpointGenerator
 from tracker.control.timer import Timer
