@@ -77,7 +77,10 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         origin.skip(origin.error(why, places[2 * index + line]))
     origin.ends_badly |= len(seconds[-1]) < WIDTH
     source = origin.source
-    sets = map(Elements, epoch_tai_ns.tolist(), *(column.tolist() for column in columns))
+    revolutions = [
+        int(count) if count >= 0 else None for count in _column(two, 63, 68).clip(-1, 1e5).tolist()
+    ]
+    sets = map(Elements, epoch_tai_ns.tolist(), *(column.tolist() for column in columns), revolutions)
     return [
         ElementOrbit(Identity(name or str(number), number or None, source, _designator(line)), elements)
         for name, number, line, elements, skip in zip(names, numbers, firsts, sets, bad.tolist(), strict=True)

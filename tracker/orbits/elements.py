@@ -30,6 +30,7 @@ class Elements:
     perigee_deg: float
     mean_anomaly_deg: float
     bstar_per_earth_radius: float = 0.0
+    revolution: int | None = None  # at the epoch; it counts ascending nodes
 
 
 def implausible(

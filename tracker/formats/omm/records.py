@@ -32,6 +32,7 @@ DESCRIPTIONS = (
     "TIME_SYSTEM",
     "MEAN_ELEMENT_THEORY",
     "EPHEMERIS_TYPE",
+    "REV_AT_EPOCH",
 )
 _THEORIES = ("SGP4", "SGP/SGP4", "SGP", "SDP4", "SGP4/SDP4", "TLE")
 
@@ -43,6 +44,7 @@ class ElementSets:
         self._origin = origin
         self._entries: list[tuple[Identity, str, str, int | None]] = []
         self._numbers: list[list[float]] = []
+        self._revolutions: list[int | None] = []
 
     def add(self, fields: Fields) -> None:
         """Add one record, or skip it if it is incomplete or is not for SGP4."""
@@ -55,6 +57,7 @@ class ElementSets:
             return
         self._entries.append(entry)
         self._numbers.append(numbers)
+        self._revolutions.append(_revolution(fields))
         self._origin.limit(len(self._entries), MAX_ENTRIES, "element sets")
 
     def orbits(self) -> list[Orbit]:
@@ -69,9 +72,10 @@ class ElementSets:
         epochs_tai_ns = self._epochs(faults)
         for row, why in sorted(faults.items()):
             self._skip(self._origin.error(why, self._entries[row][3]), self._entries[row][0].name)
+        sets = map(Elements, epochs_tai_ns, *zip(*self._numbers, strict=True), self._revolutions)
         return [
-            ElementOrbit(entry[0], Elements(epochs_tai_ns[row], *self._numbers[row]))
-            for row, entry in enumerate(self._entries)
+            ElementOrbit(entry[0], elements)
+            for row, (entry, elements) in enumerate(zip(self._entries, sets, strict=True))
             if row not in faults
         ]
 
@@ -116,6 +120,12 @@ def _require_sgp4(fields: Fields) -> None:
         raise fields.error(
             "REF_FRAME", f"its frame is {shown(frame)}, and SGP4 elements are in TEME. Ask for those."
         )
+
+
+def _revolution(fields: Fields) -> int | None:
+    """Return the revolution number. Pointing does not need it, so a bad one is only left out."""
+    text = fields.get("REV_AT_EPOCH").removesuffix(".0")
+    return int(text) if text.isdecimal() and len(text) < 10 else None
 
 
 def _identity(fields: Fields) -> Identity:
