@@ -81,6 +81,12 @@ def test_numbers_that_are_refused(text, cause):
         "# az el\n10.5   2\n# mast\n20\t3\n",
         "az,el_deg\n[°],deg\n１０．５,2\n20,3\n",
         "10.5\t2\n20\t3",
+        "Azimuth (deg)  Elevation (deg)  Distance (km)\n10.5  2  25\n20  3  31\n",
+        "Azimuth [deg] Elevation [deg] Distance [km]\n10.5 2 25\n20 3 31\n",
+        "Azimuth deg Elevation deg Distance km\n10.5 2 25\n20 3 31\n",
+        "Point name  Azimuth  Elevation\nold mast    10.5     2\n            20       3\n",
+        "az el what is there\n10.5 2 mast\n20 3\n",
+        "  az    el\n deg   deg\n----  ----\n10.5     2\n  20     3\n",
     ],
 )
 def test_tables(text):
@@ -93,13 +99,15 @@ def test_tables(text):
     [
         ("a,b\n1,2\n", "needs a header"),
         ("az,el\nrad,rad\n1,2\n", "'rad' is not a number"),
+        ("Point no az el range\n1 10 2 25\n", "4 cells, and the header names 5"),
+        ("id az el range\n1 10 2 25\n20 3 31\n", "line 3: it has 3 cells"),
         ("az,el,el\n1,2,3\n", "two columns"),
         ("az,el\n1,2\n1,5,2,5\n", "line 3: it has 4 cells"),
         ("az,el\n\n1,high\n", "line 3, column 'el'"),
         ('az,el\n1,"2\n3,4\n5,6\n', "line 2: a quote"),
         ("az,el\n" + "1" * 200_000, "line 2: it is over"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_tables_that_are_refused(text, cause):
     with pytest.raises(InputError, match=cause):
@@ -114,7 +122,9 @@ def test_text_stays_text_in_every_style(texts):
 
     assert json.loads(written("json")) == [{"100%": text, "x_m": 1.5} for text in texts]
     _, *rows = csv.reader(io.StringIO(written("csv"), newline=""))
-    assert [row[0].removeprefix("'") for row in rows] == texts
+    assert [row[0].removeprefix("'") for row in rows] == [
+        text.replace("\x1b", "\\x1b").replace("\r", "\\r") for text in texts
+    ]
     assert not any(row[0].lstrip(" ").startswith(("=", "@", "+a", "-a")) for row in rows)
     assert written("table").count("\n") == len(texts) + 1
     assert written("table").replace("\n", "").isprintable()

@@ -1,5 +1,6 @@
 """Measured pointing offsets, and the tables that hold them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,8 @@ from tracker.errors import InputError
 from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.model import Gimbal, PointingModel
 from tracker.mount.mount import Mount
-from tracker.text.decode import read_bytes, text_stream
-from tracker.text.table import Aliases, Table, find_layout, table_chunks
+from tracker.text.decode import read_lines
+from tracker.text.table import HEADER_WITHIN_LINES, MAX_WHOLE_BYTES, Aliases, Table, find_layout, read_table
 
 MAX_OFFSETS = 20_000
 
@@ -59,18 +60,14 @@ def read_offsets(path: Path, axis_names: tuple[str, str]) -> list[Offset]:
     true = {f"{name}_deg": _spellings(name, "", "true") for name in axis_names}
     offsets = {f"{name}_offset_deg": _spellings(name, "offset", "off", "delta", "d") for name in axis_names}
     encoders = {f"{name}_encoder_deg": _spellings(name, "encoder", "measured") for name in axis_names}
-    content = read_bytes(path)
-    head = [line for line, _ in zip(text_stream(content), range(200), strict=False)]
+    head = list(itertools.islice(read_lines(path, MAX_WHOLE_BYTES), HEADER_WITHIN_LINES))
     layout = find_layout(head, true | offsets)
     measured = offsets
     if layout is None and find_layout(head, true | encoders):
         measured = encoders
     optional: Aliases = {"sigma_deg": ("sigma", "uncertainty"), "simulated": ()}
-    found: list[Offset] = []
-    for table in table_chunks(text_stream(content), str(path), true | measured, optional):
-        if len(found) + len(table) > MAX_OFFSETS:
-            raise InputError(f"{path} has over {MAX_OFFSETS:,} rows. Keep a sample that covers the sky.")
-        found += _offsets_in(table, list(true), list(measured), measured is encoders)
+    table = read_table(path, true | measured, optional, max_rows=MAX_OFFSETS)
+    found = _offsets_in(table, list(true), list(measured), measured is encoders)
     if not found:
         raise InputError(f"{path} has a header but no rows. It needs one for each measurement.")
     return found

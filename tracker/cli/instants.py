@@ -11,8 +11,7 @@ from tracker.cli.options import grid_chunks, grid_rows
 from tracker.earth.timetext import digits_needed
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.orbits.orbit import Span
-from tracker.text.decode import read_bytes, text_stream
-from tracker.text.table import table_chunks
+from tracker.text.table import file_chunks
 
 _DRAWN = 50_000
 
@@ -55,7 +54,7 @@ class Samples:
         self._kept: list[tuple[bytes, Floats | None]] = []
         lines, times = [], TimeColumnReader()
         wanted = {"time": TIME_ALIASES}, {"undulation_m": ("undulation",)}
-        for table in table_chunks(text_stream(read_bytes(path)), str(path), *wanted):
+        for table in file_chunks(path, *wanted):
             others = [index for index in range(len(table.header)) if index != table.found["time"]]
             undulation_m = table.numbers("undulation_m") if table.has("undulation_m") else None
             self._chunks.append(times(table))

@@ -91,7 +91,7 @@ def with_local_times(text: str, style: str) -> str:
 
 
 def _zone(name: str) -> tzinfo:
-    from tracker.analysis.datetimes import parse_zone
+    from tracker.text.zones import parse_zone
 
     try:
         return parse_zone(name)

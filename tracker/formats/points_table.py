@@ -4,8 +4,9 @@ import numpy as np
 
 from tracker.arrays import Bools, Floats
 from tracker.earth.geodesy import itrf_from_geodetic
-from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key, identity_from, notes_above
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
 from tracker.formats.fields import Fields
+from tracker.formats.notes import identity_from, notes_above
 from tracker.formats.origin import Origin, lines_of
 from tracker.orbits.orbit import Orbit
 from tracker.orbits.points import PointsOrbit, orient
@@ -36,7 +37,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     table = parse_table(lines_of(text), origin.source, _REQUIRED, {**_OF_THE_ORBIT, "leg": ("direction",)})
     if not len(table):
         raise origin.cut_short("no point follows its header")
-    tai_ns, rows = np.unique(TimeColumnReader(notes.scale("TIMESCALE", "UTC"))(table), return_index=True)
+    tai_ns, rows = np.unique(TimeColumnReader()(table), return_index=True)
     height, height_key = _column(table, notes, "height_km", 0, 1e9)
     period, period_key = _column(table, notes, "period_min", 80, 1e7)
     # Without a unit, the size tells: no orbit is under 90 km high or 5,000 s long.

@@ -14,7 +14,7 @@ _CURE = "Write it as 2026-03-01T10:04:48Z."
 _LONGEST = 80
 _MONTHS = "january february march april may june july august september october november december"
 _ZONE = (
-    r"(?: ?(?:Z|(?P<scale>UTC|GMT|UT1|TAI|GPS|TT|TDB)G?|UT))?"
+    r"(?: ?(?:(?P<zulu>Z|UT)|(?P<scale>UTC|GMT|UT1|TAI|GPS|TT|TDB)[GT]?))?"
     r"(?: ?(?P<sign>[+-])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?"
 )
 _FRACTION = r"(?:[.,](?P<fraction>\d*))?"
@@ -26,6 +26,8 @@ _CLOCKS = (
     rf"(?P<day>[\dW-]{{7,10}})T(?P<h>\d\d){_ZONE}",
     r"(?P<day>.+?)(?: ?(?:Z|UTC))?",
 )
+# The western offsets that are not whole hours. Any other is the end of a span, as in 10:04-10:15.
+_ODD_OFFSETS_MIN = (-570, -270, -210, -150)
 _WEEKDAY = r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? "
 _YEAR_LAST = r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4})"
 
@@ -36,6 +38,7 @@ class ParsedDate(NamedTuple):
     count_ns: int  # since 1970, with 86,400 seconds in every day, and the zone taken out
     leap: bool  # the text said second 60, and the count has second 59
     scale: str | None  # if the text names one
+    zoned: bool = False  # the text has an offset, a Z or a scale, so it is no local time
 
 
 def read_date(text: str, day_first: bool | None = None) -> ParsedDate:
@@ -61,15 +64,22 @@ def read_date(text: str, day_first: bool | None = None) -> ParsedDate:
             raise ValueError
         if zone_h > 14 or zone_m > 59:
             raise ValueError
+        east_min = (zone_h * 60 + zone_m) * (-1 if parts("sign") == "-" else 1)
+        if east_min < 0 and east_min not in _ODD_OFFSETS_MIN and (zone_m or east_min < -720):
+            raise InputError(f"ends in -{zone_h:02}:{zone_m:02}, and no zone has that offset.")
+        is_bare = not (parts("s") or parts("scale") or re.search(r"\dT\d", plain))
+        if is_bare and 0 < -east_min - (hour * 60 + minute) <= 120:
+            raise InputError("may be a span of time, or a time with its zone.")
         days = _days(match["day"], day_first)
     except InputError as error:
         raise InputError(f"{shown(text)} {error} {_CURE}") from None
     except ValueError:
         raise InputError(f"{shown(text)} is not a time. {_CURE}" if plain else "a time is missing.") from None
-    minute -= (zone_h * 60 + zone_m) * (-1 if parts("sign") == "-" else 1)
+    minute -= east_min
     count_s = ((days * 24 + hour) * 60 + minute) * 60 + min(second, 59)
     scale = parts("scale")
-    return ParsedDate(count_s * 10**9 + fraction_ns, second == 60, "UTC" if scale == "GMT" else scale)
+    zoned = bool(scale or parts("sign") or parts("zulu"))
+    return ParsedDate(count_s * 10**9 + fraction_ns, second == 60, "UTC" if scale == "GMT" else scale, zoned)
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:

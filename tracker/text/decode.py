@@ -1,15 +1,23 @@
 """Reading a file as text, whatever its packing and encoding."""
 
 import codecs
+import functools
 import io
+import itertools
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tracker.errors import InputError
 
 MAX_BYTES = 256_000_000  # of a file, and again of what it unpacks to
+MAX_LINES = 5_000_000
+MAX_LINE_CHARACTERS = 100_000
 _BLOCK_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,14 +35,6 @@ _NOT_READ = {
     b"%PDF": "a PDF. Save it as plain text",
 }
 _DECLARED = re.compile(rb"<\?xml[^>]{0,100}?encoding=[\"'](iso-8859-\d{1,2}|windows-125\d)[\"']", re.I)
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
@@ -127,21 +127,91 @@ def _codec(content: bytes) -> tuple[str, str]:
             return codecs.lookup(declared[1].decode()).name, "replace"
         except LookupError:
             pass
-    return "utf-8", "windows-1252"
+    return "utf-8", "surrogateescape"
 
 
-def text_stream(content: bytes) -> io.TextIOWrapper:
-    """Decode like `decode_text`, but a line at a time, so that no second copy is held in memory."""
+def text_blocks(content: bytes) -> Iterator[str]:
+    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252 a block at a time, with plain newlines."""
     encoding, errors = _codec(content)
-    return io.TextIOWrapper(io.BytesIO(content.removesuffix(b"\x1a")), encoding, errors)
+    decoder, held = codecs.getincrementaldecoder(encoding)(errors), ""
+    for start in range(0, len(content), _BLOCK_BYTES):
+        is_last = start + _BLOCK_BYTES >= len(content)
+        text = held + decoder.decode(content[start : start + _BLOCK_BYTES], is_last)
+        if not text.isascii():
+            text = _stray_bytes_mended(text).replace("\ufeff", "")  # marks inside come from joining files
+        if is_last:
+            text = text.removesuffix("\x1a")
+        else:  # a line's end may go on in the next block
+            end = len(text[:-2]) + len(text[-2:].rstrip("\r"))
+            text, held = text[:end], text[end:]
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        yield text
+
+
+def _stray_bytes_mended(text: str) -> str:
+    """Read as Windows-1252 the bytes that were not UTF-8, which the decoder has kept as surrogates."""
+    points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+    stray = points >> 8 == 0xDC
+    if not stray.any():
+        return text
+    return np.where(stray, _windows_1252()[points & 0xFF], points).tobytes().decode("utf-32-le")
+
+
+@functools.cache
+def _windows_1252() -> NDArray[np.uint32]:
+    return np.frombuffer(bytes(range(256)).decode("cp1252", "replace").encode("utf-32-le"), "<u4")
+
+
+def text_stream(content: bytes) -> Iterator[str]:
+    """Decode a line at a time, so that no second copy is held in memory.
+
+    The text ends with the first line that is far over MAX_LINE_CHARACTERS, for the reader to refuse.
+    """
+
+    def batches() -> Iterator[list[str]]:
+        rest = ""
+        for block in text_blocks(content):
+            *lines, rest = (rest + block).split("\n")
+            yield [line + "\n" for line in lines]
+            if len(rest) > MAX_LINE_CHARACTERS:
+                break
+        yield [rest] if rest else []
+
+    return itertools.chain.from_iterable(batches())
+
+
+def read_lines(path: Path, max_bytes: int = MAX_BYTES, max_lines: int = MAX_LINES) -> Iterator[str]:
+    """Return a file's lines, unpacked and decoded. They are counted first."""
+    content = read_bytes(path, max_bytes)
+    if len(content) > max_lines and sum(block.count("\n") for block in text_blocks(content)) > max_lines:
+        raise InputError(f"{path}: it holds over {max_lines:,} lines, which is the limit. Split it.")
+    return text_stream(content)
+
+
+def bounded_blocks(content: bytes) -> list[str]:
+    """Return `text_blocks`, or refuse text that would fill over MAX_BYTES when joined.
+
+    Python stores every character of a text as widely as its widest.
+    """
+    blocks, characters, width = [], 0, 1
+    for block in text_blocks(content):
+        characters += len(block)
+        if width < 4 and not block.isascii():
+            widest = int(np.frombuffer(block.encode("utf-32-le"), "<u4").max())
+            width = max(width, 1 + (widest > 0xFF) + 2 * (widest > 0xFFFF))
+        if characters * width > MAX_BYTES:
+            raise InputError(
+                f"it is over the limit of {MAX_BYTES / width / 1e6:g} MB for text that is not plain ASCII. "
+                "Split it."
+            )
+        blocks.append(block)
+    return blocks
 
 
 def decode_text(content: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, and make every line end a plain newline."""
-    text = content.decode(*_codec(content))
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").removesuffix("\x1a")  # marks inside come from joining files
+    """Return the whole text of `text_blocks`."""
+    return "".join(bounded_blocks(content))
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:

@@ -3,6 +3,7 @@
 import re
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def printable(text: str) -> str:
@@ -13,8 +14,13 @@ def printable(text: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """Return the text as a cell that a spreadsheet will not run as a formula."""
-    like_formula = text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    """Return the text as a cell that a spreadsheet will not run as a formula, nor a terminal as a command.
+
+    Control characters are escaped, but for tabs and newlines.
+    """
+    if not text.isprintable():
+        text = _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+    like_formula = text.lstrip(" ").startswith(("=", "+", "-", "@", "\t"))
     if like_formula and not _NUMBER.fullmatch(text.strip()):
         return f"'{text}"
     return text

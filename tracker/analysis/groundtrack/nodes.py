@@ -28,8 +28,9 @@ from tracker.arrays import Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, spin_velocity_m_s
 from tracker.earth.geodesy import GM_M3_S2, Site
 from tracker.earth.timescales import DAY_NS, DAY_S, SECOND_NS, ns_from_s, time_grid, unix_from_tai_ns
-from tracker.earth.timetext import format_utc, parse_times
+from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning
+from tracker.formats.columns import TimeColumnReader
 from tracker.orbits.orbit import Orbit
 from tracker.text.numbers import BadCell, parse_numbers, shown
 from tracker.text.table import read_table
@@ -151,22 +152,16 @@ def read_nodes(path: Path) -> Nodes:
     table = read_table(
         path,
         {
-            "time": ("node time", "crossing time", "utc", "date time", "timestamp", "date"),
+            "time": ("node time", "crossing time"),
             "node_lon_deg": ("node longitude", "longitude", "lon", "long"),
         },
-        {"revolution": ("rev", "orbit", "rev no", "orbit number"), "leg": (), "date": ()},
+        {"revolution": ("rev", "orbit", "rev no", "orbit number"), "leg": ()},
+        max_rows=MAX_NODES,
     )
-    if len(table) > MAX_NODES:
-        raise InputError(f"{path} has over {MAX_NODES:,} nodes. Split it.")
     for row, leg in enumerate(table.texts("leg") if table.has("leg") else []):
         if leg[:1].casefold() == "d":
             raise InputError(f"{table.where(row)}: a node table holds ascending nodes only. Remove this row.")
-    apart = table.has("date") and table.found["date"] != table.found["time"]
-    days = table.texts("date") if apart else [""] * len(table)
-    tai_ns = table.parsed(
-        "time",
-        lambda cells: parse_times([f"{day} {cell}".strip() for day, cell in zip(days, cells, strict=True)]),
-    )
+    tai_ns = TimeColumnReader()(table)
     lon_deg = table.parsed("node_lon_deg", _longitudes_deg)
     revolution = (
         table.parsed("revolution", _revolutions) if table.has("revolution") else np.arange(len(table)) + 1

@@ -6,28 +6,25 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
-from tracker.analysis.datetimes import parse_zone
 from tracker.analysis.sar.events import RadarEvent
 from tracker.analysis.sar.radars import Steering, parse_steering
 from tracker.analysis.sar.search import RadarSearch
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import HEIGHT_COLUMN, POSITION_COLUMNS, parse_site, site_in_row
-from tracker.earth.timetext import parse_times
 from tracker.errors import InputError
+from tracker.formats.columns import TimeColumnReader
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.orbit import Orbit
-from tracker.text.numbers import BadCell
 from tracker.text.table import Table, read_table
+from tracker.text.zones import parse_zone
 
 MAX_ROWS = 10_000
-_MAX_BAD_TIMES = 100
-_REQUIRED = {"time": ("near", "rough time", "approximate time", "utc", "date time", "timestamp", "date")}
+_REQUIRED = {"time": ("near", "rough time", "approximate time")}
 _OPTIONAL = {
     "satellite": ("sat", "norad id", "spacecraft"),
     "site": ("location", "target", "station"),
     "steering": (),
     "timezone": ("zone", "tz"),
-    "date": (),
     **POSITION_COLUMNS,
     **HEIGHT_COLUMN,
 }
@@ -44,9 +41,7 @@ class Answer:
 
 def read_requests(path: Path) -> Table:
     """Read a table of requests. Malformed rows are kept, so that each can be reported in its place."""
-    table = read_table(path, _REQUIRED, _OPTIONAL, keep_misfits=True)
-    if len(table) > MAX_ROWS:
-        raise InputError(f"{path} has over {MAX_ROWS:,} rows. Split it.")
+    table = read_table(path, _REQUIRED, _OPTIONAL, keep_misfits=True, max_rows=MAX_ROWS)
     if table.has("lat_deg") != table.has("lon_deg"):
         raise InputError(f"{path} needs both lat_deg and lon_deg, or neither.")
     return table
@@ -91,24 +86,9 @@ def answers(
 
 
 def _times(table: Table) -> list[int | str]:
-    """Return each row's time, or what is wrong with the row.
-
-    The times are read together, since one date can show whether another has its day or its month first.
-    """
-    texts = table.texts("time")
-    if table.has("date") and table.found["date"] != table.found["time"]:
-        texts = [f"{day} {clock}".strip() for day, clock in zip(table.texts("date"), texts, strict=True)]
-    found: dict[int, int | str] = {row: "The time is missing." for row, text in enumerate(texts) if not text}
-    found |= {row: table.misfits[line] for row, line in enumerate(table.lines) if line in table.misfits}
-    for _ in range(_MAX_BAD_TIMES + 1):
-        rows = [row for row in range(len(table)) if row not in found]
-        try:
-            found.update(zip(rows, parse_times([texts[row] for row in rows]).tolist(), strict=True))
-        except BadCell as error:
-            found[rows[error.index]] = str(error)
-        else:
-            return [found[row] for row in range(len(table))]
-    last = next(reversed(found))
-    raise InputError(
-        f"Over {_MAX_BAD_TIMES} times cannot be read, such as {table.where(last)}: {found[last]}"
-    )
+    """Return each row's time, or what is wrong with the row. Its `timezone` only shows the answer."""
+    times = TimeColumnReader(zone_column=False).by_row(table)
+    for row, (line, text) in enumerate(zip(table.lines, table.texts("time"), strict=True)):
+        if line in table.misfits or not text:
+            times[row] = table.misfits.get(line, "The time is missing.")
+    return times

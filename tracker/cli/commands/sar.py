@@ -14,7 +14,7 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
-from tracker.analysis.datetimes import format_local, parse_zone
+from tracker.analysis.datetimes import format_local
 from tracker.analysis.sar.events import RadarEvent
 from tracker.analysis.sar.radars import Steering
 from tracker.analysis.sar.search import WITHIN_MIN, RadarSearch
@@ -28,6 +28,7 @@ from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.orbit import Orbit
 from tracker.orbits.timeline import Timeline
+from tracker.text.zones import parse_zone
 
 _MOST_WARNINGS = 20
 _BRIEF = ("time", "local_time", "az_deg", "el_deg", "range_km", "reflector_tilt_deg", "leg", "look", "seen")

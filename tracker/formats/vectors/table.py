@@ -8,7 +8,8 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.earth.frames import EARTH_RATE_RAD_S, Frame, spin_velocity_m_s, turn_east
 from tracker.earth.timescales import SECOND_NS
-from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key, identity_from, notes_above
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
+from tracker.formats.notes import identity_from, notes_above
 from tracker.formats.origin import MAX_VECTORS, Origin, ends_mid_number, lines_of
 from tracker.formats.vectors.rows import Vectors, earth_fixed, frame_named, orbit_of
 from tracker.orbits.gravity import propagate
@@ -53,7 +54,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     if ends_mid_number(text):
         origin.note("its last number is shorter than those above it. If it is truncated, fetch it again.")
     notes = notes_above(text, origin)
-    vectors = _vectors(text, TimeColumnReader(notes.scale("TIMESCALE", "UTC")), origin)
+    vectors = _vectors(text, TimeColumnReader(), origin)
     frame = frame_named(notes.get("FRAME", Frame.ITRF), origin, notes.lines.get("FRAME"))
     orbit = orbit_of(identity_from(notes), earth_fixed(vectors, frame, origin), origin)
     if not notes.get("FRAME") and isinstance(orbit, VectorOrbit) and _moves_inertially(orbit.segments[0]):

@@ -1,0 +1,148 @@
+"""However a table spreads its times over columns and notes, they are read rightly or refused."""
+
+import io
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tracker.earth.timetext import format_utc
+from tracker.errors import InputError
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
+from tracker.text.table import parse_table
+from tracker.text.time_headers import TimeNames
+
+
+def table_of(text, **more):
+    return parse_table(io.StringIO(text.replace("|", "\n") + "\n"), "t.csv", {"time": TIME_ALIASES}, more)
+
+
+def times(text):
+    return [format_utc(tai_ns, 0) for tai_ns in TimeColumnReader()(table_of(text))]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time (GMT),b|2026-03-01,10:04:48,5",
+        "Date,UTC Time|2026-03-01,10:04:48",
+        "Date,GMT|2026-03-01,10:04:48",
+        "Date,Time (Z)|2026-03-01,10:04:48",
+        "Time [hh:mm:ss],Date [dd/mm/yyyy]|10:04:48,01/03/2026",
+        "Date (mm/dd/yyyy),Time of day|03/01/2026,10:04:48 AM",
+        "Date;Uhrzeit|01.03.2026;10:04:48",
+        "Date,Start time|2026-03-01,10:04:48",
+        "Date,Start time,End time|2026-03-01,10:04:48,10:15:00",
+        "made,taken,time|2026-02-01,2026-03-01,10:04:48",
+        "Date,hhmmss|20260301,100448",
+        "Date,Hour,Minute,Second|2026-03-01,10,4,48",
+        "Year,Month,Day,Time|2026,3,1,10:04:48",
+        "year,doy,utc|2026,60,10:04:48",
+        "Day,Time|2026-03-01,10:04:48",
+        "obs_date,time|2026-03-01,10:04:48",
+        "epoch,clock|2026-03-01,10:04:48",
+        "Date,Time|2026-03-01 00:00:00,1899-12-30 10:04:48",
+        "Date,Time,AM/PM,timezone|2026-03-01,7:04:48,PM,Asia/Tokyo",
+        "Date,Time (local),Time (UTC)|2026-03-01,11:04:48,10:04:48",
+        "Date,Time (min)|2026-03-01T10:04:48,12",
+        "Date (UTC),Time (UTC)|2026-03-01,10:04:48",
+        "Time (UTCG)|1 Mar 2026 10:04:48.000",
+        "Time (GPSG)|1 Mar 2026 10:05:06.000",
+        "gpsTime|2026-03-01T10:05:06",
+        "Date,Time (TAI)|2026-03-01,10:05:25",
+        "time,b|GPS,nT|2026-03-01T10:05:06,5",
+        "Time (UTC+2)|2026-03-01 12:04:48",
+        "Time [UTC-03:30]|2026-03-01 06:34:48",
+        "Time (Europe/Helsinki)|2026-03-01 12:04:48",
+        "# time_scale = GPS|time|2026-03-01T10:05:06",
+        "Time system: TAI|time|2026-03-01T10:05:25",
+        "time|# time_system = GPS|2026-03-01T10:05:06",
+        "timezone,America/Toronto|time,b|2026-03-01 05:04:48,1",
+        "# timezone = +02:00|Local time|2026-03-01 12:04:48",
+        "Samples. All times are in GPS time.|time|2026-03-01T10:05:06",
+        "GPS receiver log, local time of node 10:30|time|2026-03-01T10:04:48",
+        "time,time_system|2026-03-01T10:05:06,GPS",
+        "sat,time,time_system|AQUA,2026-03-01T10:05:06,GPS",
+        "time,scale|2026-03-01T10:05:25,tai",
+        "time,scale,zone|2026-03-01T10:04:48,1:500,33",
+        "time,utc_offset|2026-03-01T12:04:48,2",
+        "time,timezone|2026-03-01T12:04:48,europe/helsinki",
+        "time,timezone|2026-03-01T10:04:48,",
+        "time,timezone|2026-03-01T10:04:48Z,CET",
+        "time_utc,timezone|2026-03-01T10:04:48,Europe/Helsinki",
+        "Time (CET)|2026-03-01T11:04:48+01:00",
+        "Time (UTC)           field_nt|2026-03-01 10:04:48  38112.4",
+        "Time (UTC) field_nt|2026-03-01 10:04:48 38112.4",
+        "GPS time field|2026-03-01 10:05:06 38112.4",
+        "Date Time b|2026-03-01 10:04:48 5",
+        "Date Time b|2026-03-01T10:04:48 5",
+        "Date Time (UTC) b|1 Mar 2026 10:04:48 5",
+        "Sample no  Time                 b|1          2026-03-01 10:04:48  5",
+        "Site name  Time                 b|Mount Top  2026-03-01 10:04:48",
+        "time b|2026-03-01 10:05:06 GPS 5",
+        "time scale b|2026-03-01 10:05:06 GPS 5",
+        "time b note|2026-03-01 10:04:48 5",
+    ],
+)
+def test_one_instant_however_it_is_written(text):
+    assert times(text) == ["2026-03-01T10:04:48Z"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time|2026-03-01 10:04-10:15", "no zone has that offset"),
+        ("time|2026-03-01 10:04-11:00", "span of time"),
+        ("Date,Time (CET)|2026-03-01,11:04:48", "CET, which is ambiguous"),
+        ("Date,Local time|2026-03-01,11:04:48", "local time"),
+        ("Time (LCLG)|1 Mar 2026 11:04:48", "local time"),
+        ("Passes (local time)|time|2026-03-01 11:04:48", "local time"),
+        ("Date,When|2026-03-01,10:04:48", "may be in 'When'"),
+        ("Date,Seconds|2026-03-01,36288", "may be in 'Seconds'"),
+        ("Date,Time (s)|2026-03-01,1004", "not known as a time scale"),
+        ("Date,Time|2026-03-01,", "missing"),
+        ("Date,Time|2026-03-01,0.42", "not a time"),
+        ("time,a,b|10:04,2026-03-01,2026-03-02", "may be in 'a' or 'b'"),
+        ("# time_scale = GPS|time_utc|2026-03-01T10:04:48", "in UTC and in GPS"),
+        ("# time_scale = TCB|time|2026-03-01T10:04:48", "'TCB' is not known"),
+        ("time|2026-03-01T10:04:48|# time_scale = GPS|# time_scale = TAI", "in TAI and in GPS"),
+        ("time,time_system|2026-03-01T10:04:48,MET", "MET"),
+        ("Logged against GPS time by the receiver|time|2026-03-01T10:05:06", "speaks of 'GPS time'"),
+        ("time,timezone|2026-03-29 03:30,Europe/Helsinki", "does not exist"),
+        ("time,timezone|2026-10-25 03:30,Europe/Helsinki", "comes twice"),
+        ("time,timezone|2026-03-01 12:00,Europe/Atlantis", "not known"),
+        ("Sample no time b|1 2026-03-01 10:04:48 5", "3 cells, and the header names 4"),
+    ],
+)
+def test_what_cannot_be_sure_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        times(text)
+
+
+def test_dates_alone_are_midnight():
+    assert times("date,count|2026-03-01,5") == ["2026-03-01T00:00:00Z"]
+
+
+def test_a_second_column_of_times_and_faults_row_by_row():
+    text = "Date,Time,End time,timezone|2026-07-01,13:00,13:10,Europe/Helsinki|2026-07-01,13:00,soon,UTC"
+    good, bad = TimeColumnReader("stop").by_row(table_of(text, stop=TimeNames(("end",))))
+    assert format_utc(good, 0) == "2026-07-01T10:10:00Z"
+    assert "not a time" in bad
+
+
+@given(
+    st.integers(0, 10**9),
+    st.sampled_from(["Asia/Kathmandu", "America/St_Johns", "Europe/Helsinki", "Pacific/Chatham"]),
+    st.sampled_from([",", ";", "\t", " ", "   "]),
+    st.sampled_from(["%Y-%m-%d", "%d.%m.%Y", "%d %b %Y"]),
+)
+def test_any_local_time_comes_back(elapsed_s, zone, separator, day):
+    moment = datetime(2000, 1, 1, tzinfo=UTC) + timedelta(seconds=elapsed_s)
+    local = moment.astimezone(ZoneInfo(zone))
+    rows = ["Date", "Time", "timezone"], [local.strftime(day), local.strftime("%H:%M:%S"), zone]
+    try:
+        assert times("|".join(map(separator.join, rows))) == [moment.strftime("%Y-%m-%dT%H:%M:%SZ")]
+    except InputError:
+        assert local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()

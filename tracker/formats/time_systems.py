@@ -1,0 +1,147 @@
+"""The time scale and zone of a table, wherever it states them: in a heading, a column, a note or a title."""
+
+import functools
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import NamedTuple
+
+from tracker.earth.timetext import SCALES
+from tracker.errors import InputError
+from tracker.text.layout import column_key
+from tracker.text.numbers import shown
+from tracker.text.time_headers import SCALE_BY_WORD, VAGUE_ZONES, ZONE_PATTERN
+from tracker.text.zones import parse_zone
+
+SCALE_KEYS = ("timescale", "timesystem", "timesys", "timeref", "timereference", "timestandard", "timebase")
+ZONE_KEYS = ("timezone", "tz", "tzid", "utcoffset", "gmtoffset", "tzoffset", "timezonename")
+LOOSE_KEYS = ("scale", "system", "zone", "time", "times", "timetype", "timeformat")  # only if the value fits
+
+_SCALE_WORDS = "|".join(SCALE_BY_WORD)
+_SYSTEM = rf"{ZONE_PATTERN}|\b(?:{_SCALE_WORDS}|{VAGUE_ZONES})\b"
+_NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ]{0,40}?) ?[=:,;\t][\s,;\"]*(.*?)[\s\",;]*")
+_STATED = re.compile(
+    rf"\b(?:times?|timestamps?|epochs?|dates?)\b(?:[ :=(]|\b(?:are|is|in|on|given|shown)\b)+({_SYSTEM})"
+    rf"(?: time)?(?=\s*(?:[).,;\"]|$))|[(\[]((?:{_SYSTEM}))(?: time)[)\]]|[(\[](UTC|GMT)[)\]]",
+    re.IGNORECASE,
+)
+_HINTED = re.compile(
+    rf"\b(?:GPS|TAI|TDB|TT|UT1|{VAGUE_ZONES}|standard|daylight|summer)[ -]time\b(?! of| at)"
+    r"|\b(?:UTC|GMT) ?[+−-] ?\d+|\((?-i:TAI|TDB|GPST|[CEW]ES?T|[ECMP][SD]T)\)",
+    re.IGNORECASE,
+)
+_UNIX_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - a reading of a wall clock, which has no zone yet
+
+
+class TimeSystem(NamedTuple):
+    """What is stated of some times. `doubt` says why those with no zone of their own cannot be read."""
+
+    scale: str | None = None
+    zone: tzinfo | None = None
+    doubt: str = ""
+
+    def over(self, other: "TimeSystem") -> "TimeSystem":
+        """Combine with a more general statement. Two different scales are refused."""
+        if self.scale and other.scale and self.scale != other.scale:
+            raise InputError(f"the times are said to be in {self.scale} and in {other.scale}. Remove one.")
+        scale, zone = self.scale or other.scale, self.zone or other.zone
+        doubt = "" if self.zone else self.doubt or other.doubt
+        if zone not in (None, UTC) and scale not in (None, "UTC"):
+            raise InputError(f"the times are said to be in {scale} and in the zone {zone}. Remove one.")
+        if other.zone and self.doubt == _LOCAL:
+            doubt = ""
+        return TimeSystem(scale, zone, doubt)
+
+
+_CURE = "Name the zone in a line such as '# timezone = Europe/Paris', or write each time with its offset."
+_LOCAL = f"it is in local time, and no zone is named. {_CURE}"
+
+
+@functools.lru_cache(maxsize=1024)
+def time_system(text: str) -> TimeSystem:
+    """Return what a scale's or a zone's name states. An empty text states nothing."""
+    word = text.strip().casefold().removesuffix(" time").removesuffix("_time")
+    if not word:
+        return TimeSystem()
+    if word in SCALE_BY_WORD:
+        return TimeSystem(SCALE_BY_WORD[word])
+    if word in ("local", "lclg", "lt"):
+        return TimeSystem(doubt=_LOCAL)
+    if re.fullmatch(VAGUE_ZONES, word):
+        return TimeSystem(
+            doubt=f"it is in {word.upper()}, which is ambiguous. Put a name such as Europe/Paris, an offset "
+            f"such as UTC+01:00, or one of {', '.join(SCALES)} in its place."
+        )
+    try:
+        return TimeSystem(zone=parse_zone("+" * word[0].isdigit() + word))
+    except InputError:
+        return TimeSystem(
+            doubt=f"{shown(text)} is not known as a time scale or zone. Give one of {', '.join(SCALES)}, a "
+            "name such as Europe/Paris, or an offset such as +01:00."
+        )
+
+
+def zone_system(text: str) -> TimeSystem:
+    """Return `time_system`, where UTC also says that the times are not local ones."""
+    system = time_system(text)
+    return system._replace(zone=UTC) if system.scale else system
+
+
+def named_zone(text: str) -> TimeSystem:
+    """Return what the name of a zone states. As a zone, UTC leaves the scale open."""
+    system = zone_system(text)
+    return TimeSystem(zone=UTC) if system.scale == "UTC" else system
+
+
+def names_a_system(text: str) -> bool:
+    """Return whether a value is plainly a time scale or a zone."""
+    return bool(re.fullmatch(rf"(?:{_SYSTEM})(?: time)?", text.strip(), re.I)) and not _is_offset(text)
+
+
+def _is_offset(text: str) -> bool:
+    return bool(re.fullmatch(r"\s*[+−-] ?\d+\s*", text))
+
+
+def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]:
+    """Return what a table's titles and comments state, and the doubt that a mere mention raises.
+
+    A note such as `time_scale = GPS`, or a clause such as `times are in TAI`, is obeyed. Other mentions of a
+    scale or a zone cannot be understood, and must not be passed over either.
+    """
+    whole, hint = TimeSystem(), ""
+    for at, line in remarks.items():
+        line = line.strip()[:300]
+        note = _NOTE.fullmatch(line)
+        key, value = (column_key(note[1]), note[2]) if note else ("", "")
+        if key in SCALE_KEYS:
+            system = time_system(value)
+        elif key in ZONE_KEYS or (key in LOOSE_KEYS and names_a_system(value)):
+            system = named_zone(re.sub(r"\s+\(.*\)$", "", value))
+        elif stated := _STATED.search(line):
+            system = named_zone(next(filter(None, stated.groups())))
+        else:
+            if (hinted := _HINTED.search(line)) and not re.search(r"\d:\d\d(?::\d\d)? ", line):
+                hint = (
+                    f"line {at} speaks of {shown(hinted[0])}. Say what the times are in, with a line such as "
+                    "'# time_scale = GPS' or '# timezone = UTC'."
+                )
+            continue
+        try:
+            if system.zone and whole.zone and system.zone != whole.zone:
+                raise InputError(
+                    f"the times are said to be in {whole.zone} and in {system.zone}. Remove one."
+                )
+            whole = whole.over(system) if whole.doubt else system.over(whole)
+        except InputError as error:
+            raise InputError(f"{source}, line {at}: {error}") from None
+    return whole, "" if any(whole) else hint
+
+
+def utc_offset_ns(count_ns: int, zone: tzinfo) -> int:
+    """Return a zone's offset when its clocks read `count_ns`, unless they skip or repeat that reading."""
+    wall = _UNIX_EPOCH + timedelta(seconds=count_ns // 10**9)
+    first, second = (zone.utcoffset(wall.replace(fold=fold)) or timedelta() for fold in (0, 1))
+    if first != second:
+        what = "comes twice" if first > second else "does not exist"
+        raise InputError(f"{wall} {what} in {zone}, whose clocks change then. Write it with its offset.")
+    return round(first.total_seconds()) * 10**9
