@@ -39,8 +39,11 @@ def random_mount(rng, site):
         mount = replace(mount, model=PointingModel(*(rng.gauss(0, 0.2) for _ in range(7))))
     if rng.random() < 0.4:
         az_deg = sorted(rng.uniform(0, 360) for _ in range(12))
-        az_deg[5] = az_deg[4] + 0.01  # a wall
-        mount = replace(mount, horizon=Horizon(tuple(az_deg), tuple(rng.uniform(0, 20) for _ in az_deg)))
+        az_deg[5] = az_deg[4] + 0.01  # a steep slope
+        az_deg[1], az_deg[3], az_deg[9] = az_deg[0], az_deg[2], az_deg[8]  # upright edges
+        el_deg = [rng.uniform(0, 20) for _ in az_deg]
+        el_deg[1] = el_deg[2] = 3 * el_deg[1]  # a building
+        mount = replace(mount, horizon=Horizon(tuple(az_deg), tuple(el_deg)))
     for _ in range(rng.choice([0, 0, 1, 3])):
         az_deg, el_deg = rng.uniform(0, 360), rng.choice([0, rng.uniform(10, 40)])
         zone = KeepOut(az_deg, az_deg + rng.choice([0.1, 10, 50]), el_deg, el_deg + rng.uniform(5, 40))

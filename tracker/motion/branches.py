@@ -18,6 +18,7 @@ import numpy as np
 from tracker.arrays import Bools, Floats, Ints
 from tracker.motion.corridor import runs_of
 from tracker.motion.obstacles import SUN_RATE_DEG_S, Obstacles
+from tracker.motion.pockets import enclosed
 from tracker.mount.axes import AxisState, Mode
 from tracker.mount.mount import ROUNDING_DEG, Mount
 from tracker.mount.trajectory import MODES, Trajectory
@@ -66,7 +67,11 @@ class TrackableArc:
 
 
 def find_arcs(
-    obstacles: Obstacles, track: SkyTrack, half_beam_deg: float, step_ns: int = STEP_NS
+    obstacles: Obstacles,
+    track: SkyTrack,
+    half_beam_deg: float,
+    step_ns: int = STEP_NS,
+    avoids_pockets: bool = True,
 ) -> list[TrackableArc]:
     """Find the trackable arcs of every branch from `obstacles.tai_ns` on, in order of their ends."""
     mount = obstacles.mount
@@ -88,6 +93,8 @@ def find_arcs(
         error_deg = separation_deg(mount.gimbal.beam_enu(*held_deg.T), enu)
         # Near the pole every bearing is in the beam, so the bearing must also be near the branch's own.
         near = (error_deg <= half_beam_deg) & (abs(held_deg - exact_deg)[:, 0] < 45)
+        if avoids_pockets:
+            near &= ~enclosed(mount, obstacles.floor_el_deg, held_deg)
         reference, feasible = _reference(mount, knots_tai_ns, exact_deg, held_deg)
         good_steps = feasible & clear_of_sun & near[:-1] & near[1:]
         good = good_steps[knots_tai_ns.searchsorted(tai_ns[:-1], "right") - 1]

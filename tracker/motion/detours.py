@@ -1,29 +1,26 @@
 """Find the corners of a slew out of a forbidden position, or round an obstacle.
 
 Method, to get out: 24 rays are cast in the plane of the two axes. The shortest ray that reaches an allowed
-position without going deeper into a mask is taken. If there is none, the rays are cast again from positions
-to the side.
+position without going deeper into a mask, or entering another, is taken. If there is none, the rays are cast
+again from positions to the side. The last resort is to climb at a constant azimuth.
 
-Method, to get round: the travel is divided into cells of a degree or more, and a cell is free if all of it is
-clear. A breadth-first search joins a free cell near the start to one near the goal. The path is then reduced
-to its corners, by going from each to the last cell in a free straight line.
+Method, to get round: a breadth-first search of the grid joins a free cell near the start to one near the
+goal. The path is then reduced to its corners, by going from each to the last cell in a free straight line. A
+horizon mask that rises to 90° leaves no free cell above it, so the dish turns past it at the zenith.
 """
 
 import math
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Callable
 
 import numpy as np
 
 from tracker.arrays import Bools, Floats, Ints
+from tracker.motion.grid import Cell, TravelGrid, regions, shortest_path, travel_grid
 from tracker.motion.obstacles import GRAZE_DEG, SUN_RATE_DEG_S, Obstacles
 from tracker.motion.profiles import straight
 from tracker.mount.axes import Pair
-from tracker.mount.mount import Mount
+from tracker.mount.mount import ROUNDING_DEG, Mount
 
-_Cell = tuple[int, int]
-
-_CELL_DEG, _MOST_CELLS = 1.0, 30_000
 _OUT_BY_DEG, _OUT_OF_SUN_DEG = 0.02, 0.5
 _MOST_SUN_PLACES = 30
 _BEARINGS_RAD = np.arange(24) * math.tau / 24
@@ -31,9 +28,9 @@ _RAYS = np.column_stack([np.sin(_BEARINGS_RAD), np.cos(_BEARINGS_RAD)]).round(12
 _SIDESTEPS_DEG = np.geomspace(0.25, 180, 12)
 _COARSE_POINTS, _LINE_POINTS = 41, 4001
 _RAY_DEG = np.concatenate([[0.0], np.geomspace(0.03, 5, 40), np.arange(5.5, 180, 0.5)])
+_CLIMB_POINTS, _MOST_CLIMB_CORNERS = 181, 20
 _ENTRY_RANKS = np.unique(np.geomspace(1, 3000, 80).astype(int)) - 1
 _ENTRY_STEPS, _ENTRY_TRIES = np.geomspace(1e-3, 1, 30), 8
-_NEIGHBOURS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1))
 
 
 def exit_position(
@@ -76,7 +73,49 @@ def exit_corners(obstacles: Obstacles, from_deg: Pair, time_s: float) -> list[Pa
         out_deg = exit_position(obstacles, corner_deg, time_s, _RAY_DEG[::8])
         if out_deg and _leaves_masks(mount, from_deg, np.array(corner_deg), _LINE_POINTS):
             return [corner_deg, exit_position(obstacles, corner_deg, time_s) or out_deg]  # finer, so nearer
-    return None
+    climb_deg = _climb_deg(mount, from_deg)
+    clear_deg = obstacles.clearance_deg(climb_deg, time_s)
+    out = clear_deg >= _OUT_BY_DEG
+    out[-1] = clear_deg[-1] >= -ROUNDING_DEG  # a wall may reach the zenith
+    return _shortcuts(
+        climb_deg, out, lambda start, end: bool(_leaves_masks(mount, start, np.array(end), _LINE_POINTS))
+    )
+
+
+def _climb_deg(mount: Mount, from_deg: Pair) -> Floats:
+    """Return axis positions that raise the beam at a constant azimuth, as far as the travel allows.
+
+    With a pointing model or on an X-Y mount, this is a curve in the axes, and no ray follows it.
+    """
+    az_deg, el_deg = mount.sky_from_axes(*from_deg)
+    el_deg = np.linspace(float(el_deg), 90, _CLIMB_POINTS)
+    sides = []
+    for flipped in (False, True):
+        first_deg, second_deg = mount.axes_from_sky(az_deg + 0 * el_deg, el_deg, flipped)
+        first_deg = np.unwrap(np.append(from_deg[0], first_deg), period=360)
+        sides.append(np.column_stack([first_deg, np.append(from_deg[1], second_deg)]))
+    climb_deg = min(sides, key=lambda side: abs(side[1] - side[0]).sum())
+    held_deg = np.clip(climb_deg, mount.min_deg, mount.max_deg)
+    within = (abs(held_deg - climb_deg) <= ROUNDING_DEG).all(axis=1)
+    within[0], held_deg[0] = True, from_deg
+    return np.asarray(held_deg[np.logical_and.accumulate(within)])
+
+
+def _shortcuts(path_deg: Floats, arrived: Bools, may_go: Callable[[Pair, Pair], bool]) -> list[Pair] | None:
+    """Return a few corners that follow a path until it has `arrived`, or None if that cannot be done."""
+    if not arrived[1:].any():
+        return None
+    corners_deg: list[Pair] = []
+    here, last = 0, 1 + int(arrived[1:].argmax())
+    while here < last:
+        stride = last - here
+        while not may_go(_pair(path_deg[here]), _pair(path_deg[here + stride])):
+            stride //= 2
+            if not stride or len(corners_deg) == _MOST_CLIMB_CORNERS:
+                return None
+        here += stride
+        corners_deg.append(_pair(path_deg[here]))
+    return corners_deg
 
 
 def _rays_deg(mount: Mount, from_deg: Pair, lengths_deg: Floats) -> Floats:
@@ -84,9 +123,14 @@ def _rays_deg(mount: Mount, from_deg: Pair, lengths_deg: Floats) -> Floats:
 
 
 def _leaves_masks(mount: Mount, from_deg: Pair, ends_deg: Floats, points: int) -> Bools:
-    """Return, for the line to each end, whether it never goes deeper into a mask."""
+    """Return, for the line to each end, whether it never goes deeper into the masks, and enters no other."""
     lines_deg = np.linspace(from_deg, ends_deg, points)
-    return _never_deeper(mount.mask_clearance_deg(*mount.sky_from_axes(lines_deg[..., 0], lines_deg[..., 1])))
+    least_deg = np.full(lines_deg.shape[:-1], 180.0)
+    enters = np.zeros(lines_deg.shape[1:-1], dtype=bool)
+    for clear_deg in mount.mask_clearances_deg(*mount.sky_from_axes(lines_deg[..., 0], lines_deg[..., 1])):
+        least_deg = np.minimum(least_deg, clear_deg)
+        enters |= (clear_deg[0] > 0) & (clear_deg.min(axis=0) < -GRAZE_DEG)
+    return np.asarray(_never_deeper(least_deg) & ~enters)
 
 
 def _never_deeper(clear_deg: Floats) -> Bools:
@@ -101,22 +145,64 @@ def detour_corners(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: 
 
     The path crosses only cells that are wholly free at both of `times_s`, because the Sun moves.
     """
-    mount = obstacles.mount
-    centres_deg, enu, radius_deg, free = _cells(mount, obstacles.floor_el_deg)
-    if mount.sun_keep_out_deg:
+    return _across_grid(obstacles, from_deg, to_deg, times_s) or _by_zenith(
+        obstacles, from_deg, to_deg, times_s
+    )
+
+
+def _across_grid(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: Pair) -> list[Pair] | None:
+    grid = travel_grid(obstacles.mount, obstacles.floor_el_deg)
+    free = grid.free
+    if obstacles.mount.sun_keep_out_deg:
         for time_s in times_s:
-            free = free & (obstacles.sun_clearance_deg(enu, time_s) >= radius_deg)
-    start = _entry_cell(obstacles, centres_deg, free, from_deg, times_s[0])
-    goal = _entry_cell(obstacles, centres_deg, free, to_deg, times_s[1])
-    if not (start and goal and (cells := _shortest(free, start, goal))):
+            free = free & (obstacles.sun_clearance_deg(grid.enu, time_s) >= grid.radius_deg)
+    if corners_deg := _through(obstacles, grid, free, from_deg, to_deg, times_s):
+        return corners_deg
+    # The nearest free cell may be one of a few in a slot, which the grid does not join to the rest.
+    parts = regions(free)
+    if len(parts) < 2:
         return None
-    return [*(_pair(centres_deg[tuple(cell)]) for cell in _corner_cells(free, np.array(cells))), to_deg]
+    return _through(obstacles, grid, parts[0], from_deg, to_deg, times_s)
+
+
+def _through(
+    obstacles: Obstacles, grid: TravelGrid, free: Bools, from_deg: Pair, to_deg: Pair, times_s: Pair
+) -> list[Pair] | None:
+    start = _entry(obstacles, grid, free, from_deg, times_s[0])
+    goal = start and _entry(obstacles, grid, free, to_deg, times_s[1])
+    if not (start and goal and (cells := shortest_path(free, start[1], goal[1]))):
+        return None
+    corners_deg = (_pair(grid.centres_deg[tuple(cell)]) for cell in _corner_cells(free, np.array(cells)))
+    return [*start[0], *corners_deg, *goal[0][::-1], to_deg]
+
+
+def _by_zenith(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: Pair) -> list[Pair] | None:
+    """Climb to the zenith, turn there, and come down. A keep-out zone that reaches 90° forbids this."""
+    mount = obstacles.mount
+    if mount.kind != "az-el" or not mount.horizon or any(zone.el_max_deg == 90 for zone in mount.keep_outs):
+        return None
+    zenith_deg = float(mount.axes_from_sky(0.0, 90.0)[1])
+    if not mount.axes[1].allows(zenith_deg, ROUNDING_DEG):
+        return None
+    zenith_deg = min(zenith_deg, mount.axes[1].max_deg)
+    up_deg, over_deg = (from_deg[0], zenith_deg), (to_deg[0], zenith_deg)
+    if not _is_clear(obstacles, up_deg, over_deg, times_s[0]):
+        return None
+    corners_deg = []
+    for start_deg, end_deg in ((from_deg, up_deg), (up_deg, over_deg), (over_deg, to_deg)):
+        if _is_clear(obstacles, start_deg, end_deg, times_s[0]):
+            corners_deg.append(end_deg)
+        elif detour_deg := _across_grid(obstacles, start_deg, end_deg, times_s):
+            corners_deg += detour_deg
+        else:
+            return None
+    return corners_deg
 
 
 def sun_free_position(obstacles: Obstacles, near_deg: Pair, times_s: Pair) -> Pair | None:
     """Return the nearest position that the Sun stays clear of between two times, or None."""
-    centres_deg, enu, radius_deg, free = _cells(obstacles.mount, obstacles.floor_el_deg)
-    centres_deg, enu = centres_deg[free], enu[free]
+    grid = travel_grid(obstacles.mount, obstacles.floor_el_deg)
+    centres_deg, enu, radius_deg = grid.centres_deg[grid.free], grid.enu[grid.free], grid.radius_deg
     count = min(2 + int((times_s[1] - times_s[0]) * SUN_RATE_DEG_S / radius_deg), _MOST_SUN_PLACES)
     margin_deg = radius_deg + (times_s[1] - times_s[0]) * SUN_RATE_DEG_S / (count - 1) / 2
     for time_s in np.linspace(*times_s, count).tolist():
@@ -127,51 +213,40 @@ def sun_free_position(obstacles: Obstacles, near_deg: Pair, times_s: Pair) -> Pa
     return _pair(centres_deg[((centres_deg - near_deg) ** 2).sum(axis=1).argmin()])
 
 
-@lru_cache(maxsize=1)
-def _cells(mount: Mount, floor_el_deg: float) -> tuple[Floats, Floats, float, Bools]:
-    """Return a grid over the travel: centres in the axes and on the sky, their radius, and which are free."""
-    travel_deg = mount.max_deg - mount.min_deg
-    cell_deg = max(_CELL_DEG, math.sqrt(travel_deg.prod() / _MOST_CELLS))
-    counts = tuple(np.ceil(travel_deg / cell_deg).astype(int).tolist())
-    centres_deg = mount.min_deg + (np.indices(counts).transpose(1, 2, 0) + 0.5) * travel_deg / counts
-    radius_deg, fixed = 0.75 * cell_deg, Obstacles(replace(mount, sun_keep_out_deg=0.0), floor_el_deg, 0)
-    enu = mount.gimbal.beam_enu(centres_deg[..., 0], centres_deg[..., 1])
-    return centres_deg, enu, radius_deg, fixed.clearance_deg(centres_deg, 0.0, radius_deg) >= 0
+def _entry(
+    obstacles: Obstacles, grid: TravelGrid, free: Bools, place_deg: Pair, time_s: float
+) -> tuple[list[Pair], Cell] | None:
+    """Find a way from a position, which may lie against a mask, to a free cell: any corners, and the cell.
 
-
-def _entry_cell(
-    obstacles: Obstacles, centres_deg: Floats, free: Bools, place_deg: Pair, time_s: float
-) -> _Cell | None:
-    """Find a free cell in a clear straight line from a position, which may itself lie against a mask."""
+    The line to a cell's centre is tried first. In a slot between two walls, only a ray or a climb gets out.
+    """
     cells = np.argwhere(free)
-    order = np.argsort(((centres_deg[free] - place_deg) ** 2).sum(axis=1))
-    tai_ns = obstacles.tai_ns + round(time_s * 1e9)
+    order = np.argsort(((grid.centres_deg[free] - place_deg) ** 2).sum(axis=1))
     cells = cells[order[_ENTRY_RANKS[: _ENTRY_RANKS.searchsorted(len(order))]]]
-    steps_deg = place_deg + _ENTRY_STEPS[:, None, None] * (centres_deg[cells[:, 0], cells[:, 1]] - place_deg)
+    centres_deg = grid.centres_deg[cells[:, 0], cells[:, 1]]
+    steps_deg = place_deg + _ENTRY_STEPS[:, None, None] * (centres_deg - place_deg)
     for row, column in cells[obstacles.allows(steps_deg, time_s).all(axis=0)][:_ENTRY_TRIES].tolist():
-        if obstacles.clear(straight(obstacles.mount, place_deg, tai_ns, _pair(centres_deg[row, column]))):
-            return row, column
-    return None
+        if _is_clear(obstacles, place_deg, _pair(grid.centres_deg[row, column]), time_s):
+            return [], (row, column)
+    points_deg = _rays_deg(obstacles.mount, place_deg, _RAY_DEG)
+    rows, columns = grid.cells_at(points_deg)
+    arrived = free[rows, columns] & np.logical_and.accumulate(obstacles.allows(points_deg, time_s), axis=1)
+    for step, ray in sorted((int(arrived[ray].argmax()), ray) for ray in np.flatnonzero(arrived.any(axis=1))):
+        if _is_clear(obstacles, place_deg, corner_deg := _pair(points_deg[ray, step]), time_s):
+            return [corner_deg], (int(rows[ray, step]), int(columns[ray, step]))
+    climb_deg = _climb_deg(obstacles.mount, place_deg)
+    arrived = free[grid.cells_at(climb_deg)]
+    corners_deg = _shortcuts(climb_deg, arrived, lambda start, end: _is_clear(obstacles, start, end, time_s))
+    if corners_deg is None:
+        return None
+    last_row, last_column = grid.cells_at(np.array(corners_deg[-1]))
+    return corners_deg, (int(last_row), int(last_column))
 
 
-def _shortest(free: Bools, start: _Cell, goal: _Cell) -> list[_Cell] | None:
-    """Search breadth first from the goal. A diagonal step costs one, because both axes move at once."""
-    unreached = np.pad(free, 1).ravel()
-    width = free.shape[1] + 2
-    offsets = np.array([row * width + column for row, column in _NEIGHBOURS])
-    here, there = ((row + 1) * width + column + 1 for row, column in (start, goal))
-    steps = np.full(len(unreached), len(unreached))
-    front, count = np.array([there]), 0
-    while unreached[here]:
-        if not len(front):
-            return None
-        unreached[front], steps[front], count = False, count, count + 1
-        around = (front[:, None] + offsets).ravel()
-        front = np.unique(around[unreached[around]])
-    cells = [here]
-    while cells[-1] != there:
-        cells.append(cells[-1] + int(offsets[steps[cells[-1] + offsets].argmin()]))
-    return [(cell // width - 1, cell % width - 1) for cell in cells]
+def _is_clear(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, time_s: float) -> bool:
+    return obstacles.clear(
+        straight(obstacles.mount, from_deg, obstacles.tai_ns + round(time_s * 1e9), to_deg)
+    )
 
 
 def _corner_cells(free: Bools, cells: Ints) -> list[Ints]:

@@ -6,7 +6,7 @@ place of points so that no thin mast can slip between two samples.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,8 +63,7 @@ class Obstacles:
     def clearance_deg(self, axes_deg: Floats, time_s: Floats | float, radius_deg: float = 0.0) -> Floats:
         """Return how far the beam, widened by a radius, is from every obstacle. It is negative inside."""
         az_deg, el_deg = self.mount.sky_from_axes(axes_deg[..., 0], axes_deg[..., 1])
-        across_deg = radius_deg / np.maximum(np.cos(np.radians(abs(el_deg) + radius_deg)), 1e-9)
-        return self._box_deg(az_deg, el_deg, time_s, np.minimum(across_deg, 180), radius_deg, radius_deg)
+        return self._box_deg(az_deg, el_deg, time_s, _across_deg(el_deg, radius_deg), radius_deg, radius_deg)
 
     def allows(self, axes_deg: Floats, time_s: Floats | float) -> Bools:
         """Return whether each position is outside every obstacle. The travel is not checked."""
@@ -91,6 +90,8 @@ class Obstacles:
             half_az, half_el = ((az1 - az0 + 180) % 360 - 180) / 2, (el1 - el0) / 2
             radius_deg = abs(axes_deg[len(starts) :] - axes_deg[: len(starts)]).sum(axis=1) / 2
             drift_deg = SUN_RATE_DEG_S * abs(time1 - time0) / 2
+            # The ends of a long stretch do not bound its middle.
+            bulge_deg = np.where(radius_deg > _PART_DEG, radius_deg, 0.0)
             clear_deg = self._box_deg(
                 az0 + half_az,
                 el0 + half_el,
@@ -98,9 +99,8 @@ class Obstacles:
                 abs(half_az),
                 abs(half_el),
                 radius_deg + drift_deg,
+                _across_deg(el0 + half_el, bulge_deg) if self.mount.horizon else 0.0,
             )
-            # The ends of a long stretch do not bound its middle.
-            bulge_deg = np.where(radius_deg > _PART_DEG, radius_deg, 0.0)
             doubtful = (clear_deg < bulge_deg - GRAZE_DEG) & ~found[owners]
             starts, stops, owners = starts[doubtful], stops[doubtful], owners[doubtful]
             if not 0 < len(owners) < _MOST_PARTS / _SPLITS:
@@ -203,12 +203,19 @@ class Obstacles:
         half_az_deg: Floats,
         half_el_deg: Floats | float,
         radius_deg: Floats | float,
+        beside_deg: Floats | float = 0.0,
     ) -> Floats:
-        """Return the clearance of a box round each direction, and count the work."""
+        """Return the clearance of a box round each direction, and count the work.
+
+        Height above the horizon mask says nothing of a wall alongside. So the mask is taken at its highest
+        within a further `beside_deg` of azimuth.
+        """
         self._work += _CALL_WORK + np.size(el_deg)
         clear = el_deg - half_el_deg - self.floor_el_deg
         if self.mount.horizon:
-            clear = np.minimum(clear, el_deg - half_el_deg - self._highest_horizon_deg(az_deg, half_az_deg))
+            half_deg = half_az_deg + beside_deg
+            highest_deg = self.mount.horizon.highest_deg(az_deg - half_deg, 2 * half_deg)
+            clear = np.minimum(clear, el_deg - half_el_deg - highest_deg)
         for zone in self.mount.keep_outs:
             clear = np.minimum(clear, zone.clearance_deg(az_deg, el_deg, (half_az_deg, half_el_deg)))
         if self.mount.sun_keep_out_deg and np.size(clear):
@@ -216,31 +223,6 @@ class Obstacles:
                 clear, self.sun_clearance_deg(enu_from_az_el(az_deg, el_deg), time_s) - radius_deg
             )
         return np.asarray(clear)
-
-    def _highest_horizon_deg(self, az_deg: Floats, half_az_deg: Floats) -> Floats:
-        corners_deg, heights_deg = self._horizon
-        left_deg, right_deg = np.ravel(az_deg % 360 - half_az_deg), np.ravel(az_deg % 360 + half_az_deg)
-        highest = np.maximum(
-            *(np.interp(side, corners_deg, heights_deg[0]) for side in (left_deg, right_deg))
-        )
-        first, last = corners_deg.searchsorted(left_deg, "right"), corners_deg.searchsorted(right_deg)
-        some = np.flatnonzero(last > first)
-        first, last = first[some], last[some]
-        level = np.log2(last - first).astype(np.int64)
-        between = np.maximum(heights_deg[level, first], heights_deg[level, last - 2**level])
-        highest[some] = np.maximum(highest[some], between)
-        return np.asarray(highest.reshape(np.shape(az_deg)))
-
-    @cached_property
-    def _horizon(self) -> tuple[Floats, Floats]:
-        """The mask's corners over three turns. Row k holds the highest of the 2**k corners from each on."""
-        assert self.mount.horizon
-        az_deg = np.array(self.mount.horizon.az_deg, dtype=float) % 360
-        order = np.argsort(az_deg)
-        rows = [np.tile(np.array(self.mount.horizon.el_deg, dtype=float)[order], 3)]
-        while 2 ** len(rows) <= len(rows[0]):
-            rows.append(np.maximum(rows[-1], np.roll(rows[-1], -(2 ** (len(rows) - 1)))))
-        return np.concatenate([az_deg[order] + turn for turn in (-360, 0, 360)]), np.array(rows)
 
     def _cuts_s(self, trajectory: Trajectory, part_deg: float) -> Floats:
         """Return times between which each axis moves in one direction only, and not far."""
@@ -256,6 +238,12 @@ class Obstacles:
         travelled_deg = np.append(0.0, np.cumsum(far_deg + SUN_RATE_DEG_S * lasts_s[:, 0]))
         even_s = np.interp(np.arange(0, travelled_deg[-1], part_deg), travelled_deg, knots_s)
         return np.append(np.unique(np.concatenate([knots_s, turns_s, even_s])), knots_s[-1])
+
+
+def _across_deg(el_deg: Floats, radius_deg: Floats | float) -> Floats:
+    """Bound the azimuth that a circle on the sky spans on each side of its centre."""
+    across_deg = radius_deg / np.maximum(np.cos(np.radians(abs(el_deg) + radius_deg)), 1e-9)
+    return np.asarray(np.minimum(across_deg, 180))
 
 
 @lru_cache(maxsize=8)

@@ -22,6 +22,7 @@ from tracker.motion.detours import exit_position
 from tracker.motion.keyhole import near_pole, shorten_gaps
 from tracker.motion.notes import plan_notes
 from tracker.motion.obstacles import Obstacles
+from tracker.motion.pockets import enclosed, reaches_stow
 from tracker.motion.profiles import straight
 from tracker.motion.routes import Route, find_routes
 from tracker.motion.score import Score, score
@@ -95,6 +96,11 @@ def plan_slew(
             f"No path to {_format_axes(mount, goal_deg)} stays within the travel and clear of the masks"
             f"{and_sun}. Look for a keep-out zone that walls it off."
         )
+    if _strands(mount, floor_el_deg, state, goal_deg):
+        raise InputError(
+            f"The dish cannot go to {_format_axes(mount, goal_deg)}: that is in a pocket of the masks, "
+            "from which it could not stow."
+        )
     if via_deg != goal_deg:
         trajectory = trajectory.then(straight(mount, via_deg, trajectory.stop_tai_ns, goal_deg))
     return trajectory.in_modes(Mode.STOW if mode is Mode.STOW else Mode.SLEW, mode)
@@ -114,7 +120,12 @@ def plan_track(
     Of routes that lose the same, it takes the one that ends near `end_near_deg`, or else starts nearest.
     """
     obstacles = Obstacles(mount, floor_el_deg, tai_ns)
-    routes = find_routes(mount, find_arcs(obstacles, track, half_beam_deg), state, tai_ns)
+    # A dish that is in a pocket already loses nothing by tracking there.
+    stranded = enclosed(mount, floor_el_deg, np.array(state.position_deg)) and not reaches_stow(
+        mount, floor_el_deg, state.position_deg
+    )
+    arcs = find_arcs(obstacles, track, half_beam_deg, avoids_pockets=not stranded)
+    routes = find_routes(mount, arcs, state, tai_ns)
     if end_near_deg and routes:
         good = sum(route.cost_s <= routes[0].cost_s + _AS_GOOD_S for route in routes)
         routes[:good] = sorted(
@@ -168,6 +179,15 @@ def axes_for(mount: Mount, az_deg: float, el_deg: float, near_deg: Pair) -> Pair
             return first_deg, second_deg
         reasons.append(mount.why_forbidden((turns[0], second_deg)))
     raise InputError(f"Azimuth {az_deg:g}°, elevation {el_deg:g}° is out of reach. {reasons[0]}")
+
+
+def _strands(mount: Mount, floor_el_deg: float, state: AxisState, goal_deg: Pair) -> bool:
+    """Return whether a slew would take a dish that can stow to where it cannot."""
+    if goal_deg == mount.stow_deg:
+        return False
+    if enclosed(mount, floor_el_deg, np.array(goal_deg)) or not reaches_stow(mount, floor_el_deg, goal_deg):
+        return reaches_stow(mount, floor_el_deg, state.position_deg)
+    return False
 
 
 def _best_trajectory(

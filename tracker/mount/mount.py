@@ -134,11 +134,16 @@ class Mount:
     def mask_clearance_deg(self, az_deg: Floats, el_deg: Floats) -> Floats:
         """Return each direction's distance from the horizon mask and keep-out zones, negative inside."""
         clear = np.full_like(el_deg, 180.0)
-        if self.horizon:
-            clear = el_deg - self.horizon.el_deg_at(az_deg)
-        for zone in self.keep_outs:
-            clear = np.minimum(clear, zone.clearance_deg(az_deg, el_deg, (0.0, 0.0)))
+        for each in self.mask_clearances_deg(az_deg, el_deg):
+            clear = np.minimum(clear, each)
         return clear
+
+    def mask_clearances_deg(self, az_deg: Floats, el_deg: Floats) -> Iterator[Floats]:
+        """Yield the same for each mask on its own: the horizon mask, and then each keep-out zone."""
+        if self.horizon:
+            yield self.horizon.clearance_deg(az_deg, el_deg)
+        for zone in self.keep_outs:
+            yield zone.clearance_deg(az_deg, el_deg, (0.0, 0.0))
 
     def why_forbidden(self, position_deg: Pair) -> str | None:
         """Return the first of `reasons_forbidden`, or None if the position is allowed."""

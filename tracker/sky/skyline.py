@@ -1,6 +1,5 @@
 """The edge of the usable sky, as a geometric elevation: at a point, and its extremes over a patch."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,12 +48,8 @@ class Skyline:
         The patch runs from `az_deg` clockwise through `width_deg`, between two ranges.
         """
         if self.horizon:
-            # A mask cannot stray from its two end values by more than its ups and downs between them allow.
-            ends_deg = az_deg % 360 + np.array([[0], [1]]) * np.minimum(width_deg, 360)
-            first_deg, last_deg = np.interp(ends_deg, *self._variation_deg)
-            middle_deg, stray_deg = self.horizon.el_deg_at(ends_deg).mean(axis=0), (last_deg - first_deg) / 2
-            low_deg = np.maximum(middle_deg - stray_deg, min(self.horizon.el_deg))
-            high_deg = np.minimum(middle_deg + stray_deg, max(self.horizon.el_deg))
+            low_deg = self.horizon.lowest_deg(az_deg, width_deg)
+            high_deg = self.horizon.highest_deg(az_deg, width_deg)
         else:
             low_deg = high_deg = np.full(az_deg.shape, -90.0)
         return self._geometric_deg(low_deg, far_m), self._geometric_deg(high_deg, near_m)
@@ -63,28 +58,10 @@ class Skyline:
         """Bound the radians that the skyline moves in a patch while the target travels its own range."""
         steepness = np.zeros(az_deg.shape)
         if self.horizon:
-            points_deg, variation_deg = self._variation_deg
-            first, last = points_deg.searchsorted(
-                az_deg % 360 + np.array([[0], [1]]) * np.minimum(width_deg, 360)
-            )
-            slopes = np.diff(variation_deg) / np.maximum(np.diff(points_deg), 1e-12)
-            steepness = np.where(
-                last - first > 1, slopes.max(), np.maximum(slopes[first - 1], slopes[last - 1])
-            )
-            steepness = steepness / cos_el
+            steepness = self.horizon.steepest(az_deg, width_deg) / cos_el
         if self.atmosphere:
             steepness = _MAX_COMPRESSION * (steepness + _MAX_OFFSET_M / np.maximum(near_m, 1.0))
         return steepness
-
-    @functools.cached_property
-    def _variation_deg(self) -> tuple[Floats, Floats]:
-        """The mask's points over four turns, and the running sum of its rises and falls."""
-        assert self.horizon
-        az_deg = np.array(self.horizon.az_deg, float) % 360
-        order = np.argsort(az_deg, kind="stable")
-        el_deg = np.tile(np.array(self.horizon.el_deg)[order], 4)
-        turns_deg = 360 * np.arange(-1, 3)[:, None]
-        return (az_deg[order] + turns_deg).ravel(), np.abs(np.diff(el_deg, prepend=el_deg[0])).cumsum()
 
     def _geometric_deg(self, mask_deg: Floats, range_m: Floats) -> Floats:
         el_deg = apparent_deg = np.maximum(mask_deg, self.min_el_deg)
