@@ -17,9 +17,9 @@ def add_account(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def mqtt_from(args: argparse.Namespace) -> MqttSection:
-    """Return the station's MQTT settings, with any account that the command line gives."""
-    mqtt = settings_from(args).mqtt
+def mqtt_from(args: argparse.Namespace, mqtt: MqttSection | None = None) -> MqttSection:
+    """Return the station's MQTT settings, or else `mqtt`, with any account that the command line gives."""
+    mqtt = mqtt or settings_from(args).mqtt
     return replace(
         mqtt, username=args.username or mqtt.username, password_file=args.password_file or mqtt.password_file
     )

@@ -8,13 +8,18 @@ from collections.abc import AsyncIterator, Callable
 
 from msgspec.structs import replace
 
+from tracker.earth.timescales import ns_from_s
+from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import Command, CommandId, Reply, decode, encode, topic
+from tracker.protocol.messages import Command, CommandId, Reply, Status, decode, encode, topic
 from tracker.settings.sections import MqttSection
 
 _RESEND_S = 2.0  # safe, because a repeated id is not acted on again
 _ABSENT_S = 3.0
+_STATUS_WAIT_S = 0.3
+_STATUS_EVERY_S = 1.0
+_LEAST_LIFE_S = 0.5
 
 
 class OperatorClient:
@@ -39,8 +44,9 @@ class OperatorClient:
         self.live: set[str] = set()  # the leaves that have had a message that was not retained
         self._replies: dict[CommandId | None, Reply | None] = {}  # only for the ids that `ask` sent
         self._failure = ""
+        self._status_s = 0.0  # when the latest status came
         self._wanted_leaves, self._forward_message, self._forward_state = leaves, on_message, on_state
-        self._leaves = {topic(station, leaf): leaf for leaf in ("availability", *leaves)}
+        self._leaves = {topic(station, leaf): leaf for leaf in ("availability", "status", *leaves)}
         self._client = MqttClient(
             mqtt, client_id or unique_id("ctl"), self._leaves, self._on_message, self._on_state
         )
@@ -83,24 +89,48 @@ class OperatorClient:
     async def ask(self, command: Command, patience_s: float) -> Reply:
         """Send a command under a new id until its reply comes, or raise TrackerError.
 
-        The wait is cut short if the station is offline. `leaves` must include `reply`.
+        Each copy expires when we stop waiting for it, so a command that is not confirmed is not obeyed later.
+        A `stop` never expires. The wait is cut short if the station is offline. `leaves` must include
+        `reply`.
         """
         command = replace(command, id=f"ctl-{secrets.token_hex(6)}")
-        self._replies[command.id] = None
-        began_s = time.monotonic()
+        if command.action != "stop":
+            await self.wait(lambda: "status" in self.latest, _STATUS_WAIT_S)
+        began_s, reply = time.monotonic(), None
         while True:
             waited_s = time.monotonic() - began_s
             if waited_s >= patience_s or (waited_s >= _ABSENT_S and not self.online):
                 break
-            self.send(command)
-            await self.wait(lambda: self._replies[command.id], min(_RESEND_S, patience_s - waited_s))
-            if reply := self._replies[command.id]:
+            wait_s = min(_RESEND_S, patience_s - waited_s)
+            self._replies[command.id] = None
+            self.send(command if command.action == "stop" else replace(command, expires=self._expiry(wait_s)))
+            await self.wait(lambda: (answer := self._replies[command.id]) and not answer.retry, wait_s)
+            reply = self._replies[command.id] or reply
+            if reply and not reply.retry:
                 return reply
+        if reply:
+            return reply
         if self.online:
-            cause = "It is online, so this account may lack the right to command it: try --username."
+            cause = "It is online, so it has stalled, or this account may not command it: try --username."
         else:
             cause = "Its daemon is not on this broker. Start it, or check station.name and mqtt.url."
         raise TrackerError(f"The station {self.station!r} has not confirmed the {command.action}. {cause}")
+
+    def _expiry(self, life_s: float) -> str | None:
+        """The station's own time after `life_s`, so that a wrong clock here or there refuses nothing.
+
+        None if its daemon is of a release that would refuse the field.
+        """
+        try:
+            status = decode(self.latest.get("status", b""), Status, max_bytes=100_000)
+            tai_ns = parse_time(status.time)
+        except InputError:
+            return None
+        if status.latches is None or status.simulated:
+            return None
+        if "status" not in self.live:  # a retained one is up to a second old, and errs on the early side
+            life_s = max(life_s, _STATUS_EVERY_S + _LEAST_LIFE_S)
+        return format_utc(tai_ns + ns_from_s(time.monotonic() - self._status_s + life_s))
 
     def _on_message(self, full_topic: str, payload: bytes, retained: bool) -> None:
         if (leaf := self._leaves.get(full_topic)) == "reply":
@@ -110,6 +140,8 @@ class OperatorClient:
                     self._replies[reply.id] = reply
         elif leaf:
             self.latest[leaf] = payload
+            if leaf == "status":
+                self._status_s = time.monotonic()
             if not retained:
                 self.live.add(leaf)
         if leaf in self._wanted_leaves:

@@ -15,6 +15,10 @@ class AlarmCode(StrEnum):
     ROTATOR_LAG = "rotator_lag"
     ROTATOR_STALL = "rotator_stall"
     ROTATOR_SILENT = "rotator_silent"
+    ROTATOR_FEEDBACK = "rotator_feedback"
+    ROTATOR_REFUSING = "rotator_refusing"
+    ROTATOR_RUNAWAY = "rotator_runaway"
+    ROTATOR_JAM = "rotator_jam"
     BROKER_LOST = "broker_lost"
     COMMAND_REFUSED = "command_refused"
     NO_PATH = "no_path"
@@ -26,6 +30,7 @@ class AlarmCode(StrEnum):
     ORBIT_EXPIRED = "orbit_expired"
     ORBIT_DECAYED = "orbit_decayed"
     ORBIT_COASTING = "orbit_coasting"
+    ORBIT_JUMP = "orbit_jump"
     ORBIT_SOURCE = "orbit_source"
     DOWNLOAD_FAILED = "download_failed"
     CONTACTS_FILE = "contacts_file"
@@ -57,6 +62,10 @@ CURES = {
         "Check the drives' power, brakes and limit switches, and the controller's link."
     ),
     AlarmCode.ROTATOR_SILENT: "Check the controller or the bridge. Pointing goes on without feedback.",
+    AlarmCode.ROTATOR_FEEDBACK: "Check the encoders and their cables. Pointing goes on without feedback.",
+    AlarmCode.ROTATOR_REFUSING: "See the message, and the log of the bridge or the controller.",
+    AlarmCode.ROTATOR_RUNAWAY: "Cut the drives' power, and check them and the encoders. Then send reset.",
+    AlarmCode.ROTATOR_JAM: "Free the dish, and check its drives and encoders. Then send reset.",
     AlarmCode.BROKER_LOST: "Start the broker, or mend the [mqtt] settings; tracker check says which.",
     AlarmCode.COMMAND_REFUSED: "The dish was braked instead. Report this, with the log and the settings.",
     AlarmCode.NO_PATH: "Check the masks, keep-out zones and stow position, or send another command.",
@@ -70,6 +79,7 @@ CURES = {
     AlarmCode.ORBIT_EXPIRED: "Supply fresh elements, or raise orbits.max_age_days.",
     AlarmCode.ORBIT_DECAYED: "Remove the satellite from the settings.",
     AlarmCode.ORBIT_COASTING: "Supply vectors that reach further, or elements to fall back on.",
+    AlarmCode.ORBIT_JUMP: "Check the new elements against another source. They are in use.",
     AlarmCode.ORBIT_SOURCE: "Mend or remove that source. The others are still used.",
     AlarmCode.DOWNLOAD_FAILED: "See the message. The last good download is still used.",
     AlarmCode.CONTACTS_FILE: "Mend the contacts table. It is read again when it changes.",

@@ -140,12 +140,16 @@ class Command(Message, frozen=True, forbid_unknown_fields=True):
 
 
 class Reply(Message, frozen=True):
-    """The answer to the command with this `id`. If `ok` is false, `error` says why it was refused."""
+    """The answer to the command with this `id`. If `ok` is false, `error` says why it was refused.
+
+    With `retry`, the refusal is not remembered, so the command may be sent again under the same `id`.
+    """
 
     id: CommandId | None
     ok: bool
     error: str | None = None
     simulated: bool = False
+    retry: bool = False
 
 
 class ClockMessage(Message, frozen=True):

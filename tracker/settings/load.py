@@ -1,7 +1,6 @@
 """Reads a settings file into `Settings`."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,13 +14,12 @@ from tracker.mount.axes import Axis
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import KeepOut, Mount
 from tracker.settings import sections
+from tracker.settings.link import STATION_NAME
 from tracker.settings.settings import Settings
 from tracker.settings.toml import read_sections
 from tracker.sky import beam
 from tracker.sky.horizon import Horizon
 from tracker.text.table import read_table
-
-_STATION_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
 def load_settings(path: Path) -> Settings:
@@ -29,7 +27,7 @@ def load_settings(path: Path) -> Settings:
     file = read_sections(path)
     station, dish = file.station, file.dish
     with _naming_key(path, "station.name"):
-        if not _STATION_NAME.fullmatch(station.name):
+        if not STATION_NAME.fullmatch(station.name):
             raise InputError("it goes into topics, so use up to 64 letters, digits, '-', '_' and '.'.")
     with _naming_key(path, "station.site"):
         site = parse_site(station.site, path.absolute().parent)

@@ -6,15 +6,17 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, did_you_mean
-from tracker.settings.sections import Instant, SettingsFile
+from tracker.settings.sections import Instant, Section, SettingsFile
 from tracker.text.decode import read_text
+
+S = TypeVar("S", bound=Section)
 
 MAX_BYTES = 1_000_000
 _PLAIN_WORDS = {
@@ -28,22 +30,29 @@ _PLAIN_WORDS = {
 }
 
 
-def read_sections(path: Path) -> SettingsFile:
-    """Read a settings file and check each key's type and bounds, or raise InputError."""
+def read_settings_text(path: Path) -> str:
+    """Return a settings file's text, with plain line ends and spaces, or raise InputError."""
     if os.path.isfile(path) and path.stat().st_size > MAX_BYTES:  # noqa: PTH113 - Path.is_file can raise
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, too large for settings. Check --config.")
+    return read_text(path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def read_sections(path: Path) -> SettingsFile:
+    """Read a settings file and check each key's type and bounds, or raise InputError."""
+    text = read_settings_text(path)
     try:
-        content = tomllib.loads(
-            read_text(path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-        )
-    except InputError:
-        raise
+        content = tomllib.loads(text)
     except ValueError as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Text needs straight "quotes", and numbers a decimal point.'
         ) from None
     except RecursionError:
         raise InputError(f"{path} nests its lists or tables too deeply for settings.") from None
+    return convert_section(path, content, SettingsFile, "")
+
+
+def convert_section(path: Path, content: dict[str, Any], section: type[S], key: str) -> S:
+    """Check one table of the file at `path`, whose name is `key`, or raise InputError."""
 
     def convert(kind: type, value: Any) -> Any:
         if kind is Instant and isinstance(value, str | datetime.date):
@@ -53,9 +62,7 @@ def read_sections(path: Path) -> SettingsFile:
         raise ValueError("Expected a time" if kind is Instant else "Expected a path in quotes")
 
     try:
-        return msgspec.convert(
-            _tidy(content, inspect.type_info(SettingsFile), ""), SettingsFile, dec_hook=convert
-        )
+        return msgspec.convert(_tidy(content, inspect.type_info(section), key), section, dec_hook=convert)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: {_plain(str(error))}") from None
     except InputError as error:

@@ -27,6 +27,7 @@ from tracker.errors import InputError, TrackerError, did_you_mean
 from tracker.mount.axes import MAX_TRAVEL_DEG
 from tracker.mqtt.operator import OperatorClient
 from tracker.protocol.messages import Command
+from tracker.settings.link import load_link
 
 _ARGUMENTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("status", "stow", "auto", "stop", "reset", "scan"), ()),
@@ -64,18 +65,19 @@ def run(args: argparse.Namespace) -> int:
             f"There is no action {args.action!r}.{did_you_mean(args.action, _ARGUMENTS)} "
             "See: tracker ctl --help"
         )
-    settings = options.settings_from(args)
+    link = load_link(args.config)
+    mqtt = broker.mqtt_from(args, link.mqtt)
     names = _ARGUMENTS[args.action]
     if args.action == "goto":
-        names = tuple(f"{axis}_deg" for axis in settings.mount.axis_names)
+        names = tuple(f"{axis}_deg" for axis in link.axis_names)
     if len(args.arguments) != len(names):
         wanted = " and ".join(names) or "no arguments"
         raise InputError(f"{args.action} takes {wanted}. Put a name with spaces in quotes.")
     if args.action == "status":
-        operator = OperatorClient(broker.mqtt_from(args), settings.name, ("status", "clock", "schedule"))
+        operator = OperatorClient(mqtt, link.name, ("status", "clock", "schedule"))
         return asyncio.run(show_status(operator, args.format))
     fields = {name: _parse_argument(name, text) for name, text in zip(names, args.arguments, strict=True)}
-    operator = OperatorClient(broker.mqtt_from(args), settings.name, ("reply",))
+    operator = OperatorClient(mqtt, link.name, ("reply",))
     asyncio.run(_send(operator, Command(args.action, **fields), args.timeout))
     return 0
 
