@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import itertools
 import signal
+import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -65,6 +67,43 @@ async def test_the_majority_wins_over_the_lying_the_silent_and_the_refusing():
     assert reading.state == "ok"
     assert f"{silent.address} does not answer" in reading.detail
     assert f"{liar.address} differs" in reading.detail
+    assert refusing.requests == 1
+
+
+def pools(monkeypatch, **servers):
+    """A simulated name server, which gives each name these servers on loopback."""
+
+    def resolve(name, *_, **__):
+        ports = [int(server.address.partition(":")[2]) for server in servers[name]]
+        return [(socket.AF_INET, socket.SOCK_DGRAM, 0, "", ("127.0.0.1", port)) for port in ports]
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    return [SimpleNamespace(address=name) for name in servers]
+
+
+async def test_a_false_server_under_two_names_has_one_vote():
+    with ScriptedNtp(40) as liar, ScriptedNtp() as honest:
+        alias = SimpleNamespace(address=liar.address.replace("127.0.0.1", "localhost"))
+        async with clock_on(liar, alias, honest) as clock:
+            await until(lambda: honest.requests > 1)
+            assert clock.reading().state == "bad" and "share one vote" in clock.reading().detail
+            assert ahead_s(clock) == pytest.approx(0, abs=0.4)
+
+
+@pytest.mark.parametrize("fault", [{"leap": 3}, {"kiss": b"DENY"}, {"kiss": b"RSTR"}, {"dispersion_s": 20}])
+async def test_the_next_address_of_a_pool_is_asked(monkeypatch, fault):
+    with ScriptedNtp(**fault) as bad, ScriptedNtp(2.5) as good:
+        async with clock_on(*pools(monkeypatch, pool=[bad, good])) as clock:
+            await until(lambda: clock.reading().state == "ok")
+            assert ahead_s(clock) == pytest.approx(2.5, abs=0.4) and bad.requests == 1
+
+
+async def test_an_address_that_refused_is_left_alone_while_the_rest_of_its_pool_recovers(monkeypatch):
+    with ScriptedNtp(kiss=b"DENY") as refusing, ScriptedNtp(leap=3) as waking:
+        async with clock_on(*pools(monkeypatch, pool=[refusing, waking])) as clock:
+            await until(lambda: "not synchronised" in clock.reading().detail)
+            waking.reply = {}
+            await until(lambda: clock.reading().state == "ok")
     assert refusing.requests == 1
 
 

@@ -13,11 +13,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tracker.clock.discipline import ClockDiscipline, ClockReading
-from tracker.clock.ntp import BadReply, ClockSample, StrayReply, make_request, read_reply
+from tracker.clock.ntp import BadReply, ClockSample, Kiss, StrayReply, make_request, read_reply
 from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.errors import InputError, TrackerError
 from tracker.runtime.waiting import wait_at_most
@@ -106,7 +106,10 @@ class Clock:
 
     def __init__(self, section: ClockSection, tolerance_s: float, host: Host | None = None) -> None:
         self._host = host or Host()
-        self._servers = {name: _NtpClient(*at, self._host) for name, at in server_addresses(section).items()}
+        refusals: dict[Endpoint, Kiss] = {}
+        self._servers = {
+            name: _NtpClient(*at, self._host, refusals) for name, at in server_addresses(section).items()
+        }
         self._discipline = ClockDiscipline(list(self._servers), tolerance_s, *self._host.both_ns())
         self._ready = asyncio.Event()
         self._read_host()
@@ -171,28 +174,47 @@ class Clock:
 class _NtpClient:
     """The client of one NTP server.
 
-    It keeps to one address for as long as that answers, because a pool's name stands for many servers.
+    A pool's name stands for many servers. The client keeps to one address for as long as that gives the time,
+    and then takes the next. `refusals` holds the addresses that must never be asked again, under any name.
     """
 
-    def __init__(self, name: str, port: int, host: Host) -> None:
-        self._name, self._port, self._host = name, port, host
+    def __init__(self, name: str, port: int, host: Host, refusals: dict[Endpoint, Kiss]) -> None:
+        self._name, self._port, self._host, self._refusals = name, port, host, refusals
         self._endpoints: list[Endpoint] = []
+        self._all_endpoints: list[Endpoint] = []
 
     async def ask(self) -> ClockSample:
-        """Make one exchange and return its sample, or raise BadReply."""
-        try:
-            self._endpoints = self._endpoints or await _resolve(self._name, self._port)
-        except OSError:
-            raise BadReply("has a name that does not resolve") from None
-        while True:
+        """Return a sample from the first address that gives one, or raise BadReply.
+
+        A silent address ends the attempt, so that a poll takes a bounded time.
+        """
+        if not self._endpoints:
             try:
-                return await self._exchange(*self._endpoints[0])
-            except OSError as error:
+                self._all_endpoints = await _resolve(self._name, self._port)
+            except OSError:
+                raise BadReply("has a name that does not resolve") from None
+            self._endpoints = list(self._all_endpoints)
+        problem = BadReply("has no address left to ask")
+        while self._endpoints:
+            endpoint = self._endpoints[0]
+            try:
+                if endpoint not in self._refusals:
+                    return await self._exchange(*endpoint)
+            except Kiss as kiss:
+                if not kiss.final:
+                    raise
+                self._refusals[endpoint] = kiss
+            except (TimeoutError, StrayReply) as error:
                 del self._endpoints[0]
-                if isinstance(error, TimeoutError):
-                    raise BadReply("does not answer") from None
-                if not self._endpoints:
-                    raise BadReply(f"cannot be reached ({error.strerror})") from None
+                raise BadReply(str(error) or "does not answer") from None
+            except BadReply as bad:
+                problem = bad
+            except OSError as error:
+                problem = BadReply(f"cannot be reached ({error.strerror})")
+            del self._endpoints[0]
+        if all(endpoint in self._refusals for endpoint in self._all_endpoints):
+            raise self._refusals[self._all_endpoints[0]]
+        raise problem
 
     async def _exchange(self, family: socket.AddressFamily, address: Any) -> ClockSample:
         loop, stray = asyncio.get_running_loop(), None
@@ -208,7 +230,9 @@ class _NtpClient:
                     async with asyncio.timeout(left_s):
                         reply = await loop.sock_recv(sock, 1024)
                     received_ns = self._host.monotonic_ns()
-                    return read_reply(reply, request, sent_ns, received_ns, self._host.unix_ns())
+                    sample = read_reply(reply, request, sent_ns, received_ns, self._host.unix_ns())
+                    peer, port = sock.getpeername()[:2]
+                    return replace(sample, server=(peer.removeprefix("::ffff:"), port))
                 except StrayReply as problem:
                     stray = problem
                 except TimeoutError:
@@ -241,7 +265,7 @@ async def ask_once(server: str) -> tuple[float, float]:
     host = Host()
     ((name, address),) = server_addresses(ClockSection((server,))).items()
     try:
-        sample = await _NtpClient(*address, host).ask()
+        sample = await _NtpClient(*address, host, {}).ask()
     except BadReply as problem:
         raise TrackerError(
             f"The time server {name} {problem}. Check that server, UDP to it, and clock.servers."

@@ -2,10 +2,11 @@
 
 Our time is the monotonic clock plus an epoch, so setting the host's clock cannot move it.
 
-Selection. Each server is polled four times at start-up, 2 s apart, and then every 64 s. It has one vote, its
-best recent sample, which lapses after eight poll intervals without a reply. `ntp.majority` finds the interval
-on which more than half of the votes agree. Its middle is the epoch to steer to, and its half width is the
-error bound. Without a new majority the last result stands, and its bound grows by 15 ppm of the time since.
+Selection. Each server is polled four times at start-up, 2 s apart, and then every 64 s. An address and port has
+one vote, however many names lead to it. The vote is its best recent sample, and lapses after eight poll
+intervals without a reply. `ntp.majority` finds the interval on which more than half of the votes agree. Its
+middle is the epoch to steer to, and its half width is the error bound. Without a new majority the last result
+stands, and its bound grows by 15 ppm of the time since.
 
 Discipline. A correction within both 128 ms and half the tolerance is slewed at 1%, so that time stays
 continuous. A larger one is a jump, as is the first at start-up, and is added to `jumped_ns`. The part of a
@@ -133,6 +134,7 @@ class ClockDiscipline:
             # A reply that was held up on the way is worth less than a quick one from a little earlier.
             keep_old = (
                 old is not None
+                and old.server == answer.server
                 and monotonic_ns - old.monotonic_ns < 4 * POLL_S * SECOND_NS
                 and old.agrees_with(answer, monotonic_ns)
                 and old.error_at_s(monotonic_ns) < answer.error_s
@@ -161,8 +163,8 @@ class ClockDiscipline:
         if found:
             first = self._selected is None
             self._selected, self._believed = found
-            for name in votes:
-                self._servers[name].outvoted = name not in self._believed
+            for name, voter in self._voters(monotonic_ns).items():
+                self._servers[name].outvoted = voter not in self._believed
             # At start-up nothing has used our time yet, so there is no reason to creep towards the truth.
             starting = first and all(server.asked <= 1 for server in self._servers.values())
             self._steer(self._selected.epoch_ns, monotonic_ns, at_once=starting)
@@ -176,18 +178,25 @@ class ClockDiscipline:
                 self._selected.error_at_s(monotonic_ns) + abs(self._selected.epoch_ns - epoch_ns) / SECOND_NS
             )
         if self._servers:
-            state, detail = self._judge_servers(bound_s)
+            state, detail = self._judge_servers(bound_s, self._voters(monotonic_ns))
         else:
             state, detail = self._judge_host(bound_s)
         offset_s = (epoch_ns - self._host_epoch_ns) / SECOND_NS
         return ClockReading(state, offset_s, bound_s, detail, self._host_step_ns / SECOND_NS)
 
-    def _votes(self, monotonic_ns: int) -> dict[str, ClockSample]:
-        votes = {}
-        for name, server in self._servers.items():
+    def _voters(self, monotonic_ns: int) -> dict[str, str]:
+        """Return, for each name that has a recent sample, the name that votes for its address."""
+        voters: dict[str, str] = {}
+        by_address: dict[object, str] = {}
+        for name, server in sorted(self._servers.items(), key=lambda item: item[1].missed):
             lifetime_ns = _VOTES_FOR_POLLS * server.poll_s * SECOND_NS
             if server.sample and monotonic_ns - server.replied_ns < lifetime_ns:
-                votes[name] = server.sample
+                voters[name] = by_address.setdefault(server.sample.server or name, name)
+        return voters
+
+    def _votes(self, monotonic_ns: int) -> dict[str, ClockSample]:
+        voters = set(self._voters(monotonic_ns).values())
+        votes = {name: it.sample for name, it in self._servers.items() if name in voters and it.sample}
         # An outvoted server does not become right because the others have fallen silent.
         if self._selected and all(self._servers[name].outvoted for name in votes):
             return {
@@ -209,11 +218,13 @@ class ClockDiscipline:
             present_ns = epoch_ns
         self._slew_start_ns, self._from_epoch_ns, self._to_epoch_ns = monotonic_ns, present_ns, epoch_ns
 
-    def _judge_servers(self, bound_s: float | None) -> tuple[ClockState, str]:
+    def _judge_servers(self, bound_s: float | None, voters: dict[str, str]) -> tuple[ClockState, str]:
         live = [name for name in self._believed if self._servers[name].missed < _MISSED_POLLS]
         notes = [f"{len(live)} of {len(self._servers)} servers believed."]
         for name, server in self._servers.items():
-            if name not in live:
+            if voters.get(name, name) != name and not server.problem:
+                notes.append(f"{name} is the same server as {voters[name]}, so they share one vote.")
+            elif name not in live:
                 notes.append(f"{name} {server.problem or self._describe_offset(server)}.")
         if self._split:
             notes.append("No majority agrees: mend the wrong server, or add another.")

@@ -37,11 +37,15 @@ class Kiss(BadReply):
 
 @dataclass(frozen=True)
 class ClockSample:
-    """One measurement of time: at `monotonic_ns`, TAI was that plus `epoch_ns`, give or take `error_s`."""
+    """One measurement of time: at `monotonic_ns`, TAI was that plus `epoch_ns`, give or take `error_s`.
+
+    `server` is the numeric address and port that gave it, if it came from one.
+    """
 
     monotonic_ns: int
     epoch_ns: int
     error_s: float
+    server: tuple[str, int] | None = None
 
     def error_at_s(self, monotonic_ns: int) -> float:
         """Return the error bound at a later time, grown by the drift that the oscillator may have."""
