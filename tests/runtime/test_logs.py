@@ -35,6 +35,17 @@ def test_json_lines_from_every_source():
     assert not done.stdout
 
 
+@pytest.mark.parametrize("is_journal", [True, False])
+def test_each_line_in_the_journal_starts_with_its_priority(is_journal):
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        stream = os.fstat((theirs if is_journal else ours).fileno())
+        environment = {**os.environ, "JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
+        subprocess.run([sys.executable, "-c", START + SAY], stderr=theirs, env=environment, check=True)
+        lines = ours.recv(100_000).decode().splitlines()
+    assert [line.partition("{")[0] for line in lines] == (["<6>", "<3>", "<4>"] if is_journal else [""] * 3)
+
+
 def test_a_terminal_gets_readable_lines_and_no_escape_from_outside():
     ours, theirs = pty.openpty()
     script = START + SAY.replace("100_000", "1")

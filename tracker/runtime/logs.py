@@ -1,6 +1,7 @@
 """Logging to stderr, as JSON lines or as readable text on a terminal.
 
 A thread does the writing. If the reader stalls, lines are dropped, so that the pointing loop never waits.
+In the journal each line starts with its priority, which systemd takes off, so that `journalctl -p` works.
 """
 
 import atexit
@@ -21,6 +22,7 @@ from tracker.text.safe import printable
 _MOST_WAITING = 2000
 _MOST_CHARACTERS = 4000
 _FLUSH_TIMEOUT_S = 1.0
+_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}  # as in syslog(3)
 
 
 class _Writer:
@@ -80,12 +82,29 @@ def _sanitise(_: Any, __: str, event: EventDict) -> EventDict:
     return sanitised
 
 
+def priority_prefix(level: str) -> str:
+    """Return the start of a line of this level: its priority if stderr is the journal, and else nothing."""
+    try:
+        stream = os.fstat(2)
+    except OSError:
+        return ""
+    # A child process inherits the variable even if its output goes elsewhere, so the stream is compared.
+    if os.environ.get("JOURNAL_STREAM") != f"{stream.st_dev}:{stream.st_ino}":
+        return ""
+    return f"<{_PRIORITIES[level]}>"
+
+
+def _for_journal(logger: Any, method: str, event: EventDict) -> str:
+    return f"{priority_prefix(event['level'])}{_as_json(logger, method, event)!s}"
+
+
+_as_json = structlog.processors.JSONRenderer()
 _writer = functools.cache(_Writer)
 
 
 def configure_logs() -> None:
     """Send `structlog.get_logger()`, `logging` and `warnings` to the same log from now on."""
-    render: Processor = structlog.processors.JSONRenderer()
+    render: Processor = _for_journal if priority_prefix("info") else _as_json
     if os.isatty(2):
         render = structlog.dev.ConsoleRenderer(
             colors=not os.environ.get("NO_COLOR"),
