@@ -2,8 +2,8 @@
 
 Our time is the monotonic clock plus an epoch, so setting the host's clock cannot move it.
 
-Selection. Each server is polled four times at start-up, 2 s apart, and then every 64 s. An address and port has
-one vote, however many names lead to it. The vote is its best recent sample, and lapses after eight poll
+Selection. Each server is polled four times at start-up, 2 s apart, and then every 64 s. An address and port
+has one vote, however many names lead to it. The vote is its best recent sample, and lapses after eight poll
 intervals without a reply. `ntp.majority` finds the interval on which more than half of the votes agree. Its
 middle is the epoch to steer to, and its half width is the error bound. Without a new majority the last result
 stands, and its bound grows by 15 ppm of the time since.
