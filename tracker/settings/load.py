@@ -110,7 +110,11 @@ def _horizon(section: sections.MountSection) -> Horizon | None:
         raise InputError("set horizon or horizon_file, not both.")
     if section.horizon_file:
         table = read_table(section.horizon_file, {"az_deg": ("az", "azimuth"), "el_deg": ("el", "elevation")})
-        return Horizon(tuple(table.numbers("az_deg").tolist()), tuple(table.numbers("el_deg").tolist()))
+        az_deg, el_deg = (tuple(table.numbers(name).tolist()) for name in ("az_deg", "el_deg"))
+        try:
+            return Horizon(az_deg, el_deg)
+        except InputError as error:
+            raise InputError(f"{section.horizon_file}: {error}") from None
     if section.horizon:
         az_deg, el_deg = zip(*section.horizon, strict=True)
         return Horizon(az_deg, el_deg)
