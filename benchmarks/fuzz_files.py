@@ -31,7 +31,7 @@ from tracker.earth.sites import parse_site
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.load import load_catalogue
 from tracker.orbits.orbit import Ephemeris
-from tracker.scheduling.bookings import read_contacts
+from tracker.scheduling.exchange.contacts_file import read_contacts
 from tracker.settings.load import load_settings
 from tracker.store import files
 

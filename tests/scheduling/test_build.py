@@ -17,10 +17,12 @@ from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.elements import ElementOrbit, Elements
 from tracker.orbits.orbit import Identity
 from tracker.protocol.alarms import CURES
-from tracker.scheduling.build import ContactUnderWay, build_contact_plan, next_contact
+from tracker.scheduling.build import build_contact_plan, next_contact
 from tracker.scheduling.candidates import CandidateFinder
 from tracker.scheduling.contact import Booking, plan_trajectory
-from tracker.scheduling.wraps import endpoint_finders
+from tracker.scheduling.demand import ContactUnderWay
+from tracker.scheduling.paths import coarse_paths
+from tracker.scheduling.wraps import EndpointFinder
 from tracker.settings.load import load_settings
 from tracker.sky.look import look_angles
 from tracker.sky.passes import find_passes
@@ -409,7 +411,8 @@ def test_the_endpoints_that_the_schedule_counts_on_are_the_planners(tmp_path, mo
     )
     assert len(candidates) > 8
     spans = {candidate: (candidate.start_tai_ns, candidate.stop_tai_ns) for candidate in candidates}
-    for candidate, find_endpoints in endpoint_finders(mount, spans).items():
+    for candidate, path in coarse_paths(mount, spans).items():
+        find_endpoints = EndpointFinder(mount, candidate, path)
         start, stop = spans[candidate]
         for part in ((start, stop), (start + (stop - start) // 3, stop)):
             planned = pass_ends(mount, candidate.track(*part), 5)

@@ -23,8 +23,9 @@ from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.sun import Sun
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, Window
-from tracker.scheduling.build import ContactPlan, ContactUnderWay, build_contact_plan, next_contact
+from tracker.scheduling.build import ContactPlan, build_contact_plan, next_contact
 from tracker.scheduling.contact import Booking, Contact, orbit_info
+from tracker.scheduling.demand import ContactUnderWay
 from tracker.settings.settings import Settings
 from tracker.sky.look import look_angles
 from tracker.sky.passes import Pass, find_passes

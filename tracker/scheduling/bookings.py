@@ -1,87 +1,121 @@
-"""Reading the contacts table, and finding the pass that a booking means."""
+"""Matching orders to candidates: the pass that a booking means, and the orders in force for each pass."""
 
-from pathlib import Path
-from typing import Literal
+from dataclasses import replace
 
-from tracker.earth.timescales import SECOND_NS
-from tracker.earth.timetext import format_utc, parse_times
+from tracker.earth.timescales import DAY_NS, SECOND_NS
+from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.orbits.orbit import Span
+from tracker.orbits.catalogue import Catalogue, Satellite, name_key
+from tracker.orbits.orbit import Span, merged
 from tracker.protocol.alarms import AlarmCode
-from tracker.scheduling.candidates import Candidate, CandidateFinder
-from tracker.scheduling.contact import Booking
+from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
+from tracker.scheduling.contact import Booking, Interval, Order
 from tracker.settings.settings import Settings
-from tracker.text.numbers import BadCell, shown
-from tracker.text.table import Table, read_table
-
-Action = Literal["book", "skip"]
 
 NEAR_NS = 600 * SECOND_NS  # far less than half an orbit, so a rough time still names one pass
-MAX_CONTACTS = 100_000
-_MAX_BAD_ROWS = 10
-_REQUIRED = {
-    "sat": ("satellite", "name", "spacecraft", "target", "norad_id", "norad"),
-    "time": ("at", "start", "start_time", "aos", "tca", "at_utc", "start_utc", "aos_utc"),
-}
-_ACTIONS: dict[str, Action] = {"": "book", "book": "book", "skip": "skip"}
 
 
 class PassIsOver(InputError):
     """The error for a booking whose pass has set. Such a row in the contacts table raises no alarm."""
 
 
-def contacts_of(settings: Settings, problems: list[str]) -> dict[Booking, str]:
-    """Read as much of a station's contacts table as possible, and add its faults to `problems`."""
-    path = settings.schedule.contacts_file
-    if not path:
-        return {}
-    try:
-        return read_contacts(path, problems)
-    except InputError as error:
-        problems.append(str(error))
-        return {}
+class OrderBook:
+    """A station's candidates in a window, with the orders that apply to them.
 
-
-def read_contacts(path: Path, problems: list[str] | None = None) -> dict[Booking, str]:
-    """Read a contacts table, and map each row's booking to its file and line.
-
-    If `problems` is given, up to ten bad rows are noted there and left out. Otherwise a bad row raises
-    InputError.
+    `in_force` holds the orders for each pass, all of one kind, with the passes in the order of their booking.
     """
-    table = read_table(path, _REQUIRED, {"action": (), "date": ("day",)})
-    if len(table) > MAX_CONTACTS:
-        raise InputError(f"{path} has over {MAX_CONTACTS:,} rows. Remove the contacts that are past.")
-    rows, faults = list(range(len(table))), list[str]()
-    while True:
+
+    def __init__(self, settings: Settings, catalogue: Catalogue, window: Span) -> None:
+        self._settings, self._catalogue, self._window = settings, catalogue, window
+        self.found: dict[Satellite, tuple[CandidateFinder, list[Candidate]]] = {}
+        self.in_force: dict[Candidate, list[Order]] = {}
+        self.outages: dict[Satellite, list[Span]] = {}
+        self.problems: list[Problem] = []
+        self.refused: dict[Order, str] = {}
+        self.over: set[Order] = set()
+        finders: dict[Satellite, CandidateFinder] = {}
+        for section in settings.satellites:
+            try:
+                satellite = catalogue.find(section.id)
+            except InputError as error:
+                self.problems.append((AlarmCode.ORBIT_MISSING, str(error)))
+                continue
+            finders.setdefault(satellite, CandidateFinder(settings, satellite, section))
+        found_by_finder = CandidateFinder.candidates_of_each(list(finders.values()), *window)
+        for finder, found in zip(finders.values(), found_by_finder, strict=True):
+            self.found[finder.satellite] = finder, found
+            self.problems += filter(None, [finder.problem(*window, found)])
+
+    def add(self, order: Order) -> None:
+        """Attach an order to its candidates, or record why it is refused."""
+        first_tai_ns, last_tai_ns = span_of(order)
+        start_tai_ns, stop_tai_ns = self._window
+        if last_tai_ns < start_tai_ns - DAY_NS or stop_tai_ns + DAY_NS < first_tai_ns:
+            return
         try:
-            bookings = _bookings(table, rows)
-        except BadCell as error:
-            faults.append(f"{table.where(rows.pop(error.index))}: {error}")
-            if problems is None or len(faults) > _MAX_BAD_ROWS:
-                raise InputError(faults[0]) from None
-        else:
-            if problems is not None:
-                problems += faults
-            return bookings
+            satellite = satellite_named(self._settings, self._catalogue, order.sat)
+            if order.action == "outage":
+                self.outages.setdefault(satellite, []).append((first_tai_ns, last_tai_ns))
+                return
+            meant = self._meant(satellite, order)
+        except InputError as error:
+            if start_tai_ns <= last_tai_ns and first_tai_ns <= stop_tai_ns:
+                self.refused[order] = str(error)
+                if isinstance(error, PassIsOver):
+                    self.over.add(order)
+            return
+        for candidate in meant:
+            in_force = self.in_force.get(candidate)
+            if in_force and (type(in_force[0]), in_force[0].action) == (type(order), order.action):
+                in_force.append(order)
+            else:
+                self.in_force.pop(candidate, None)
+                self.in_force[candidate] = [order]
+
+    def _meant(self, satellite: Satellite, order: Order) -> list[Candidate]:
+        if satellite not in self.found:
+            finder = CandidateFinder(self._settings, satellite, None)
+            self.found[satellite] = finder, finder.candidates(*self._window)
+        finder, found = self.found[satellite]
+        if isinstance(order, Booking):
+            return list(filter(None, [pass_meant(finder, order.at_tai_ns, found, self._window)]))
+        meant = [each for each in found if pieces_of(each, [span_of(order)])]
+        if not meant and self._window[0] <= order.start_tai_ns and order.stop_tai_ns <= self._window[1]:
+            raise InputError(
+                f"{satellite.name} is not above the skyline between {format_utc(order.start_tai_ns, 0)} and "
+                f"{format_utc(order.stop_tai_ns, 0)}. Find its passes with: tracker passes"
+            )
+        return meant
 
 
-def _bookings(table: Table, rows: list[int]) -> dict[Booking, str]:
-    names, times = table.texts("sat"), table.texts("time")
-    if table.has("date"):
-        days = table.texts("date")
-        times = [f"{day} {time}" if ":" in time[:3] else time for day, time in zip(days, times, strict=True)]
-    actions = table.texts("action") if table.has("action") else [""] * len(table)
-    instants_tai_ns = parse_times([times[row] for row in rows]).tolist()
-    bookings: dict[Booking, str] = {}
-    for index, row in enumerate(rows):
-        if not names[row]:
-            raise BadCell("the satellite is missing. Give its name or catalogue number.", index)
-        if actions[row].casefold() not in _ACTIONS:
-            raise BadCell(f"the action is {shown(actions[row])}. Use book or skip.", index)
-        booking = Booking(_ACTIONS[actions[row].casefold()], names[row], instants_tai_ns[index])
-        bookings.pop(booking, None)  # the last row for a pass counts, so a repeat moves down
-        bookings[booking] = table.where(row)
-    return bookings
+def satellite_named(settings: Settings, catalogue: Catalogue, sat: str) -> Satellite:
+    """Return the satellite that an order names, by its `schedule_name` or as the catalogue finds it."""
+    key = name_key(sat)
+    for section in settings.satellites:
+        if section.schedule_name and name_key(section.schedule_name) == key:
+            return catalogue.find(section.id)
+    return catalogue.find(sat)
+
+
+def span_of(order: Order) -> Span:
+    """Return the first and last instant that an order names."""
+    if isinstance(order, Interval):
+        return order.start_tai_ns, order.stop_tai_ns
+    return order.at_tai_ns, order.at_tai_ns
+
+
+def pieces_of(candidate: Candidate, spans: list[Span]) -> list[Candidate]:
+    """Return the parts of a candidate that lie in these spans. A radar's hold is never cut."""
+    pieces = []
+    for first_tai_ns, last_tai_ns in merged(spans):
+        start_tai_ns = max(first_tai_ns, candidate.start_tai_ns)
+        stop_tai_ns = min(last_tai_ns, candidate.whole.los_tai_ns)
+        if start_tai_ns >= min(stop_tai_ns, candidate.stop_tai_ns):
+            continue
+        if candidate.fixed_az_el_deg:
+            return [candidate]
+        pieces.append(replace(candidate, start_tai_ns=start_tai_ns, stop_tai_ns=stop_tai_ns, endless=False))
+    return pieces
 
 
 def pass_meant(

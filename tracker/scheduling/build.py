@@ -1,29 +1,31 @@
 """Building the contact plan: which passes the station takes, which it drops and why.
 
-`run` and `schedule` both use it. Each satellite's candidates are found, and the bookings are matched to
-them. Candidates that are skipped, too low or unusable are set aside with a reason. The rest go to the
-solver as requests, with maintenance and the contact under way as blocks. Its slots become the contacts.
+`run` and `schedule` both use it. `demand` turns the passes and the orders into requests and blocks, and the
+solver gives them slots. Here the slots become contacts, and what has no slot gets its reason.
 """
 
-import functools
+import contextlib
 import itertools
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from tracker.earth.timescales import DAY_NS, ns_from_s
+import numpy as np
+
+from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.motion.slew_times import SlewTimes
 from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.orbit import Span, clipped, merged
 from tracker.protocol.alarms import AlarmCode
-from tracker.scheduling.bookings import PassIsOver, contacts_of, pass_meant
+from tracker.scheduling.bookings import satellite_named, span_of
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
-from tracker.scheduling.contact import Booking, Contact
+from tracker.scheduling.contact import AssignedContacts, Booking, Contact
+from tracker.scheduling.demand import ContactUnderWay, Demand, Offer, found_in
+from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.scheduling.reasons import Rivals
-from tracker.scheduling.solver import HANDOVER_S, SHORTEST_PART_NS, Request, Slot, schedule
-from tracker.scheduling.wraps import endpoint_finders
+from tracker.scheduling.reception import length_ns
+from tracker.scheduling.solver import HANDOVER_S, Request, Slot, in_order, schedule
 from tracker.settings.settings import Settings
 from tracker.sky.passes import Pass
 
@@ -54,14 +56,6 @@ class ContactPlan:
     refused: dict[Booking, str]
 
 
-class ContactUnderWay(NamedTuple):
-    """The contact under way: its end, where the axes will then be, and its satellite's name or number."""
-
-    until_tai_ns: int
-    axes_deg: Pair
-    sat: str | None = None
-
-
 def build_contact_plan(
     settings: Settings,
     catalogue: Catalogue,
@@ -69,30 +63,70 @@ def build_contact_plan(
     stop_tai_ns: int,
     bookings: Iterable[Booking] = (),
     busy: ContactUnderWay | None = None,
+    assigned: AssignedContacts | None = None,
 ) -> ContactPlan:
     """Plan the best use of the dish for the passes that reach into a window.
 
     The last pass is not cut short. Of two bookings for one pass, the later counts. Of two booked passes
     that clash, the one booked first wins. The contacts table comes before `bookings`. Bookings for passes
-    outside the window are ignored.
+    outside the window are ignored. Of the satellites that `assigned` speaks for, only its contacts and the
+    bookings are taken.
     """
-    builder = _PlanBuilder(settings, catalogue, start_tai_ns, stop_tai_ns, busy)
-    notes: list[str] = []
-    rows = contacts_of(settings, notes)
-    orders = list(bookings)
-    for booking in [*rows, *orders]:
-        builder.add_booking(booking)
-    contacts, dropped = builder.decide()
-    notes += [
-        f"{where}: {builder.refused[row]}"
-        for row, where in rows.items()
-        if row in builder.refused and row not in builder.over
+    demand = Demand(settings, catalogue, (start_tai_ns, stop_tai_ns), bookings, busy, assigned)
+    return contact_plan_from(demand, schedule(list(demand.offers), list(demand.blocks), demand.slew_s))
+
+
+def contact_plan_from(
+    demand: Demand, slots: Sequence[Slot], elsewhere: Mapping[Request, str] | None = None
+) -> ContactPlan:
+    """Turn the slots of a demand into its plan. `elsewhere` names the antennas that receive a request too."""
+    names = {slot: _as_rival(demand.offers[slot.request]) for slot in slots if slot.request}
+    rivals, end_near_deg = Rivals(demand.blocks | names), _required_ends_deg(demand, slots)
+    parts: dict[Request | None, list[Slot]] = {}
+    for slot in slots:
+        parts.setdefault(slot.request, []).append(slot)
+    contacts, reasons, refused = [], dict(demand.objections), dict(demand.book.refused)
+    for request, offer in demand.offers.items():
+        own, others = parts.get(request, []), (elsewhere or {}).get(request)
+        spans = [(slot.start_tai_ns, slot.stop_tai_ns) for slot in own]
+        taken_whole = spans == [(request.start_tai_ns, request.stop_tai_ns)]
+        for slot in own:
+            if taken_whole:
+                note = offer.note
+            elif others:
+                note = f"Shared with {others}."
+            else:
+                note = rivals.why_short(slot, request)
+            contacts.append(_scheduled(demand, offer, slot, end_near_deg.get(slot), note))
+        if taken_whole or offer.under_way:  # a pass that is being tracked is neither dropped nor refused
+            continue
+        if own:
+            why = f"{rivals.why_lost(request)} Only part of it can be tracked."
+            refused |= dict.fromkeys(offer.orders, why)
+        else:
+            reasons[offer] = f"It goes to {others}." if others else rivals.why_lost(request)
+    for offer, why in reasons.items():
+        refused |= dict.fromkeys(offer.orders, why)
+
+    notes = demand.file_faults + [
+        f"{where}: {refused[row]}"
+        for row, where in demand.rows.items()
+        if row in refused and row not in demand.book.over
     ]
+    problems = list(demand.book.problems)
     if notes:
         more = f" There are {len(notes) - _MAX_NOTES} more." if len(notes) > _MAX_NOTES else ""
-        builder.problems.append((AlarmCode.CONTACTS_FILE, " ".join(notes[:_MAX_NOTES]) + more))
-    refused = {order: builder.refused[order] for order in orders if order in builder.refused}
-    return ContactPlan(contacts, dropped, builder.problems, refused)
+        problems.append((AlarmCode.CONTACTS_FILE, " ".join(notes[:_MAX_NOTES]) + more))
+    dropped = [
+        DroppedPass(offer.satellite.name, offer.satellite.norad_id, offer.candidate.whole, why)
+        for offer, why in reasons.items()
+    ]
+    return ContactPlan(
+        sorted(contacts, key=lambda contact: contact.start_tai_ns),
+        sorted(dropped, key=lambda each: each.whole.aos_tai_ns),
+        problems,
+        {booking: refused[booking] for booking in demand.bookings if booking in refused},
+    )
 
 
 def next_contact(settings: Settings, satellite: Satellite, at_tai_ns: int) -> Contact:
@@ -101,7 +135,7 @@ def next_contact(settings: Settings, satellite: Satellite, at_tai_ns: int) -> Co
     Other satellites are ignored. The contact of a satellite that never sets starts at `at_tai_ns`.
     """
     alone = Catalogue(satellite.orbits)
-    section = next((each for each in settings.satellites if _found(alone, each.id)), None)
+    section = next((each for each in settings.satellites if found_in(alone, each.id)), None)
     finder = CandidateFinder(settings, satellite, section)
     for days in _LOOK_AHEAD_DAYS:
         window = at_tai_ns, at_tai_ns + days * DAY_NS
@@ -120,210 +154,59 @@ def next_contact(settings: Settings, satellite: Satellite, at_tai_ns: int) -> Co
     )
 
 
-class _PlanBuilder:
-    """The working state of one contact plan: the candidates, and the bookings that apply to them."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        catalogue: Catalogue,
-        start_tai_ns: int,
-        stop_tai_ns: int,
-        busy: ContactUnderWay | None,
-    ) -> None:
-        self._settings, self._catalogue, self._busy = settings, catalogue, busy
-        self._start_tai_ns, self._stop_tai_ns = start_tai_ns, stop_tai_ns
-        self._finders: dict[Satellite, tuple[CandidateFinder, list[Candidate]]] = {}
-        self._bookings: dict[Candidate, list[Booking]] = {}  # the bookings in force for a pass, all alike
-        self.problems: list[Problem] = []
-        self.refused: dict[Booking, str] = {}
-        self.over: set[Booking] = set()
-        finders: dict[Satellite, CandidateFinder] = {}
-        for section in settings.satellites:
-            try:
-                satellite = catalogue.find(section.id)
-            except InputError as error:
-                self.problems.append((AlarmCode.ORBIT_MISSING, str(error)))
-                continue
-            finders.setdefault(satellite, CandidateFinder(settings, satellite, section))
-        found_by_finder = CandidateFinder.candidates_of_each(
-            list(finders.values()), start_tai_ns, stop_tai_ns
-        )
-        for finder, found in zip(finders.values(), found_by_finder, strict=True):
-            self._finders[finder.satellite] = finder, found
-            self.problems += filter(None, [finder.problem(start_tai_ns, stop_tai_ns, found)])
-
-    def add_booking(self, booking: Booking) -> None:
-        """Attach a booking to its candidate, or record why it is refused."""
-        window = self._start_tai_ns, self._stop_tai_ns
-        if not window[0] - DAY_NS <= booking.at_tai_ns <= window[1] + DAY_NS:
-            return
-        try:
-            satellite = self._catalogue.find(booking.sat)
-            if satellite not in self._finders:
-                self._add_unlisted(satellite)
-            finder, found = self._finders[satellite]
-            candidate = pass_meant(finder, booking.at_tai_ns, found, window)
-        except InputError as error:
-            if window[0] <= booking.at_tai_ns <= window[1]:
-                self.refused[booking] = str(error)
-                if isinstance(error, PassIsOver):
-                    self.over.add(booking)
-            return
-        if candidate is None:
-            return
-        in_force = self._bookings.get(candidate)
-        if in_force and in_force[0].action == booking.action:
-            in_force.append(booking)
-        else:
-            self._bookings.pop(candidate, None)
-            self._bookings[candidate] = [booking]
-
-    def decide(self) -> tuple[list[Contact], list[DroppedPass]]:
-        """Run the solver, and return the contacts and the dropped passes in order of time."""
-        booked = [candidate for candidate, in_force in self._bookings.items() if in_force[0].action == "book"]
-        ranks = {candidate: len(booked) - place for place, candidate in enumerate(booked)}
-        under_way = self._under_way()
-        offered = []
-        for finder, found in self._finders.values():
-            for candidate in found:
-                wanted = finder.listed or candidate in ranks
-                used_up = candidate in under_way and not under_way[candidate]
-                if wanted and not used_up:
-                    offered.append(candidate)
-        reasons: dict[Candidate, str] = {}
-        for candidate in offered:
-            if objection := self._objection(candidate, candidate in ranks):
-                reasons[candidate] = objection
-        candidates = self._requests([each for each in offered if each not in reasons], ranks)
-        blocks = self._blocks()
-        slew_s = SlewTimes(self._settings.mount, self._settings.pointing.min_el_deg)
-        slots = schedule(list(candidates), list(blocks), slew_s)
-        names = {
-            request: _as_rival(candidate, candidate in ranks) for request, candidate in candidates.items()
-        }
-        rivals = Rivals(blocks | {slot: names[slot.request] for slot in slots if slot.request})
-
-        ample_ns = ns_from_s(self._settings.mount_crossing_s + slew_s.longest_detour_s + HANDOVER_S)
-        # Where the next slot follows closely, the axes must stop on the cable wrap that the solver chose.
-        required_end_deg: dict[Slot, Pair] = {}
-        in_order = sorted([*slots, *blocks], key=lambda slot: slot.start_tai_ns)
-        for slot, following in itertools.pairwise(in_order):
-            if following.start_tai_ns - slot.stop_tai_ns < ample_ns:
-                required_end_deg[slot] = slot.endpoints[1]
-        parts: dict[Request | None, list[Slot]] = {}
-        for slot in slots:
-            parts.setdefault(slot.request, []).append(slot)
-        contacts = []
-        for request, candidate in candidates.items():
-            own = parts.get(request, [])
-            spans = [(slot.start_tai_ns, slot.stop_tai_ns) for slot in own]
-            taken_whole = spans == [(request.start_tai_ns, request.stop_tai_ns)]
-            why = "" if taken_whole else rivals.why_lost(request)
-            for slot, span in zip(own, spans, strict=True):
-                note = "" if taken_whole else rivals.why_short(slot, request)
-                contacts.append(
-                    _contact(candidate, *span, candidate in ranks, required_end_deg.get(slot), note)
-                )
-            if candidate in under_way:
-                continue  # it is being tracked, so it is neither dropped nor refused
-            if not own:
-                reasons[candidate] = why
-            elif why and candidate in ranks:
-                self._refuse(candidate, f"{why} Only part of it can be tracked.")
-        for candidate in reasons.keys() & ranks.keys():
-            self._refuse(candidate, reasons[candidate])
-        dropped = [
-            DroppedPass(
-                candidate.finder.satellite.name, candidate.finder.satellite.norad_id, candidate.whole, why
-            )
-            for candidate, why in reasons.items()
-        ]
-        return (
-            sorted(contacts, key=lambda contact: contact.start_tai_ns),
-            sorted(dropped, key=lambda each: each.whole.aos_tai_ns),
-        )
-
-    def _add_unlisted(self, satellite: Satellite) -> None:
-        finder = CandidateFinder(self._settings, satellite, None)
-        self._finders[satellite] = finder, finder.candidates(self._start_tai_ns, self._stop_tai_ns)
-
-    def _under_way(self) -> dict[Candidate, bool]:
-        """Map the pass under way to whether a useful part of it remains after the current contact."""
-        if not (self._busy and self._busy.sat):
-            return {}
-        satellite = _found(self._catalogue, self._busy.sat)
-        if satellite is None or satellite not in self._finders:
-            return {}
-        _, found = self._finders[satellite]
-        until_tai_ns = self._busy.until_tai_ns
-        return {
-            candidate: candidate.stop_tai_ns > until_tai_ns + SHORTEST_PART_NS
-            for candidate in found
-            if candidate.start_tai_ns < until_tai_ns
-        }
-
-    def _refuse(self, candidate: Candidate, reason: str) -> None:
-        self.refused |= dict.fromkeys(self._bookings[candidate], reason)
-
-    def _objection(self, candidate: Candidate, booked: bool) -> str | None:
-        lowest_deg = candidate.finder.section.min_peak_el_deg
-        if candidate in self._bookings and not booked:
-            return "It was skipped on request."
-        if not booked and lowest_deg is not None and candidate.whole.max_el_deg < lowest_deg:
-            peak_deg = candidate.whole.max_el_deg
-            return f"It peaks at {peak_deg:.1f}°, below its min_peak_el_deg of {lowest_deg:g}°."
-        return candidate.obstacle
-
-    def _requests(self, candidates: list[Candidate], ranks: dict[Candidate, int]) -> dict[Request, Candidate]:
-        spans = {each: (max(each.start_tai_ns, self._start_tai_ns), each.stop_tai_ns) for each in candidates}
-        endpoints_of = endpoint_finders(self._settings.mount, spans)
-        requests = {}
-        for candidate, span in spans.items():
-            request = Request(
-                *span,
-                candidate.finder.section.priority,
-                functools.cache(endpoints_of[candidate].__call__),
-                ranks.get(candidate, 0),
-                divisible=candidate.fixed_az_el_deg is None,
-                endless=candidate.endless,
-            )
-            requests[request] = candidate
-        return requests
-
-    def _blocks(self) -> dict[Slot, str]:
-        stow_deg = self._settings.mount.stow_deg
-        blocks: dict[Slot, str] = {}
-        for window in self._settings.schedule.maintenance:
-            name = "maintenance" if window.reason == "maintenance" else f"maintenance ({window.reason})"
-            blocks[Slot(int(window.start), int(window.stop), (stow_deg, stow_deg))] = name
-        if self._busy:
-            until_tai_ns, axes_deg, _ = self._busy
-            since_tai_ns = min(self._start_tai_ns, until_tai_ns) - 1
-            blocks[Slot(since_tai_ns, until_tai_ns, (axes_deg, axes_deg))] = "the pass under way"
-        return blocks
+def with_outages(settings: Settings, catalogue: Catalogue, contact: Contact) -> Contact:
+    """Return a contact that was not scheduled, with the outages that the contacts file declares for it."""
+    spans, own = [], found_in(catalogue, contact.key)
+    for order in contacts_of(settings, []):
+        if order.action == "outage" and clipped([span_of(order)], contact.start_tai_ns, contact.stop_tai_ns):
+            with contextlib.suppress(InputError):  # the contact plan reports it
+                if satellite_named(settings, catalogue, order.sat) is own:
+                    spans.append(span_of(order))
+    return replace(contact, outages=_outages_within(spans, contact))
 
 
-def _as_rival(candidate: Candidate, booked: bool) -> str:
-    standing = "booked" if booked else f"priority {candidate.finder.section.priority:g}"
-    return f"{candidate.finder.satellite.name} ({standing})"
+def _required_ends_deg(demand: Demand, slots: Sequence[Slot]) -> dict[Slot, Pair]:
+    """Where the next slot follows closely, the axes must stop on the cable wrap that the solver chose."""
+    ample_ns = ns_from_s(demand.longest_slew_s + HANDOVER_S)
+    return {
+        slot: slot.endpoints[1]
+        for slot, following in itertools.pairwise(in_order([*slots, *demand.blocks]))
+        if following.start_tai_ns - slot.stop_tai_ns < ample_ns
+    }
 
 
-def _found(catalogue: Catalogue, sat: int | str) -> Satellite | None:
-    try:
-        return catalogue.find(sat)
-    except InputError:
-        return None
+def _as_rival(offer: Offer) -> str:
+    standing = "booked" if offer.orders else f"priority {offer.candidate.finder.section.priority:g}"
+    return f"{offer.satellite.name} ({standing})"
 
 
-def _contact(
-    candidate: Candidate,
-    start_tai_ns: int,
-    stop_tai_ns: int,
-    booked: bool = False,
-    end_near_deg: Pair | None = None,
-    note: str = "",
-) -> Contact:
+def _scheduled(demand: Demand, offer: Offer, slot: Slot, end_near_deg: Pair | None, note: str) -> Contact:
+    contact = _contact(offer.candidate, slot.start_tai_ns, slot.stop_tai_ns)
+    return replace(
+        contact,
+        booked=bool(offer.orders),
+        end_near_deg=end_near_deg,
+        note=note,
+        outages=_outages_within(demand.book.outages.get(offer.satellite, []), contact),
+        receivable_s=length_ns(slot.received) / SECOND_NS,
+        max_tracked_el_deg=_highest_deg(demand, offer.candidate, slot),
+    )
+
+
+def _outages_within(outages: list[Span], contact: Contact) -> tuple[Span, ...]:
+    inside = clipped(outages, contact.start_tai_ns, contact.stop_tai_ns)
+    return tuple(merged(span for span in inside if span[0] < span[1]))
+
+
+def _highest_deg(demand: Demand, candidate: Candidate, slot: Slot) -> float:
+    whole, path = candidate.whole, demand.paths[candidate]
+    if slot.start_tai_ns <= whole.tca_tai_ns <= slot.stop_tai_ns and not candidate.fixed_az_el_deg:
+        return whole.max_el_deg
+    inside_s = (path.tai_ns.clip(slot.start_tai_ns, slot.stop_tai_ns) - path.tai_ns[0]) / SECOND_NS
+    return float(np.interp(inside_s, path.time_s, path.el_deg).max())
+
+
+def _contact(candidate: Candidate, start_tai_ns: int, stop_tai_ns: int) -> Contact:
     finder = candidate.finder
     return Contact(
         finder.satellite.name,
@@ -334,8 +217,5 @@ def _contact(
         candidate.whole,
         finder.section.priority,
         finder.section.frequency_hz or finder.settings.dish.frequency_hz,
-        booked,
-        candidate.fixed_az_el_deg,
-        end_near_deg,
-        note,
+        fixed_az_el_deg=candidate.fixed_az_el_deg,
     )

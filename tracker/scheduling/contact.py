@@ -32,6 +32,28 @@ class Booking(msgspec.Struct, frozen=True):
     at_tai_ns: int
 
 
+@dataclass(frozen=True)
+class Interval:
+    """An order with exact times: to take `sat` between them, or to know that its transmitter is off."""
+
+    action: Literal["book", "outage"]
+    sat: str
+    start_tai_ns: int
+    stop_tai_ns: int
+
+
+Order = Booking | Interval
+
+
+@dataclass(frozen=True)
+class AssignedContacts:
+    """A coordinator's plan for one antenna. It speaks for `satellites` alone, and up to `until_tai_ns`."""
+
+    until_tai_ns: int
+    satellites: frozenset[str]
+    contacts: tuple[Interval, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Contact:
     """The part of one pass that the station gives its dish to.
@@ -39,7 +61,8 @@ class Contact:
     It is the `whole` pass unless `note` says why not. The dish follows the orbit, except that it holds
     `fixed_az_el_deg` for a radar, and follows `scan_track` for a scan of the Sun. `end_near_deg` is where
     the axes should stop, if what comes next leaves no time for any other cable wrap. `outages` are
-    the spans of `tai_ns` within it in which the transmitter is off, in order and apart.
+    the spans of `tai_ns` within it in which the transmitter is off, in order and apart. A scheduled contact
+    has `receivable_s`, its seconds that can be received, and `max_tracked_el_deg`, its own highest point.
     """
 
     satellite: str
@@ -56,6 +79,8 @@ class Contact:
     note: str = ""
     scan_track: SkyTrack | None = None
     outages: tuple[Span, ...] = ()
+    receivable_s: float | None = None
+    max_tracked_el_deg: float | None = None
 
     @property
     def key(self) -> str:

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 
 from tracker.scheduling.solver import Request, Slot
 
+OUT_OF_REACH = "The mount cannot reach it."
+CUT_TO_REACH = "Shortened to what the mount can reach."
+
 
 class Rivals:
     """The slots and blocks of a finished schedule, each with the name to use for it in a reason."""
@@ -25,7 +28,7 @@ class Rivals:
         if overlapping := [slot for slot in around if overlap_ns(slot) > 0]:
             return f"It overlaps {self._listed(overlapping[:3])}."
         if not request.find_endpoints(start_tai_ns, stop_tai_ns):
-            return "The mount cannot reach it."
+            return OUT_OF_REACH
         if not around:
             return "Too little of it is in the window."
         return f"There is too little time to slew between it and {self._names[around[0]]}."
@@ -39,7 +42,7 @@ class Rivals:
             is_before = slot.stop_tai_ns <= part.start_tai_ns
             if (is_before and starts_late) or (not is_before and stops_early):
                 causes.append(slot)
-        return f"Shortened for {self._listed(causes)}."
+        return f"Shortened for {self._listed(causes)}." if causes else CUT_TO_REACH
 
     def _listed(self, slots: Iterable[Slot]) -> str:
         return " and ".join(dict.fromkeys(self._names[slot] for slot in slots))

@@ -1,6 +1,6 @@
 """The schedule solver: it chooses the passes of one dish, and leaves time to slew between them.
 
-It honours bookings first, and then maximises worth, which is priority times tracked seconds.
+It honours bookings first, and then maximises worth, which is priority times received seconds.
 
 Whole passes are chosen exactly, by dynamic programming: the best path through the passes in order of time,
 in each gap between blocks. Each pair of axis endpoints of a pass (cable wrap, over the top) is a node of
@@ -8,23 +8,28 @@ its own, because it decides the slews on both sides. Endpoints are costly to fin
 an upper bound that ignores slews, and is resolved only when that bound could win.
 
 The time that is left then goes greedily to parts of the passes that lost. Where there are long passes, the
-solver also tries giving them only the gaps, and keeps the schedule of greater worth.
+solver also tries giving them only the gaps, and keeps the schedule of greater worth. Last, a contact lends
+the dish to others for any long stretch in which it receives nothing.
 """
 
 import bisect
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from tracker.earth.timescales import SECOND_NS
 from tracker.mount.axes import Pair
+from tracker.orbits.orbit import Span
+from tracker.scheduling.reception import Reception, length_ns
 
 HANDOVER_S = 2.0  # to come to rest after one pass, and to gain the speed of the next
 SHORTEST_PART_NS = 30 * SECOND_NS  # less is gone before a receiver has locked
 LONG_PASS_NS = 3600 * SECOND_NS  # a longer pass is no low orbit's, and can spare some minutes
+_WORTH_LENDING_NS = 60 * SECOND_NS
 
 AxisEndpoints = tuple[Pair, Pair]  # the axes at the start and at the stop
 Value = tuple[int, float]  # a bit for each booking honoured, then worth
@@ -45,6 +50,30 @@ class Request:
     rank: int = 0  # a booking's: it outweighs any priority, and all lower ranks together
     divisible: bool = True
     endless: bool = False  # it never sets, so there is no whole pass to take
+    reception: Reception | None = None  # None: every second is received, and all are worth the same
+    shortest_ns: int = SHORTEST_PART_NS  # the least that a part must receive
+    exact: bool = False  # a booking with its own times: even a part of it outweighs any priority
+
+    def received(self, start_tai_ns: int, stop_tai_ns: int) -> list[Span]:
+        """Return the spans that a contact between two instants receives."""
+        if self.reception:
+            return self.reception.received(start_tai_ns, stop_tai_ns)
+        return [(start_tai_ns, stop_tai_ns)] if start_tai_ns < stop_tai_ns else []
+
+    def worth_of(self, spans: Sequence[Span]) -> float:
+        """Return the priority times the seconds of these spans, weighted if high ones are preferred."""
+        worth_ns = self.reception.worth_ns(spans) if self.reception else length_ns(spans)
+        return self.priority * worth_ns / SECOND_NS
+
+    @cached_property
+    def worth(self) -> float:
+        """The worth of taking it whole."""
+        return self.worth_of(self.received(self.start_tai_ns, self.stop_tai_ns))
+
+    def whole_slots(self) -> list["Slot"]:
+        """Return a slot that takes it whole, for each pair of its endpoints."""
+        span = self.start_tai_ns, self.stop_tai_ns
+        return [Slot(*span, endpoints, self) for endpoints in self.find_endpoints(*span)]
 
     @property
     def is_long(self) -> bool:
@@ -62,10 +91,14 @@ class Slot:
     request: Request | None = None
 
     @property
+    def received(self) -> list[Span]:
+        """The spans in which it receives its satellite."""
+        return self.request.received(self.start_tai_ns, self.stop_tai_ns) if self.request else []
+
+    @property
     def worth(self) -> float:
-        """The priority times the seconds tracked."""
-        priority = self.request.priority if self.request else 0.0
-        return priority * (self.stop_tai_ns - self.start_tai_ns) / SECOND_NS
+        """The priority times the seconds received."""
+        return self.request.worth_of(self.received) if self.request else 0.0
 
 
 class _Gap(NamedTuple):
@@ -100,12 +133,17 @@ class _UpperBound(NamedTuple):
 
 def schedule(requests: Sequence[Request], blocks: Sequence[Slot], slew_time_s: SlewTime) -> list[Slot]:
     """Return slots for the requests, in order of time and clear of the blocks."""
+    parts = parts_of_exact_bookings(requests, blocks, slew_time_s)
+    settled = {slot.request for slot in parts}
+    requests, blocks = [each for each in requests if each not in settled], [*blocks, *parts]
     whole = [request for request in requests if not request.endless]
     long_requests = [request for request in requests if request.is_long]
     selections = [whole]
     if long_requests:
         # Taken whole, one long pass shuts out all others. It may do better to let it have the gaps.
-        brief = [request for request in whole if not (request.is_long or _outranked(request, long_requests))]
+        brief = [
+            request for request in whole if not (request.is_long or is_outranked(request, long_requests))
+        ]
         selections = [brief]
         if any(request.is_long for request in whole):
             selections.append(whole)
@@ -113,7 +151,24 @@ def schedule(requests: Sequence[Request], blocks: Sequence[Slot], slew_time_s: S
         fill_gaps(best_whole_passes(selection, blocks, slew_time_s), requests, blocks, slew_time_s)
         for selection in selections
     ]
-    return max(plans, key=lambda slots: sum(slot.worth for slot in slots))
+    best = max(plans, key=lambda slots: sum(slot.worth for slot in slots))
+    return in_order([*lend_idle_time(best, requests, blocks, slew_time_s), *parts])
+
+
+def in_order(slots: Iterable[Slot]) -> list[Slot]:
+    """Return slots in order of time."""
+    return sorted(slots, key=lambda slot: slot.start_tai_ns)
+
+
+def parts_of_exact_bookings(
+    requests: Sequence[Request], blocks: Sequence[Slot], slew_time_s: SlewTime
+) -> list[Slot]:
+    """Return what the exact bookings that cannot be whole get, when only bookings compete."""
+    exact = [request for request in requests if request.exact]
+    if not exact:
+        return []
+    whole = best_whole_passes([request for request in requests if request.rank], blocks, slew_time_s)
+    return list(set(fill_gaps(whole, exact, blocks, slew_time_s)) - set(whole))
 
 
 def best_whole_passes(
@@ -133,18 +188,30 @@ def best_whole_passes(
 def fill_gaps(
     chosen: Sequence[Slot], requests: Sequence[Request], blocks: Sequence[Slot], slew_time_s: SlewTime
 ) -> list[Slot]:
-    """Add parts of the other requests: the highest priority first, and of those the longest."""
-    slots = list(chosen)
+    """Add parts of the other requests: the highest priority first, and of those the most worth."""
     taken = {slot.request for slot in chosen}
     losers = [request for request in requests if request.divisible and request not in taken]
-    waiting = list(_requests_by_gap([*blocks, *chosen], losers))
-    while waiting:
-        gap, inside = waiting.pop()
-        if part := _best_part(inside, gap, slew_time_s):
-            slots.append(part)
-            others = [request for request in inside if request is not part.request]
-            waiting += [(_Gap(gap.before, part), others), (_Gap(part, gap.after), others)]
-    return sorted(slots, key=lambda slot: slot.start_tai_ns)
+    return in_order([*chosen, *_parts(list(_requests_by_gap([*blocks, *chosen], losers)), slew_time_s)])
+
+
+def lend_idle_time(
+    slots: Sequence[Slot], requests: Sequence[Request], blocks: Sequence[Slot], slew_time_s: SlewTime
+) -> list[Slot]:
+    """Split each unbooked slot round a stretch in which it receives nothing, if another pass can use that."""
+    row: list[Slot | None] = [None, *in_order([*slots, *blocks]), None]
+    fixed, place = set(blocks), 1
+    while slot := row[place]:
+        pieces = (
+            None
+            if slot in fixed
+            else _lent(slot, _Gap(row[place - 1], row[place + 1]), requests, slew_time_s)
+        )
+        if pieces:
+            row[place : place + 1] = pieces
+            place += len(pieces) - 1  # the last piece may have another such stretch
+        else:
+            place += 1
+    return [slot for slot in row if slot and slot not in fixed]
 
 
 def shortfall_s(before: Slot | None, after: Slot | None, slew_time_s: SlewTime) -> float:
@@ -155,7 +222,8 @@ def shortfall_s(before: Slot | None, after: Slot | None, slew_time_s: SlewTime) 
     return max(0.0, slew_time_s(before.endpoints[1], after.endpoints[0]) + HANDOVER_S - gap_s)
 
 
-def _outranked(request: Request, others: Sequence[Request]) -> bool:
+def is_outranked(request: Request, others: Sequence[Request]) -> bool:
+    """Return whether an unbooked request overlaps another of higher priority."""
     return not request.rank and any(
         other.priority > request.priority
         and other.start_tai_ns < request.stop_tai_ns
@@ -225,8 +293,7 @@ class _Chains:
         waiting = [bound]
         while waiting:
             request = waiting[-1].request
-            span = request.start_tai_ns, request.stop_tai_ns
-            slots = [Slot(*span, endpoints, request) for endpoints in request.find_endpoints(*span)]
+            slots = request.whole_slots()
             earlier = [self._best_before(slot) for slot in slots]
             if first := next((each for each in earlier if isinstance(each, _UpperBound)), None):
                 waiting.append(first)
@@ -243,16 +310,54 @@ class _Chains:
 
 
 def _added(value: Value, request: Request) -> Value:
-    worth = request.priority * (request.stop_tai_ns - request.start_tai_ns) / SECOND_NS
     booking_bit = 1 << request.rank >> 1  # none for rank 0
-    return value[0] + booking_bit, value[1] + worth
+    return value[0] + booking_bit, value[1] + request.worth
+
+
+def _lent(slot: Slot, room: _Gap, requests: Sequence[Request], slew_time_s: SlewTime) -> list[Slot] | None:
+    """Return a slot's two sides with others' parts between them, or None if no stretch can be lent."""
+    own = slot.request
+    if own is None or own.rank or not (own.divisible and own.reception):
+        return None
+    for (_, from_tai_ns), (to_tai_ns, _) in itertools.pairwise(
+        own.reception.within(slot.start_tai_ns, slot.stop_tai_ns)
+    ):
+        if to_tai_ns - from_tai_ns < _WORTH_LENDING_NS:
+            continue
+        sides = []
+        for span in ((slot.start_tai_ns, from_tai_ns), (to_tai_ns, slot.stop_tai_ns)):
+            part = _longest_part(replace(own, start_tai_ns=span[0], stop_tai_ns=span[1]), room, slew_time_s)
+            if part and (part.start_tai_ns, part.stop_tai_ns) == span:
+                sides.append(replace(part, request=own))
+        if len(sides) < 2:
+            continue
+        inside = [
+            each
+            for each in requests
+            if each.start_tai_ns < to_tai_ns and from_tai_ns < each.stop_tai_ns and each.divisible
+        ]
+        if parts := _parts([(_Gap(*sides), inside)], slew_time_s):
+            return in_order([*sides, *parts])
+    return None
+
+
+def _parts(waiting: list[tuple[_Gap, list[Request]]], slew_time_s: SlewTime) -> list[Slot]:
+    """Fill each gap with the best part of its requests, and then what is left on both sides of that."""
+    parts = []
+    while waiting:
+        gap, inside = waiting.pop()
+        if part := _best_part(inside, gap, slew_time_s):
+            parts.append(part)
+            others = [request for request in inside if request is not part.request]
+            waiting += [(_Gap(gap.before, part), others), (_Gap(part, gap.after), others)]
+    return parts
 
 
 def _best_part(requests: Sequence[Request], gap: _Gap, slew_time_s: SlewTime) -> Slot | None:
-    def merit(request: Request, start_tai_ns: int, stop_tai_ns: int) -> tuple[int, float, int]:
-        return request.rank, request.priority, stop_tai_ns - start_tai_ns
+    def merit(request: Request, start_tai_ns: int, stop_tai_ns: int) -> tuple[int, float, float]:
+        return request.rank, request.priority, request.worth_of(request.received(start_tai_ns, stop_tai_ns))
 
-    best, best_merit = None, (0, 0.0, 0)
+    best, best_merit = None, (0, 0.0, 0.0)
     for request in sorted(requests, key=lambda each: merit(each, *gap.overlap(each)), reverse=True):
         if merit(request, *gap.overlap(request)) <= best_merit:
             break  # slews only shorten a part
@@ -269,8 +374,10 @@ def _longest_part(request: Request, gap: _Gap, slew_time_s: SlewTime) -> Slot | 
     """
     start_tai_ns, stop_tai_ns = gap.overlap(request)
     for attempt in itertools.count():
-        if stop_tai_ns - start_tai_ns < SHORTEST_PART_NS:
+        if length_ns(request.received(start_tai_ns, stop_tai_ns)) < request.shortest_ns:
             break
+        if request.reception and not request.exact:
+            start_tai_ns, stop_tai_ns = request.reception.trimmed(start_tai_ns, stop_tai_ns)
         parts = [
             Slot(start_tai_ns, stop_tai_ns, endpoints, request)
             for endpoints in request.find_endpoints(start_tai_ns, stop_tai_ns)

@@ -18,9 +18,9 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import format_utc, format_utc_column
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue
-from tracker.scheduling.bookings import read_contacts
 from tracker.scheduling.build import DroppedPass, build_contact_plan
 from tracker.scheduling.contact import Booking, Contact
+from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.settings.settings import Settings
 from tracker.storage import DamagedState, load_json
 from tracker.store.files import FORMAT_VERSION
@@ -44,9 +44,7 @@ def run(args: argparse.Namespace) -> None:
     start_tai_ns, stop_tai_ns = options.window_from(args, settings.schedule.ahead_hours * 3600)
     if stop_tai_ns - start_tai_ns > MAX_DAYS * DAY_NS:
         raise InputError(f"A schedule covers {MAX_DAYS} days at most. Give an earlier --stop.")
-    if settings.schedule.contacts_file:
-        # The daemon goes on past a bad row, but a person can mend it.
-        read_contacts(settings.schedule.contacts_file)
+    contacts_of(settings)  # the daemon goes on past a bad row, but a person can mend it
     catalogue = options.catalogue_from(args)
     contact_plan = build_contact_plan(
         settings, catalogue, start_tai_ns, stop_tai_ns, _stored_bookings(settings)
