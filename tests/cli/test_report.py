@@ -6,6 +6,7 @@ from tests.dashboard import scenes
 from tests.stations import write_station
 from tracker.cli.commands import report as command
 from tracker.store.reports import store_report
+from tracker.text.safe import printable
 
 ODD_NAME = "=SUM(A1) $\\x$ <b>\x1b[2J"
 
@@ -14,7 +15,7 @@ ODD_NAME = "=SUM(A1) $\\x$ <b>\x1b[2J"
 def config(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     for report in (
-        scenes.recorder("TERRA", -6000).finish(scenes.tai_ns(0), "missed", None, False),
+        scenes.finished(scenes.recorder("TERRA", -6000), 0),
         scenes.report("AQUA", 0, alarms=["wind", "rotator_lag"]),
         scenes.report(ODD_NAME, 6000, scale=90, feedback=False, norad_id=None),
     ):
@@ -29,7 +30,11 @@ def test_csv_holds_every_figure_and_says_which_were_measured(cli, config):
     assert float(aqua["measured_rms_error_deg"]) == pytest.approx(
         2 * float(aqua["predicted_rms_error_deg"]), 1e-3
     )
-    assert (odd["satellite"], odd["basis"], odd["measured_loss_db"]) == (f"'{ODD_NAME}", "predicted", "")
+    assert (odd["satellite"], odd["basis"], odd["measured_loss_db"]) == (
+        f"'{printable(ODD_NAME)}",
+        "predicted",
+        "",
+    )
     assert (float(terra["lost_s"]), terra["peak_error_deg"]) == (600, "")
 
 

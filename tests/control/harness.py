@@ -5,7 +5,16 @@ from collections import defaultdict
 
 from tracker.clock.discipline import ClockReading
 from tracker.control import inputs
-from tracker.control.effects import Job, Log, Publish, Save, SettingsAdopted, StoreReport
+from tracker.control.effects import (
+    AmendReport,
+    Job,
+    Log,
+    Publish,
+    Save,
+    SettingsAdopted,
+    StoreProgress,
+    StoreReport,
+)
 from tracker.control.requests import JobOutcome, ScheduleRequest, TrajectoryRequest
 from tracker.control.saved import SavedState
 from tracker.control.station import Station
@@ -14,6 +23,7 @@ from tracker.earth.timetext import format_utc, parse_time
 from tracker.integrations.publisher import Publisher
 from tracker.jobs.dispatch import attempt
 from tracker.protocol import messages
+from tracker.store import report_writer
 from tracker.store.files import write_state_file
 
 GOOD_CLOCK = ClockReading("ok", 0.0, 0.001, "checked")
@@ -41,6 +51,8 @@ class Rig:
         self._status_tai_ns = self.tai_ns
         self.publisher, self.online = Publisher(settings), False
         self.handle(inputs.ClockChecked(GOOD_CLOCK))
+        if stores:
+            self.handle(report_writer.load_reports(settings.state_dir))
         if simulation:
             self._feed(simulation.tick(self.tai_ns, self.tai_ns / 1e9))
         self.set_online(online)
@@ -106,6 +118,8 @@ class Rig:
 
     def handle(self, event):
         for effect in self.station.handle(event, self.tai_ns):
+            if self.stores and isinstance(effect, StoreReport | StoreProgress | AmendReport):
+                report_writer.write(self.station.settings.state_dir, effect, 365)
             match effect:
                 case Publish():
                     for packet in self.publisher.packets(effect, self.tai_ns):

@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
 from msgspec.structs import replace
 
-from tracker.control.scoring import PassRecorder
+from tracker.control.scoring.record import ContactRecord, Facts
+from tracker.control.scoring.recorder import Conditions, PassRecorder
+from tracker.control.scoring.report import make_report
+from tracker.control.scoring.timeline import BIN, bin_width_s
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.protocol import messages as m
@@ -70,18 +74,40 @@ def pointing(at_s=340):
 
 
 def recorder(satellite="AQUA", start_s=0, length_s=PASS_S):
-    return PassRecorder(satellite, 27424, ORBIT, tai_ns(start_s), tai_ns(start_s + length_s), HALF_BEAM_DEG)
+    start, stop = tai_ns(start_s), tai_ns(start_s + length_s)
+    facts = Facts(
+        satellite,
+        27424,
+        ORBIT,
+        start,
+        bin_width_s(length_s),
+        start,
+        stop,
+        start,
+        HALF_BEAM_DEG,
+        8.16e9,
+        (48, 11, 600),
+    )
+    return PassRecorder(ContactRecord(facts, np.zeros(0, BIN)))
+
+
+def finished(record, at_s):
+    """The report of a contact that the dish served until then."""
+    record.settle(tai_ns(at_s))
+    record.record.facts.served_to_end = tai_ns(at_s) >= record.record.facts.stop_tai_ns
+    return make_report(record.record)
 
 
 def report(satellite="AQUA", start_s=0, scale=1.0, feedback=True, step_s=2, **changes):
     record = recorder(satellite, start_s)
     for at_s in range(0, PASS_S, step_s):
         sample = (tai_ns(start_s + at_s), *direction(at_s))
+        record.add_conditions(sample[0], Conditions())
         record.add_predicted(*sample, scale * error_deg(at_s) / 2, True)
         if feedback:
             record.add_measured(*sample, scale * error_deg(at_s))
-    record.note_clock("ok")
-    return replace(record.finish(tai_ns(start_s + PASS_S), "completed", None, False), **changes)
+    record.note_health([], "ok")
+    return replace(finished(record, start_s + PASS_S), **changes)
 
 
 def schedule(names=("AQUA", "TERRA", "NOAA 20", "METOP-C")):

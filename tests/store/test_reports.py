@@ -36,7 +36,7 @@ def test_a_report_comes_back_whole_whatever_its_name_or_folder(tmp_path):
     folder = tmp_path / "état #1?%20"
     report = store(folder, "'); DROP TABLE reports; -- 風雲")
     assert list(read_reports(folder)) == [(1, report)]
-    assert sql(folder, "PRAGMA user_version") == [(1,)]
+    assert sql(folder, "PRAGMA user_version") == [(2,)]
 
 
 def test_reading_creates_nothing(tmp_path):
@@ -97,7 +97,7 @@ def test_a_writer_killed_in_mid_write_loses_no_earlier_report(tmp_path):
     writer = (
         "import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]); db.execute('PRAGMA cache_size = 1');"
         "db.execute('DELETE FROM reports');"
-        "db.execute('INSERT INTO reports VALUES (9, 0, 0, zeroblob(500000))'); os.kill(os.getpid(), 9)"
+        "db.execute('INSERT INTO reports VALUES (9, 0, 0, zeroblob(500000), NULL)'); os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", writer, store_path(tmp_path)]).returncode == -signal.SIGKILL
     assert store_path(tmp_path).read_bytes() != before
@@ -127,7 +127,7 @@ def test_a_damaged_row_is_skipped_with_a_warning(tmp_path, damage):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda folder: sql(folder, "PRAGMA user_version = 2"), "schema version 2.*Upgrade tracker"),
+        (lambda folder: sql(folder, "PRAGMA user_version = 3"), "schema version 3.*Upgrade tracker"),
         (lambda folder: sql(folder, "PRAGMA user_version = 0"), "other program's database.*aside"),
         (lambda folder: store_path(folder).write_text("my notes\n" * 99), "not a database.*aside"),
         (lambda folder: store_path(folder).write_bytes(store_path(folder).read_bytes()[:5000]), "aside"),

@@ -1,7 +1,6 @@
-"""One contact, from preparation to report: its events, Doppler, pointing error and signal readings."""
+"""One contact, from preparation to its end: its events, Doppler, pointing error and signal readings."""
 
 import math
-from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -11,17 +10,15 @@ from tracker.control.effects import Outbox
 from tracker.control.position.monitor import PositionMonitor, check_age
 from tracker.control.requests import TrajectoryResult
 from tracker.control.saved import LearnedBias
-from tracker.control.scoring import PassRecorder
 from tracker.control.signal_log import SignalLog
 from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS, time_grid
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.mount.axes import Pair
 from tracker.orbits.biased import BiasedOrbit
-from tracker.orbits.orbit import OrbitUnavailable
+from tracker.orbits.orbit import OrbitUnavailable, Span
 from tracker.orbits.sun import Sun
-from tracker.protocol.messages import ClockState, Doppler, Event, Plan, Signal, TimeBias
-from tracker.protocol.reports import Report
+from tracker.protocol.messages import Doppler, Event, Plan, Signal, TimeBias
 from tracker.scheduling.contact import Contact, orbit_info
 from tracker.settings.settings import Settings
 from tracker.sky.directions import az_el_from_enu, separation_deg
@@ -29,17 +26,14 @@ from tracker.sky.look import look_angles
 from tracker.sky.track import SkyTrack
 
 _DOPPLER_EVERY_S = 0.95
-_BATCH = 16
 _PLAN_POINTS = 120
 _ON_TIME_NS = 3 * SECOND_NS // 2  # an event that is noticed within this bears the pass's own time
-
-_Sample = tuple[int, Pair, bool | None]
 
 
 class ActiveContact:
     """The contact that is being prepared or tracked.
 
-    It runs whether or not the dish is free for it, so that a missed contact is reported too.
+    It runs whether or not the dish is free for it, so that the dish can join it at any moment.
     """
 
     def __init__(
@@ -48,20 +42,21 @@ class ActiveContact:
         self.contact, self._settings, self._outbox = contact, settings, outbox
         self.is_satellite = not isinstance(contact.orbit, Sun)
         self.orbit = orbit_info(contact.satellite, contact.orbit, contact.start_tai_ns)
-        self.recorder = PassRecorder(
-            contact.satellite,
-            contact.norad_id,
-            self.orbit,
-            contact.start_tai_ns,
-            contact.stop_tai_ns,
-            settings.half_beam_deg,
-        )
         self.signals = self._signal_log(learned)
         self.acquired = False  # between an `aos` event and its `los`
         self.was_acquired = False
-        self._track: SkyTrack | None = None
-        self._unscored: list[_Sample] = []
+        self.track: SkyTrack | None = None  # where the target is believed to be, plus any offset
         self._doppler = Timer()
+
+    @property
+    def span(self) -> Span:
+        """When the satellite is believed to be there to be tracked."""
+        return self.contact.start_tai_ns, self.contact.stop_tai_ns
+
+    @property
+    def listen_span(self) -> Span:
+        """When the receiver is needed."""
+        return self.span
 
     @property
     def _frequency_hz(self) -> float:
@@ -97,15 +92,13 @@ class ActiveContact:
     def shorten(self, contact: Contact) -> None:
         """Take an earlier end, which a new schedule has given this contact."""
         self.contact = contact
-        self.recorder.shorten(contact.stop_tai_ns)
 
     def on_trajectory(self, result: TrajectoryResult, settings: Settings, tai_ns: int) -> None:
         """Keep the track that the dish now follows, and publish the `plan` topic for a new goal."""
         if self.signals and result.autotrack:
             self.signals.on_review(result.autotrack, tai_ns)
         if result.track:
-            self._score_batch()
-            self._track, self._settings = result.track, settings
+            self.track, self._settings = result.track, settings
         if result.plan and result.track and not result.is_correction:
             start_tai_ns, stop_tai_ns = self.contact.start_tai_ns, self.contact.stop_tai_ns
             grid = time_grid(
@@ -174,43 +167,10 @@ class ActiveContact:
 
     def error_deg(self, axes_deg: Pair, at_tai_ns: int) -> float | None:
         """How far the beam is from where the target is believed to be, during the pass."""
-        return self._errors([(at_tai_ns, axes_deg, None)])[0][2] if self._covers(at_tai_ns) else None
-
-    def record_position(self, axes_deg: Pair, at_tai_ns: int, tracking: bool | None = None) -> None:
-        """Record a reported position for the report or, with `tracking`, a setpoint.
-
-        They are scored in batches, which is far cheaper than one by one.
-        """
-        if self._covers(at_tai_ns):
-            self._unscored.append((at_tai_ns, axes_deg, tracking))
-            if len(self._unscored) >= _BATCH:
-                self._score_batch()
-
-    def _covers(self, at_tai_ns: int) -> bool:
-        return self._track is not None and self.contact.start_tai_ns <= at_tai_ns <= self.contact.stop_tai_ns
-
-    def _errors(self, samples: list[_Sample]) -> list[list[float]]:
-        """The azimuth, elevation and pointing error of each sample."""
-        assert self._track
-        beam = self._settings.mount.gimbal.beam_enu(*np.array([sample[1] for sample in samples]).T)
-        error_deg = separation_deg(beam, self._track.enu_at(np.array([sample[0] for sample in samples])))
-        rows: list[list[float]] = np.column_stack([*az_el_from_enu(beam), error_deg]).tolist()
-        return rows
-
-    def _score_batch(self) -> None:
-        samples, self._unscored = self._unscored, []
-        rows = self._errors(samples) if samples else []
-        for (at_tai_ns, _, tracking), (az_deg, el_deg, error_deg) in zip(samples, rows, strict=True):
-            if tracking is None:
-                self.recorder.add_measured(at_tai_ns, az_deg, el_deg, error_deg)
-            else:
-                self.recorder.add_predicted(at_tai_ns, az_deg, el_deg, error_deg, tracking)
-
-    def record_health(self, alarm_codes: Iterable[str], clock_state: ClockState) -> None:
-        """Note the standing alarms and the clock's state, for the report."""
-        self.recorder.note_clock(clock_state)
-        for code in alarm_codes:
-            self.recorder.note_alarm(code)
+        if self.track is None or not self.span[0] <= at_tai_ns <= self.span[1]:
+            return None
+        beam = self._settings.mount.gimbal.beam_enu(*axes_deg)
+        return float(separation_deg(beam, self.track.enu_at(np.array([at_tai_ns]))[0]))
 
     def on_signal(self, signal: Signal, position: PositionMonitor, tai_ns: int) -> None:
         """Log a receiver's reading, with where the beam was at its time."""
@@ -240,20 +200,12 @@ class ActiveContact:
             self._epoch_tai_s, float(estimate.time_s), float(estimate.sigma_s), int(estimate.at_tai_ns)
         )
 
-    def finish(self, bias_s: float, simulated: bool, tai_ns: int) -> Report | None:
-        """End the contact. Returns its report, unless it had not begun or was of the Sun."""
-        completed = self.acquired and tai_ns >= self.contact.stop_tai_ns
+    def finish(self, tai_ns: int) -> None:
+        """End the contact."""
         if self.acquired:
             self._publish_los(tai_ns)
-        if self._track:
+        if self.track:
             self._outbox.publish_retained("plan", None)
-        if not self.is_satellite or tai_ns <= self.contact.start_tai_ns:
-            return None
-        self._score_batch()
-        outcome = "interrupted" if self.was_acquired else "missed"
-        if completed:
-            outcome = "completed"
-        return self.recorder.finish(tai_ns, outcome, self.time_bias(bias_s), simulated)
 
 
 def manual_bias(operator_s: float) -> TimeBias | None:

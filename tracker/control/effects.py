@@ -8,7 +8,9 @@ from typing import Any
 import msgspec
 
 from tracker.control.requests import ScheduleRequest, TrajectoryRequest
+from tracker.control.scoring.record import ContactRecord
 from tracker.protocol.messages import Reply
+from tracker.protocol.receiver import Recording
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
 
@@ -52,9 +54,30 @@ class Save:
 
 @dataclass(frozen=True)
 class StoreReport:
-    """Add a contact's report to the report store."""
+    """Put a contact's report in the report store, in place of any earlier one with this `contact_id`.
+
+    `progress` is the packed record of a contact that the next daemon may take up again.
+    """
 
     report: Report
+    contact_id: str
+    progress: bytes | None = None
+
+
+@dataclass(frozen=True)
+class StoreProgress:
+    """Store the record of a contact under way, with the report that stands if the daemon dies now."""
+
+    record: ContactRecord
+
+
+@dataclass(frozen=True)
+class AmendReport:
+    """Give the stored report of this satellite and start its recording."""
+
+    satellite: str
+    start: str
+    recording: Recording
 
 
 @dataclass(frozen=True)
@@ -73,7 +96,7 @@ class SettingsAdopted:
     settings: Settings
 
 
-Effect = Publish | Job | Save | StoreReport | Log | SettingsAdopted
+Effect = Publish | Job | Save | StoreReport | StoreProgress | AmendReport | Log | SettingsAdopted
 
 
 class Outbox:

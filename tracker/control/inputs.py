@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from tracker.clock.discipline import ClockReading
 from tracker.control.effects import Job
 from tracker.control.requests import JobOutcome
+from tracker.control.scoring.record import ContactRecord
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
 
-INPUT_LEAVES = ("command", "rotator/position", "weather", "signal")
+INPUT_LEAVES = ("command", "rotator/position", "weather", "signal", "receiver/state")
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,10 @@ class OrbitsChanged:
 
 @dataclass(frozen=True)
 class ReportsLoaded:
-    """The stored reports have been read at start, the newest first."""
+    """The store has been read at start: its reports, the newest first, and any unfinished contacts."""
 
     reports: list[Report]
+    unfinished: list[ContactRecord]
 
 
 @dataclass(frozen=True)

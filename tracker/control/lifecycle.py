@@ -2,9 +2,8 @@
 
 from tracker.control.active_contact import ActiveContact
 from tracker.control.commands import CommandHandler
-from tracker.control.effects import Outbox, StoreReport
+from tracker.control.effects import Outbox
 from tracker.earth.timescales import ns_from_s
-from tracker.protocol.reports import RECENT_COUNT, RecentReports, Report
 from tracker.scheduling.contact import Contact
 from tracker.settings.settings import Settings
 
@@ -12,14 +11,12 @@ _MOST_LEARNED = 500
 
 
 class ContactLifecycle:
-    """Holds the active contact. When one ends, it publishes the report and keeps the learned time bias."""
+    """Holds the active contact. When one ends, it keeps the learned time bias."""
 
-    def __init__(self, commands: CommandHandler, outbox: Outbox, simulated: bool) -> None:
-        self._commands, self._outbox, self._simulated = commands, outbox, simulated
-        self._recent: list[Report] = []
+    def __init__(self, commands: CommandHandler, outbox: Outbox) -> None:
+        self._commands, self._outbox = commands, outbox
         self._announced: Contact | None = None
         self.active: ActiveContact | None = None
-        self.lost_s = 0.0
 
     @property
     def contact(self) -> Contact | None:
@@ -28,9 +25,11 @@ class ContactLifecycle:
     def switch_to(self, contact: Contact | None, settings: Settings, tai_ns: int) -> None:
         """Make this the active contact once it is near, and close the one before.
 
-        A contact opens early enough for the dish to cross its whole travel and still be ready in time.
+        A contact opens early enough for the dish to cross its whole travel and still be ready in time,
+        and for the receiver to warm up.
         """
-        notice_ns = ns_from_s(settings.schedule.prepare_s + settings.mount_crossing_s)
+        notice_s = settings.schedule.prepare_s + settings.mount_crossing_s
+        notice_ns = ns_from_s(max(notice_s, settings.receiver.warm_up_s))
         if contact and tai_ns < contact.start_tai_ns - notice_ns:
             contact = None
         if contact is (old := self.contact):
@@ -58,31 +57,13 @@ class ContactLifecycle:
 
     def _close(self, tai_ns: int) -> None:
         active, self.active, orders = self.active, None, self._commands.orders
-        if not (active and (report := active.finish(orders.bias_s, self._simulated, tai_ns))):
+        if not active:
             return
-        self.lost_s += report.lost_s
-        self._outbox.add(StoreReport(report))
-        self.publish_reports([report, *self._recent])
-        self._outbox.log(
-            "info",
-            "pass",
-            target=report.satellite,
-            outcome=report.outcome,
-            lost_s=report.lost_s,
-            rms_error_deg=report.rms_error_deg,
-            basis=report.basis,
-        )
-        if active.was_acquired:
+        active.finish(tai_ns)
+        if active.was_acquired and active.is_satellite:
             orders.bias_s = 0.0  # it was for this satellite's elements, and would spoil the next one's pass
             if learned := active.learned():
                 orders.learned = dict(
                     [*orders.learned.items(), (active.contact.key, learned)][-_MOST_LEARNED:]
                 )
             self._commands.save_orders()
-
-    def publish_reports(self, reports: list[Report]) -> None:
-        """Publish the `report` and `reports` topics. The newest report comes first."""
-        self._recent = [report.summary() for report in reports[:RECENT_COUNT]]
-        if reports:
-            self._outbox.publish_retained("report", reports[0])
-        self._outbox.publish_retained("reports", RecentReports(self._recent))

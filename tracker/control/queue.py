@@ -67,6 +67,11 @@ class ContactQueue:
         """When the schedule that is being made was asked for."""
         return self._asked[1].tai_ns if self._asked else None
 
+    @property
+    def first_scheduled(self) -> Contact | None:
+        """The schedule's contact under way, or else its next, whatever an operator has put ahead of it."""
+        return next(iter(self._scheduled), None)
+
     def mark_outdated(self) -> None:
         """Have the schedule made again at the next update."""
         self._timer.expire()
@@ -97,7 +102,7 @@ class ContactQueue:
                 self.mark_outdated()
         if self.scan:
             return self.scan
-        return self.manual_contact if tracking_by_order else next(iter(self._scheduled), None)
+        return self.manual_contact if tracking_by_order else self.first_scheduled
 
     def request_schedule(
         self, settings: Settings, orders: Orders, axes_deg: Pair, under_way: Contact | None, tai_ns: int

@@ -7,6 +7,7 @@ from tracker.control.position.feedback import PositionReading
 from tracker.control.state import OperatingState
 from tracker.mount.axes import Mode, Pair
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.messages import SignalStatus
 from tracker.scheduling.contact import Contact
 from tracker.settings.settings import Settings
 
@@ -35,7 +36,9 @@ class Snapshot:
     contact: Contact | None  # being prepared or under way, whether or not the dish is free for it
     target: str | None  # what the trajectory follows
     offset_deg: Pair
+    order: str | None  # the action of the operator's standing order
     lost_s: float  # of all contacts since start
+    signal: SignalStatus | None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,10 @@ from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
 from tracker.control.lifecycle import ContactLifecycle
 from tracker.control.position.monitor import PositionMonitor
 from tracker.control.queue import ContactQueue
+from tracker.control.reception.contact_topic import ContactTopic
+from tracker.control.reception.monitor import ReceiverMonitor
+from tracker.control.reporting.reporter import Reporter, Work
+from tracker.control.reporting.standing_order import order_warning
 from tracker.control.requests import JobOutcome, Refusal, TrajectoryRequest
 from tracker.control.saved import SavedState
 from tracker.control.setpoints import SetpointGenerator
@@ -32,7 +36,7 @@ from tracker.protocol import messages
 from tracker.protocol.alarms import AlarmCode
 from tracker.settings.settings import Settings
 
-_UPDATE_EVERY_S, _SAMPLE_EVERY_S = 0.19, 0.18
+_UPDATE_EVERY_S = 0.19
 
 
 class Station:
@@ -54,14 +58,16 @@ class Station:
         )
         self._queue = ContactQueue(outbox, self._alarms)
         self._commands = CommandHandler(saved, self._queue, outbox, tai_ns)
-        self._contacts = ContactLifecycle(self._commands, outbox, self._simulated)
+        self._contacts = ContactLifecycle(self._commands, outbox)
+        self._receiver, self._contact_topic = ReceiverMonitor(self._simulated, tai_ns), ContactTopic(outbox)
+        self._reporter = Reporter(self._receiver, outbox, self._simulated, tai_ns)
         self._weather = WeatherMonitor(saved.orders.windy, tai_ns)
         self._status, self._sun = StatusPublisher(outbox, instance, speed or 1.0), SunDirection(speed or 1.0)
         self._clock = ClockReading("unverified", 0.0, None, "The clock has not been checked yet.")
         self._state = OperatingState.OFFLINE
         self._online = self._awaits_position = self._closing = False
         self._next_settings: Settings | None = None
-        self._update_timer, self._sample_timer = Timer(), Timer()
+        self._update_timer = Timer()
         self._status.publish_info(settings)
         if saved.damage:
             self._alarms.flash(AlarmCode.STATE_DAMAGED, " ".join(saved.damage), tai_ns, for_s=3600)
@@ -100,8 +106,8 @@ class Station:
                 self._update(tai_ns)
             case inputs.OrbitsChanged():
                 self._queue.mark_outdated()
-            case inputs.ReportsLoaded(reports):
-                self._contacts.publish_reports(reports)
+            case inputs.ReportsLoaded(reports, unfinished):
+                self._reporter.on_stored(reports, unfinished)
             case inputs.StatusDue(lateness_s, skipped):
                 self._status.on_tick_timing(lateness_s, skipped)
                 self._publish_status(self.snapshot(tai_ns))
@@ -159,7 +165,9 @@ class Station:
             contact=self._contacts.contact,
             target=setpoints.target,
             offset_deg=self._commands.orders.offset_deg,
-            lost_s=self._contacts.lost_s,
+            order=manual.action if (manual := self._commands.orders.manual) else None,
+            lost_s=self._reporter.lost_s,
+            signal=self._receiver.status(settings, tai_ns),
         )
 
     # Inputs.
@@ -175,12 +183,7 @@ class Station:
             self._position.may_have_missed_setpoints = True
 
     def _on_message(self, message: inputs.MessageReceived, tai_ns: int) -> None:
-        leaf, payload, retained, active = (
-            message.leaf,
-            message.payload,
-            message.retained,
-            self._contacts.active,
-        )
+        leaf, payload, retained = message.leaf, message.payload, message.retained
         try:
             if leaf == "command":
                 self._commands.on_command(payload, retained, self._command_context(tai_ns), tai_ns)
@@ -190,12 +193,23 @@ class Station:
             elif leaf == "rotator/position" and payload and not retained:
                 position = messages.decode(payload, messages.Position)
                 reading = self._position.on_position(position, self._commands.stopped, tai_ns)
-                if reading and active:
-                    active.record_position(reading.axes_deg, reading.tai_ns)
-            elif leaf == "signal" and payload and not retained and active:
-                active.on_signal(messages.decode(payload, messages.Signal), self._position, tai_ns)
+                if reading:
+                    self._reporter.on_position(reading.axes_deg, reading.tai_ns)
+            elif leaf == "signal" and payload and not retained:
+                self._on_signal(messages.decode(payload, messages.Signal), tai_ns)
+            elif leaf == "receiver/state" and payload:
+                self._receiver.on_service(payload, tai_ns)
+                self._reporter.on_recordings()
         except InputError as error:
             self._alarms.flash(AlarmCode.BAD_MESSAGE, f"On the {leaf} topic: {error}", tai_ns)
+
+    def _on_signal(self, signal: messages.Signal, tai_ns: int) -> None:
+        if self._position.believes(signal.simulated) and (
+            at_tai_ns := self._receiver.on_signal(signal, tai_ns)
+        ):
+            self._reporter.on_signal(signal, at_tai_ns)
+            if self._contacts.active:
+                self._contacts.active.on_signal(signal, self._position, tai_ns)
 
     def _on_weather(self, payload: bytes, retained: bool, tai_ns: int) -> None:
         try:
@@ -260,6 +274,8 @@ class Station:
             self._alarms.set(code, message, tai_ns)
         self._alarms.expire(tai_ns)
         self._advance_contact(wants_contact, tai_ns)
+        self._watch_reception(now, wants_contact)
+        self._report(now)
         if not self._closing:
             under_way = self._contacts.contact if wants_contact else None
             self._queue.request_schedule(self._settings, orders, self._setpoints.end_deg, under_way, tai_ns)
@@ -287,10 +303,32 @@ class Station:
             self._contacts.announce_upcoming(tai_ns)
         served = self._serves_active_contact and self._commanding
         active.advance(wants_contact, served, self._commands.orders.bias_s, tai_ns)
-        if tai_ns >= active.contact.start_tai_ns and self._sample_timer.due(_SAMPLE_EVERY_S, tai_ns):
-            axes, mode = self._setpoints.trajectory.at(tai_ns)
-            active.record_position(axes.position_deg, tai_ns, served and mode is Mode.TRACK)
-            active.record_health((alarm.code for alarm in self._alarms.standing), self._clock.state)
+
+    def _watch_reception(self, now: Snapshot, wants_contact: bool) -> None:
+        """Tell the receiver of the contact, and raise the alarms for a signal that is or will be missed."""
+        receiver, queue = self._receiver, self._queue
+        served = self._contacts.active if wants_contact else None
+        if queue.ready and not self._closing:
+            self._contact_topic.update(served, now.settings, now.tai_ns)
+        receiver.update(served, now)
+        faults = receiver.faults(now)
+        faults[AlarmCode.ORDER_STANDING] = order_warning(
+            now, queue.first_scheduled, queue.manual_contact, self._reporter.last_report
+        )
+        for code, message in faults.items():
+            self._alarms.set(code, message, now.tai_ns)
+
+    def _report(self, now: Snapshot) -> None:
+        served = self._serves_active_contact and self._commanding
+        work = Work(
+            self._contacts.active,
+            self._queue.first_scheduled,
+            self._queue.ready,
+            served and self._setpoints.trajectory.at(now.tai_ns)[1] is Mode.TRACK,
+            self._commands.orders.bias_s,
+            [alarm.code for alarm in self._alarms.standing],
+        )
+        self._reporter.update(now, work)
 
     def _conditions(self, tai_ns: int, for_command: bool = False) -> dict[OperatingState, bool]:
         """Which of the operating states apply. `decide` picks the highest."""

@@ -112,6 +112,7 @@ class StatusPublisher:
             ticks_skipped=self._ticks_skipped,
             lost_s=round(now.lost_s, 2),
             speed=self._speed,
+            signal=now.signal,
         )
 
 

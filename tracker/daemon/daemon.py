@@ -13,7 +13,18 @@ import structlog
 
 from tracker.clock.client import Clock
 from tracker.control import inputs
-from tracker.control.effects import Delivery, Effect, Job, Log, Publish, Save, SettingsAdopted, StoreReport
+from tracker.control.effects import (
+    AmendReport,
+    Delivery,
+    Effect,
+    Job,
+    Log,
+    Publish,
+    Save,
+    SettingsAdopted,
+    StoreProgress,
+    StoreReport,
+)
 from tracker.control.requests import JobOutcome, ScheduleRequest, TrajectoryRequest
 from tracker.control.saved import SavedState
 from tracker.control.station import Station
@@ -26,13 +37,13 @@ from tracker.jobs.dispatch import DownloadRequest, JobRequest, ReloadRequest
 from tracker.jobs.reload import check_usable
 from tracker.jobs.worker import Worker, Workers
 from tracker.protocol.alarms import AlarmCode
-from tracker.protocol.reports import Report
 from tracker.runtime.notify import notify, watchdog_period_s
 from tracker.runtime.waiting import wait_at_most
 from tracker.settings.settings import Settings
 from tracker.sources import catalogue, refresh
 from tracker.store import files
-from tracker.store.writer import StateWriter, stored_reports
+from tracker.store.report_writer import ReportWriter, load_reports
+from tracker.store.writer import StateWriter
 
 _FIRST_SCHEDULE_S = 8.0  # after this, go online without it: wind and operators must be obeyed
 _FILES_EVERY_S, _DOWNLOAD_EVERY_S = 2.0, 600.0
@@ -58,13 +69,17 @@ class Daemon:
         self._writer = StateWriter(
             settings.state_dir, lambda problem: self._alarm(AlarmCode.STATE_UNWRITABLE, problem)
         )
+        self._reports = ReportWriter(
+            settings.state_dir,
+            lambda: self._station.settings.reports.keep_days,
+            lambda problem: self._alarm(AlarmCode.REPORT_UNSTORED, problem),
+        )
         self._jobs: dict[type, asyncio.Queue[Job]] = {
             kind: asyncio.Queue(1) for kind in (TrajectoryRequest, ScheduleRequest)
         }
         self._replies: deque[Packet] = deque(maxlen=1000)
         self._held_logs: list[Log] | None = []
         self._tasks: set[asyncio.Task[Any]] = set()
-        self._storing: set[asyncio.Task[Any]] = set()
         self._warned: set[str] = set()
         self._scheduled, self._download = asyncio.Event(), asyncio.Event()
 
@@ -90,7 +105,7 @@ class Daemon:
         self._clock_task = self._spawn(self._clock.run())
         saved = files.load_state(settings.state_dir, settings.mount.kind) if self._live else SavedState()
         self._session.expects_no_feedback = saved.died_without_feedback
-        reports = stored_reports(settings.state_dir) if self._live else []
+        reports = load_reports(settings.state_dir) if self._live else inputs.ReportsLoaded([], [])
         catalogue.use_refreshed_iers(settings)
         iers.current_table()  # now, rather than on the pointing loop
         await self._clock.ready()
@@ -107,7 +122,7 @@ class Daemon:
         self._station = Station(settings, saved, self._instance, tai_ns, speed)
         self._publisher = Publisher(settings, speed)
         self._handle(inputs.ClockChecked(self._clock.reading()))
-        self._handle(inputs.ReportsLoaded(reports))
+        self._handle(reports)
         self._log(Log("info", "started", {"station": settings.name, "rehearsal": not self._live}))
         for worker in self._workers.all:
             worker.on_failure = lambda failure: self._flash(AlarmCode.PLANNER_FAILED, failure)
@@ -119,14 +134,14 @@ class Daemon:
         self._spawn(self._serve_jobs(TrajectoryRequest, self._workers.trajectory))
         self._spawn(self._serve_jobs(ScheduleRequest, self._workers.schedule))
         self._spawn(self._writer.run())
+        self._spawn(self._reports.run())
         self._spawn(self._session.client.run())
         self._spawn(self._go_online())
         await self._pointing_loop()
         notify("STOPPING=1")
         self._handle(self._status_due())
         await self._writer.wait_written(2.0)
-        if self._storing:
-            await asyncio.wait(self._storing, timeout=6)
+        await self._reports.wait_written(6.0)
         await self._session.leave()
         structlog.get_logger().info("stopped")
         self._ended.set_result(None)
@@ -148,7 +163,11 @@ class Daemon:
             self._watch_settings,
         ):
             self._spawn(loop_task())
-        await self._session.run_election(self._writer.take_over)
+        await self._session.run_election(self._take_over)
+
+    def _take_over(self) -> None:
+        self._writer.take_over()
+        self._reports.take_over()
 
     async def _pointing_loop(self) -> None:
         """Send a setpoint on every tick, until the station has shut down."""
@@ -192,9 +211,8 @@ class Daemon:
                 self._publisher.on_settings(settings)
             case Save() if self._live:
                 self._writer.save(effect.name, effect.content)
-            case StoreReport() if self._live and self._writer.may_write:
-                self._storing.add(task := self._spawn(self._store(effect.report)))
-                task.add_done_callback(self._storing.discard)
+            case StoreReport() | StoreProgress() | AmendReport() if self._live:
+                self._reports.add(effect)
 
     def _send(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
@@ -215,12 +233,6 @@ class Daemon:
         await self._writer.wait_written(0.3)
         self._send(self._replies)
         self._replies.clear()
-
-    async def _store(self, report: Report) -> None:
-        self._alarm(
-            AlarmCode.REPORT_UNSTORED,
-            await self._writer.store_report(report, self._station.settings.reports.keep_days),
-        )
 
     async def _serve_jobs(self, kind: type, worker: Worker) -> None:
         while True:

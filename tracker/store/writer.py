@@ -2,17 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from tracker.control.saved import STOP_FILE
-from tracker.earth.timetext import parse_time
-from tracker.errors import TrackerError
-from tracker.protocol.reports import RECENT_COUNT, Report
 from tracker.runtime.waiting import wait_at_most
 from tracker.store import files
-from tracker.store.reports import read_reports, store_report
 
 _RETRY_S = 5.0
 
@@ -68,19 +63,3 @@ class StateWriter:
             except OSError as error:
                 failures[name] = f"Cannot write {self._state_dir / name}: {error.strerror}."
         return failures
-
-    async def store_report(self, report: Report, keep_days: float) -> str | None:
-        """Store a report. Returns why that failed, if it did."""
-        try:
-            await asyncio.to_thread(store_report, self._state_dir, report, keep_days, parse_time(report.time))
-        except TrackerError as error:
-            return str(error)
-        return None
-
-
-def stored_reports(state_dir: Path) -> list[Report]:
-    """The newest few reports. An unreadable store gives none, and raises its alarm at the next write."""
-    try:
-        return [report for _, report in islice(read_reports(state_dir), RECENT_COUNT)]
-    except TrackerError:
-        return []

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.dashboard.scenes import HALF_BEAM_DEG, recorder, tai_ns
-from tracker.control.scoring import MAX_TRACE_POINTS
+from tests.dashboard.scenes import HALF_BEAM_DEG, finished, recorder, tai_ns
+from tracker.control.scoring.recorder import Conditions
+from tracker.control.scoring.report import MAX_TRACE_POINTS
 from tracker.protocol.messages import encode
 from tracker.protocol.reports import Report
 
@@ -19,10 +20,11 @@ def fly(predicted, measured=lambda _: None, length_s=100, end_s=None, rate_hz=10
     for tick in range(round(end_s * rate_hz)):
         at_s = tick / rate_hz
         if (error_deg := predicted(at_s)) is not None:
+            record.add_conditions(tai_ns(at_s), Conditions())
             record.add_predicted(tai_ns(at_s), at_s % 360, 45, error_deg, tracking(at_s))
         if (error_deg := measured(at_s)) is not None:
             record.add_measured(tai_ns(at_s), at_s % 360, 45, error_deg)
-    return record.finish(tai_ns(end_s), "completed", None, False)
+    return finished(record, end_s)
 
 
 def test_the_edge_of_the_beam_costs_three_decibels_and_no_seconds():
@@ -80,15 +82,16 @@ def test_seconds_not_tracked_are_lost_but_spoil_no_error_figure(flight):
 
 def test_seconds_given_to_another_pass_are_not_lost():
     record = recorder()
-    record.shorten(tai_ns(100))
+    record.move_ends(tai_ns(0), tai_ns(100))
     for at_s in range(100):
+        record.add_conditions(tai_ns(at_s), Conditions())
         record.add_predicted(tai_ns(at_s), 0, 45, 0, True)
-    report = record.finish(tai_ns(100), "completed", None, False)
+    report = finished(record, 100)
     assert (report.planned_s, report.lost_s) == (100, 0)
 
 
 def test_a_pass_never_flown_has_no_error_figures():
-    report = recorder().finish(tai_ns(600), "missed", None, False)
+    report = finished(recorder(), 600)
     assert (report.lost_s, report.rms_error_deg, report.loss_db, report.trace) == (600, None, None, [])
     assert report.clock_state == "unverified"
 
@@ -103,9 +106,8 @@ def test_thinning_keeps_a_single_bad_sample_of_a_long_pass():
 def test_the_worst_clock_state_and_each_alarm_once():
     record = recorder()
     for state, code in (("ok", "wind"), ("holdover", "rotator_lag"), ("ok", "wind")):
-        record.note_clock(state)
-        record.note_alarm(code)
-    report = record.finish(tai_ns(600), "completed", None, False)
+        record.note_health([code], state)
+    report = finished(record, 600)
     assert (report.clock_state, report.alarms) == ("holdover", ["wind", "rotator_lag"])
 
 
@@ -117,10 +119,11 @@ def test_the_worst_clock_state_and_each_alarm_once():
 def test_any_samples_in_any_order_add_up(samples, length_s, in_order):
     record = recorder(length_s=length_s)
     for at_s, error_deg, measured in sorted(samples) if in_order else samples:
+        record.add_conditions(tai_ns(at_s), Conditions())
         record.add_predicted(tai_ns(at_s), 0, 45, error_deg, True)
         if measured:
             record.add_measured(tai_ns(at_s), 0, 45, error_deg / 2)
-    report = record.finish(tai_ns(length_s), "completed", None, False)
+    report = finished(record, length_s)
     assert 0 <= report.outside_beam_s <= report.tracked_s <= report.planned_s
     assert report.lost_s == pytest.approx(length_s - report.tracked_s + report.outside_beam_s, abs=0.02)
     assert (report.rms_error_deg or 0) <= (report.peak_error_deg or 0) + 1e-6

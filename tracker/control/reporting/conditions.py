@@ -1,0 +1,50 @@
+"""What the station's state and alarms mean for the seconds of a contact."""
+
+from collections.abc import Collection
+
+from tracker.control.active_contact import ActiveContact
+from tracker.control.reception.monitor import ReceiverMonitor
+from tracker.control.scoring.recorder import Conditions
+from tracker.control.snapshot import Snapshot
+from tracker.control.state import OperatingState
+from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.messages import TimeBias
+from tracker.protocol.reports import Cause
+
+_BY_STATE = {
+    OperatingState.STOPPED: Cause.STOP,
+    OperatingState.CLOSING: Cause.DAEMON_DOWN,
+    OperatingState.OFFLINE: Cause.BROKER_DOWN,
+    OperatingState.WIND: Cause.WIND,
+    OperatingState.MAINTENANCE: Cause.MAINTENANCE,
+    OperatingState.CLOCK: Cause.CLOCK,
+}
+# These count only while no trajectory serves the contact.
+_BY_ALARM = {AlarmCode.NO_PATH: Cause.MASK, AlarmCode.PLANNER_FAILED: Cause.DAEMON_DOWN}
+
+
+def conditions_of(
+    now: Snapshot,
+    active: ActiveContact | None,
+    time_bias: TimeBias | None,
+    alarm_codes: Collection[str],
+    receiver: ReceiverMonitor,
+) -> Conditions:
+    """The conditions of a contact that is due. `active` is None if an order has put another in its place."""
+    return Conditions(
+        _interruption(now, active, alarm_codes),
+        searching=time_bias is not None and time_bias.state == "searching",
+        rotator_silent=AlarmCode.ROTATOR_SILENT in alarm_codes,
+        clock_bad=now.clock.state == "bad",
+        recorder_down=receiver.recorder_is_down(now.settings, now.tai_ns),
+    )
+
+
+def _interruption(now: Snapshot, active: ActiveContact | None, alarm_codes: Collection[str]) -> Cause | None:
+    if now.state in _BY_STATE:
+        return _BY_STATE[now.state]
+    if active is None or now.order in ("stow", "goto"):
+        return Cause.MANUAL_ORDER
+    if now.target is None:
+        return next((cause for code, cause in _BY_ALARM.items() if code in alarm_codes), None)
+    return None
