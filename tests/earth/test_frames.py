@@ -15,7 +15,7 @@ from tracker.earth.iers import Orientation, orientation
 from tracker.earth.timescales import SECOND_NS, unix_from_tai_ns
 from tracker.earth.timetext import parse_time
 
-INERTIAL = st.sampled_from([frame for frame in Frame if frame is not Frame.ITRF])
+INERTIAL = st.sampled_from([frame for frame in Frame if frame not in (Frame.ITRF, Frame.PEF)])
 INSTANTS = st.integers(parse_time("1980-01-01T00:00Z"), parse_time("2026-01-01T00:00Z"))
 POSITIONS_M = st.tuples(*[st.floats(-4e7, 4e7)] * 3).map(lambda xyz: np.array([xyz]))
 VELOCITIES_M_S = st.tuples(*[st.floats(-8e3, 8e3)] * 3).map(lambda xyz: np.array([xyz]))

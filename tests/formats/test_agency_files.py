@@ -15,9 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tracker.errors.TrackerWarning")
 REFUSED = {"orekit_Issue839_TAI_mars.txt": "MARS", "orekit_test_TOD.oem": "truncated"}
 DOUBTED = {
     "grgtop03.b97344.e97348.D_S.sp3": "only the positions are used",
-    "gmat_DemoLEO-1.oem": "disagree",
-    "orekit_OEMExample5.txt": "far apart",
-    "orekit_OEMExample5ITRF.txt": "far apart",
+    "gmat_DemoLEO-1.oem": "2015-04-29T23:5",  # its last vectors are kilometres off the orbit of the rest
 }
 
 
@@ -35,9 +33,8 @@ def test_every_file_loads_or_is_refused_for_a_true_reason(shared_data):
             continue
         with warnings.catch_warnings(record=True, action="always") as caught:
             orbit = next(iter(load_catalogue(path))).orbits[0]
-        assert [DOUBTED.get(path.name, "") in str(it.message) for it in caught] == [True] * (
-            path.name in DOUBTED
-        )
+        assert bool(caught) == (path.name in DOUBTED), path
+        assert all(DOUBTED[path.name] in str(it.message) for it in caught)
         tai_ns = orbit.elements.epoch_tai_ns if orbit.kind == "elements" else sum(orbit.coverage[0]) // 2
         assert 6.5e6 < np.linalg.norm(orbit.state_itrf(np.array([tai_ns])).position_m) < 4.3e7, path
 

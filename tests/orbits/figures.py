@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from tests import oracle
 from tracker.earth.frames import spin_velocity_m_s
 from tracker.earth.geodesy import GM_M3_S2, geodetic_from_itrf
 from tracker.earth.timetext import format_utc_column, parse_time
@@ -29,10 +30,14 @@ def table_orbit(header, tai_ns, *columns):
     return read_orbits(text.encode(), "table")[0]
 
 
-def thinned_errors_m(path, every):
+def sgp4_gcrf_m(sampled, tai_ns):
+    return sampled.satellite.at(oracle.times(tai_ns)).position.m.T
+
+
+def thinned_errors_m(path, every, most=None):
     """At each vector that was left out, the ends of the file included."""
     (full,) = precise(path).segments
-    kept = slice(None, None, every)
+    kept = slice(None, most and most * every, every)
     thin = table_orbit(
         "time,x,y,z,vx,vy,vz", full.tai_ns[kept], full.position_m[kept], full.velocity_m_s[kept]
     )

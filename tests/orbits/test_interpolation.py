@@ -87,9 +87,8 @@ def test_inertial_velocities_beside_earth_fixed_positions_are_dropped():
     assert miss_m(orbit, DENSE) < 1
 
 
-def test_too_few_vectors_are_warned_of():
-    (orbit,), warned = read_with_warnings(oem_of(oem_segment(ROWS[:61:60])))
-    assert f"{miss_m(orbit, DENSE, [at('10:01:00')]) / 1000:.0f}." in warned
+def test_two_vectors_ten_minutes_apart_are_integrated():
+    assert miss_m(read(oem_of(oem_segment(ROWS[:61:60]))), DENSE, [at("10:01:00")]) < 20
 
 
 @pytest.mark.parametrize("name", ["oem.kvn", "version-2.cpf", "opm.kvn", "points.csv"])

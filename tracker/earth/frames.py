@@ -1,5 +1,6 @@
 """Conversion from inertial frames to the Earth-fixed one (ITRF), by the IAU routines in ERFA."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -24,11 +25,13 @@ class State(NamedTuple):
 class Frame(StrEnum):
     """A reference frame in which an orbit file may give its vectors.
 
-    ITRF is Earth-fixed, and TEME is the frame of SGP4. TOD and MOD use the true and the mean equator and
-    equinox of date. EME2000 uses the mean ones of J2000, and GCRF has the axes of the ICRS.
+    ITRF is Earth-fixed, and so is PEF, but for the pole's wander of some 10 m. TEME is the frame of SGP4. TOD
+    and MOD use the true and the mean equator and equinox of date. EME2000 uses the mean ones of J2000, and
+    GCRF has the axes of the ICRS.
     """
 
     ITRF = "ITRF"
+    PEF = "PEF"
     TEME = "TEME"
     TOD = "TOD"
     MOD = "MOD"
@@ -45,6 +48,8 @@ def to_itrf(frame: Frame, tai_ns: Ints, state: State, earth: Orientation | None 
     if frame is Frame.ITRF:
         return state
     earth = earth or orientation(tai_ns)
+    if frame is Frame.PEF:
+        return State(_tilt_to_pole(state.position_m.T, earth), _tilt_to_pole(state.velocity_m_s.T, earth))
     if frame is Frame.TEME:
         return itrf_from_equator_of_date(state, gmst_rad(tai_ns, earth), earth)
     to_true, origins_rad = _true_equator_by_grid(frame, tai_ns)
@@ -52,6 +57,24 @@ def to_itrf(frame: Frame, tai_ns: Ints, state: State, earth: Orientation | None 
         state = State(erfa.rxp(to_true, state.position_m), erfa.rxp(to_true, state.velocity_m_s))
     gast_rad = erfa.era00(*_julian_date_ut1(tai_ns, earth)) - origins_rad
     return itrf_from_equator_of_date(state, gast_rad, earth)
+
+
+def gcrf_from_itrf(tai_ns: Ints, state: State) -> State:
+    """Undo `to_itrf` for GCRF."""
+    earth = orientation(tai_ns)
+    back = Orientation(earth.ut1_minus_tai_s, -earth.pole_x_rad, -earth.pole_y_rad)
+
+    def untilted(vectors: Floats) -> Floats:
+        rough = _tilt_to_pole(vectors.T, back)
+        return rough + vectors - _tilt_to_pole(rough.T, earth)  # at a planet, the second order counts
+
+    position_m, velocity_m_s = map(untilted, state)
+    to_true, origins_rad = _true_equator_by_grid(Frame.GCRF, tai_ns)
+    gast_rad = erfa.era00(*_julian_date_ut1(tai_ns, earth)) - origins_rad
+    return State(
+        erfa.trxp(to_true, turn_east(position_m, gast_rad)),
+        erfa.trxp(to_true, turn_east(velocity_m_s + spin_velocity_m_s(position_m), gast_rad)),
+    )
 
 
 def _true_equator(frame: Frame, tai_ns: Ints) -> tuple[Floats, Floats]:
@@ -96,7 +119,7 @@ def itrf_from_equator_of_date(state: State, greenwich_rad: Floats, earth: Orient
     vx, vy, vz = state.velocity_m_s.T
     x, y = cos * x + sin * y, cos * y - sin * x
     vx, vy = cos * vx + sin * vy + EARTH_RATE_RAD_S * y, cos * vy - sin * vx - EARTH_RATE_RAD_S * x
-    return State(_tilt_to_pole(x, y, z, earth), _tilt_to_pole(vx, vy, vz, earth))
+    return State(_tilt_to_pole((x, y, z), earth), _tilt_to_pole((vx, vy, vz), earth))
 
 
 def turn_east(vectors: Floats, angle_rad: Floats | float) -> Floats:
@@ -112,7 +135,8 @@ def spin_velocity_m_s(position_m: Floats) -> Floats:
     return np.array([-EARTH_RATE_RAD_S * y, EARTH_RATE_RAD_S * x, np.zeros_like(z)]).T
 
 
-def _tilt_to_pole(x: Floats, y: Floats, z: Floats, earth: Orientation) -> Floats:
+def _tilt_to_pole(axes: Iterable[Floats], earth: Orientation) -> Floats:
+    x, y, z = axes
     # First order is enough: the angles are 1e-6 rad, so the rest is hundredths of a millimetre.
     pole_x, pole_y = earth.pole_x_rad, earth.pole_y_rad
     return np.array([x + pole_x * z, y - pole_y * z, z - pole_x * x + pole_y * y]).T

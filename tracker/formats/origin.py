@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tracker.errors import InputError
-from tracker.orbits.orbit import Identity
+from tracker.orbits.orbit import Allowance, Identity
 
 MAX_ENTRIES = 300_000  # element sets, segments or satellites in one file
 MAX_VECTORS = 2_000_000
@@ -26,6 +26,7 @@ class Origin:
     ends_badly: bool = False  # the last entry is incomplete, as after a broken transfer
     vectors: int = 0  # read so far
     segments: int = 0
+    allowance: Allowance = field(default_factory=Allowance)
 
     def error(self, message: object, line: int | None = None) -> InputError:
         """Return an error that names the source, and the line if one is given."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.arrays import Ints
-from tracker.earth.frames import State
+from tracker.earth.frames import State, gcrf_from_itrf
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
@@ -34,6 +34,13 @@ class Identity:
     alias: str | None = None  # the file's own code for it, where that is not a name
 
 
+@dataclass
+class Allowance:
+    """The integration that may still be spent on checking one file, as `gravity.carried` counts it."""
+
+    work: float = 1.5e7  # some 3 s
+
+
 class Orbit(ABC):
     """A source of one satellite's Earth-fixed position and velocity.
 
@@ -58,6 +65,10 @@ class Orbit(ABC):
 
         An instant that the orbit does not cover raises OrbitUnavailable.
         """
+
+    def state_gcrf(self, tai_ns: Ints) -> State:
+        """Return `state_itrf` in the inertial frame."""
+        return gcrf_from_itrf(tai_ns, self.state_itrf(tai_ns))
 
     def state_near_itrf(self, tai_ns: Ints) -> State:
         """Return `state_itrf`, but reach some minutes past the ends of the data, as a time bias needs."""

@@ -1,4 +1,4 @@
-"""Ephemerides: Earth-fixed vectors, interpolated within their segments and never across them."""
+"""Ephemerides: vectors, interpolated within their segments and never across them."""
 
 import copy
 import functools
@@ -6,10 +6,11 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import erfa
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.earth.frames import State
+from tracker.earth.frames import Frame, State, to_itrf
 from tracker.earth.timescales import SECOND_NS
 from tracker.orbits import hermite
 from tracker.orbits.gravity import propagate
@@ -24,16 +25,19 @@ _ROWS_AT_ONCE = 8192
 class Segment:
     """Two or more vectors, in order of time, on one smooth path.
 
-    Those outside `span` serve only as anchors for the interpolation.
+    Those outside `span` serve only as anchors for the interpolation. The vectors are Earth-fixed, or in
+    GCRF if `inertial`: a far path is nearly straight there, but circles the turning Earth once a day.
     """
 
     tai_ns: Ints
     position_m: Floats
     velocity_m_s: Floats | None
     span: Span
+    inertial: bool = False
 
     def __reduce__(self) -> tuple[type["Segment"], tuple[object, ...]]:
-        return Segment, (self.tai_ns, self.position_m, self.velocity_m_s, self.span)  # without the fit
+        fields = self.tai_ns, self.position_m, self.velocity_m_s, self.span, self.inertial
+        return type(self), fields  # without the fit
 
     def fit(self, intervals: Ints) -> hermite.Polynomials:
         """Return the interpolating polynomials of these intervals."""
@@ -56,7 +60,7 @@ class Segment:
                 intervals, which = np.unique(interval, return_inverse=True)
                 polynomials = self.fit(intervals)
             state.position_m[rows], state.velocity_m_s[rows] = polynomials.at(which, elapsed_s)
-        return state
+        return to_itrf(Frame.GCRF, tai_ns, state) if self.inertial else state
 
     def within(self, start_tai_ns: int, stop_tai_ns: int) -> "Segment":
         """Return the part that lies in an overlapping window, with the anchors that this part needs."""
@@ -65,7 +69,8 @@ class Segment:
         spare = hermite.POSITIONS_ONLY.anchors + 1
         rows = slice(max(0, first - spare), last + spare)
         velocity_m_s = None if self.velocity_m_s is None else self.velocity_m_s[rows].copy()
-        return Segment(self.tai_ns[rows].copy(), self.position_m[rows].copy(), velocity_m_s, span)
+        tai_ns, position_m = self.tai_ns[rows].copy(), self.position_m[rows].copy()
+        return type(self)(tai_ns, position_m, velocity_m_s, span, self.inertial)
 
 
 class VectorOrbit(Ephemeris):
@@ -104,8 +109,14 @@ class VectorOrbit(Ephemeris):
         return clipped(self._pieces, start_tai_ns, stop_tai_ns)
 
     def around(self, start_tai_ns: int, stop_tai_ns: int) -> "VectorOrbit":
+        start_tai_ns -= self._light_time_ns()
         near = (it for it in self.segments if it.span[0] <= stop_tai_ns and it.span[1] >= start_tai_ns)
         return self._with([segment.within(start_tai_ns, stop_tai_ns) for segment in near])
+
+    def _light_time_ns(self) -> int:
+        """Return how long before a window its signals may have left a far target."""
+        farthest_m = max((np.abs(it.position_m).max() for it in self.segments if it.inertial), default=0)
+        return round(2 * float(farthest_m / erfa.CMPS) * SECOND_NS)
 
     def coasting(self, start_tai_ns: int, stop_tai_ns: int, coast_ns: int) -> "VectorOrbit":
         """Return this orbit, extrapolated with J2 for `coast_ns` wherever its vectors end in a window."""

@@ -13,6 +13,7 @@ from tracker.sky import dense
 from tracker.sky.doppler import LIGHT_SPEED_M_S, shift_hz
 from tracker.sky.refraction import Atmosphere
 
+_FAR_M = 5e7  # beyond this, one step back along the velocity spoils the range rate
 _MANY = 50_000
 _PART = 4096  # instants at a time, which stay in the cache
 
@@ -47,13 +48,12 @@ def look_angles(
     For over 50,000 instants that lie close together, SGP4 is interpolated, to within a centimetre.
     """
     if len(tai_ns) <= _MANY:
-        return look_at_state(orbit.state_itrf(tai_ns), site, light_time=light_time, atmosphere=atmosphere)
+        return _look_at(*_orbit_sight_enu(orbit, site, tai_ns, light_time), atmosphere)
 
     def exact(some_tai_ns: Ints) -> Floats:
         sights = np.empty((6, len(some_tai_ns)))
         for part in _parts(len(some_tai_ns)):
-            state = orbit.state_itrf(some_tai_ns[part])
-            sights[:3, part], sights[3:, part] = sight_enu(state, site, light_time=light_time)
+            sights[:3, part], sights[3:, part] = _orbit_sight_enu(orbit, site, some_tai_ns[part], light_time)
         return sights
 
     sight: dense.VectorFunction = exact
@@ -70,8 +70,24 @@ def _parts(count: int) -> list[slice]:
     return [slice(first, first + _PART) for first in range(0, count, _PART)]
 
 
+def _orbit_sight_enu(orbit: Orbit, site: Site, tai_ns: Ints, light_time: bool) -> tuple[Floats, Floats]:
+    state = orbit.state_itrf(tai_ns)
+    sight = sight_enu(state, site, light_time=light_time)
+    if light_time and np.abs(sight[0]).max(initial=0) > _FAR_M / 2:
+        range_m = np.linalg.norm(state.position_m - site.position_itrf_m, axis=1)
+        if (far := range_m > _FAR_M).any():
+            from tracker.sky.light_time import far_sight_itrf
+
+            for enu, itrf in zip(sight, far_sight_itrf(orbit, site, tai_ns[far], range_m[far]), strict=True):
+                enu[:, far] = np.einsum("ij,nj->in", site.enu_from_itrf, itrf)
+    return sight
+
+
 def sight_enu(state_itrf: State, site: Site, *, light_time: bool = False) -> tuple[Floats, Floats]:
-    """Return position and velocity relative to the site, each with rows of east, north and up."""
+    """Return position and velocity relative to the site, each with rows of east, north and up.
+
+    With `light_time` the direction is right at any range, but the range rate only for a near satellite.
+    """
     sight_m = state_itrf.position_m - site.position_itrf_m
     if light_time:
         # Step back along the inertial relative velocity: 1 mm from exact in low orbit, aberration included.

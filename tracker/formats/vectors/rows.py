@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tracker.arrays import Bools, Floats, Ints
-from tracker.earth.frames import Frame, State, to_itrf
+from tracker.earth.frames import EARTH_RATE_RAD_S, Frame, State, gcrf_from_itrf, to_itrf
+from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
 from tracker.formats.origin import MAX_VECTORS, Origin
 from tracker.orbits.orbit import Identity, Orbit, Span
@@ -18,10 +19,14 @@ from tracker.text.numbers import BadCell, parse_numbers, shown
 
 ALWAYS: Span = (-(2**62), 2**63 - 2)
 _ROWS_AT_ONCE = 20_000
-_RADIUS_M = (6.3e6, 3e9)  # twice the distance of the Lagrange points
-_FASTEST_M_S = 1e8  # what is merely in the wrong unit is dropped later, with a warning
+_RADIUS_M = (6.3e6, 1e14)  # four times as far as Voyager 1
+_FASTEST_M_S = (
+    1e8  # besides the Earth's turning; what is merely in the wrong unit is dropped later, with a warning
+)
+_FASTEST_FAR_M_S = 4e5  # twice that of a probe that grazes the Sun
 _FRAMES = {
-    Frame.ITRF: r"ITR[FS]\d*|ECEF|ECF|ECR|FIXED|EARTHFIXED|WGS84",
+    Frame.ITRF: r"ITR[FS]\d*|ECEF|ECF|ECR|FIXED|EARTHFIXED|WGS84|GRC",
+    Frame.PEF: r"PEF|TDR|GTOD|EFG|TIRS|TIRF",
     Frame.EME2000: r"EME2000|EME2K|M?J2000|J2K|EARTHMJ2000EQ|GEOMEAN2000",
     Frame.GCRF: r"[GI]CR[FS]\d?",
     Frame.TOD: r"TOD|TRUE(OF)?DATE",
@@ -115,17 +120,18 @@ def frame_named(name: str, origin: Origin, line: int | None = None) -> Frame:
 
 
 def check_sizes(vectors: Vectors, origin: Origin) -> None:
-    """Refuse positions and velocities that no satellite of the Earth has, as from a wrong unit."""
+    """Refuse positions and velocities that no spacecraft has, as from a wrong unit."""
     radius_m = np.linalg.norm(vectors.position_m, axis=1)
     if (bad := (radius_m < _RADIUS_M[0]) | (radius_m > _RADIUS_M[1])).any():
         raise origin.error(
-            f"its position is {radius_m[bad][0] / 1000:.6g} km from the Earth's centre, where no satellite "
-            "of the Earth is. Check its unit: metres or kilometres.",
+            f"its position is {radius_m[bad][0] / 1000:.6g} km from the Earth's centre, where no "
+            "spacecraft is. Check its unit: metres or kilometres.",
             int(vectors.lines[bad][0]),
         )
+    fastest_m_s = _FASTEST_M_S + EARTH_RATE_RAD_S * radius_m
     if (
         vectors.velocity_m_s is not None
-        and (bad := np.abs(vectors.velocity_m_s).max(axis=1) > _FASTEST_M_S).any()
+        and (bad := np.abs(vectors.velocity_m_s).max(axis=1) > fastest_m_s).any()
     ):
         raise origin.error(
             "its velocity is beyond any satellite's. Check its unit.", int(vectors.lines[bad][0])
@@ -135,6 +141,7 @@ def check_sizes(vectors: Vectors, origin: Origin) -> None:
 def earth_fixed(vectors: Vectors, frame: Frame, origin: Origin) -> Vectors:
     """Check the sizes of vectors in `frame`, and convert them to ITRF."""
     check_sizes(vectors, origin)
+    _check_speed(vectors, frame, origin)
     if frame is Frame.ITRF:
         return vectors
     given = vectors.velocity_m_s
@@ -150,13 +157,31 @@ def earth_fixed(vectors: Vectors, frame: Frame, origin: Origin) -> Vectors:
     )
 
 
+def _check_speed(vectors: Vectors, frame: Frame, origin: Origin) -> None:
+    """Refuse far vectors that move as nothing does. A low orbit in metres, taken for kilometres, is such."""
+    first = vectors[:2]
+    if len(first) < 2 or first.tai_ns[0] == first.tai_ns[1] or np.linalg.norm(first.position_m[0]) < 1e9:
+        return
+    position_m = first.position_m
+    if frame in (Frame.ITRF, Frame.PEF):
+        position_m = gcrf_from_itrf(first.tai_ns, State(position_m, position_m)).position_m
+    speed_m_s = np.linalg.norm(position_m[1] - position_m[0]) / abs(np.diff(first.tai_ns)[0] / SECOND_NS)
+    if speed_m_s > _FASTEST_FAR_M_S:
+        raise origin.error(
+            f"it moves at {speed_m_s / 1000:,.0f} km/s, which no spacecraft does. Check its unit and frame.",
+            int(vectors.lines[0]),
+        )
+
+
 def segments_of(vectors: Vectors, origin: Origin, usable: Span = ALWAYS) -> list[Segment]:
     """Screen Earth-fixed vectors into segments. Times that run backwards are refused."""
     if (backwards := np.diff(vectors.tai_ns) < 0).any():
         line = int(vectors.lines[1:][backwards][0])
         raise origin.error("its time is before that of the vector above. Fetch the file again.", line)
     try:
-        segments = screened(vectors.tai_ns, vectors.position_m, vectors.velocity_m_s, usable, origin.note)
+        segments = screened(
+            vectors.tai_ns, vectors.position_m, vectors.velocity_m_s, usable, origin.note, origin.allowance
+        )
     except InputError as error:
         raise origin.error(error) from None
     origin.segments += len(segments) or 1
@@ -170,7 +195,8 @@ def orbit_of_segments(
     """Return the orbit of these segments. Its epoch is `made_tai_ns`, or else its first instant."""
     if not segments:
         raise origin.error(
-            f"no two usable vectors of {identity.name} are near enough to interpolate. Ask for more."
+            f"no two usable vectors of {identity.name} are near enough to interpolate, and no orbit joins "
+            "them. Check their frame, or ask for more, with velocities."
         )
     first_tai_ns = min(segment.span[0] for segment in segments)
     return VectorOrbit(identity, segments, first_tai_ns if made_tai_ns is None else made_tai_ns)
