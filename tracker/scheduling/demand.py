@@ -7,7 +7,7 @@ the contact under way are the blocks.
 """
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from tracker.scheduling.paths import coarse_paths
 from tracker.scheduling.reach import Reach
 from tracker.scheduling.reasons import CUT_TO_REACH, OUT_OF_REACH
 from tracker.scheduling.reception import Reception, Weights, length_ns
-from tracker.scheduling.solver import SHORTEST_PART_NS, Request, Slot
+from tracker.scheduling.solver import SHORTEST_PART_NS, AxisEndpoints, Request, Slot
 from tracker.scheduling.wraps import EndpointFinder
 from tracker.settings.settings import Settings
 
@@ -42,6 +42,10 @@ class ContactUnderWay(NamedTuple):
     axes_deg: Pair
     sat: str | None = None
     axes_now: bool = False
+
+
+# What a mount can follow of a path, and its endpoints. Antennas that are alike work these out only once.
+PathMemo = dict[Hashable, tuple[Reception, Callable[[int, int], list[AxisEndpoints]]]]
 
 
 @dataclass(eq=False)
@@ -79,9 +83,11 @@ class Demand:
         bookings: Iterable[Booking] = (),
         busy: ContactUnderWay | None = None,
         assigned: AssignedContacts | None = None,
+        memo: PathMemo | None = None,
     ) -> None:
+        self._memo = {} if memo is None else memo
         self.settings, self.window, self.bookings = settings, window, list(bookings)
-        self._busy = busy
+        self._busy, self.busy_until_tai_ns = busy, busy.until_tai_ns if busy else window[0]
         self.busy_satellite = found_in(catalogue, busy.sat) if busy and busy.sat else None
         self.slew_s = SlewTimes(settings.mount, settings.pointing.min_el_deg)
         self.longest_slew_s = settings.mount_crossing_s + self.slew_s.longest_detour_s
@@ -150,11 +156,7 @@ class Demand:
         offer.under_way = self._is_under_way(candidate)
         if candidate.stop_tai_ns <= self.window[0]:
             return False
-        if (
-            self._busy
-            and offer.under_way
-            and candidate.stop_tai_ns <= self._busy.until_tai_ns + SHORTEST_PART_NS
-        ):
+        if offer.under_way and candidate.stop_tai_ns <= self.busy_until_tai_ns + SHORTEST_PART_NS:
             return False
         objection = (None if offer.orders else self._why_too_low(candidate)) or candidate.obstacle
         if objection:
@@ -163,7 +165,7 @@ class Demand:
 
     def _is_under_way(self, candidate: Candidate) -> bool:
         is_busy = candidate.finder.satellite is self.busy_satellite
-        return bool(self._busy and is_busy and candidate.start_tai_ns < self._busy.until_tai_ns)
+        return is_busy and candidate.start_tai_ns < self.busy_until_tai_ns
 
     def _set_aside(self, offer: Offer, objection: str) -> None:
         if not self._is_under_way(offer.candidate):
@@ -191,7 +193,12 @@ class Demand:
     def _request(self, offer: Offer, rank: int) -> Request | None:
         """Return an offer's request, or set it aside if too little of it can be received."""
         candidate, path = offer.candidate, self.paths[offer.candidate]
-        span, in_reach = self._span(candidate), self._reach.of(path)
+        span = self._span(candidate)
+        key = span, float(path.az_deg[0]), float(path.el_deg[-1])
+        if key not in self._memo:
+            endpoints = EndpointFinder(self.settings.mount, candidate, path)
+            self._memo[key] = self._reach.of(path), functools.cache(endpoints.__call__)
+        in_reach, find_endpoints = self._memo[key]
         reception = in_reach.without(self.book.outages.get(offer.satellite, []))
         if self.settings.schedule.prefer_high:
             reception = replace(reception, weights=Weights.by_elevation(path.tai_ns, path.el_deg))
@@ -206,7 +213,7 @@ class Demand:
         return Request(
             *span,
             candidate.finder.section.priority,
-            functools.cache(EndpointFinder(self.settings.mount, candidate, path).__call__),
+            find_endpoints,
             rank,
             divisible=is_divisible,
             endless=candidate.endless,

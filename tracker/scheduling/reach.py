@@ -57,7 +57,7 @@ class Reach:
         return reception
 
     def _may_be_cut(self, path: CoarsePath) -> bool:
-        mount, (first_deg, second_deg) = self._mount, path.sides_deg[0]
+        mount = self._mount
         if mount.keep_outs and path.clear_deg.min() < _NEAR_DEG:
             return True
         if mount.sun_keep_out_deg:
@@ -65,9 +65,14 @@ class Reach:
             if self._sun_clearance_deg(path, path.time_s, enu).min() < _NEAR_DEG:
                 return True
         first_axis, second_axis = mount.axes
-        highest_deg = min(second_deg.max() + _NEAR_DEG, 90 - mount.model.el_zero_deg)
-        second_fits = second_axis.min_deg <= second_deg.min() and highest_deg <= second_axis.max_deg
-        return not (second_fits and whole_wraps(first_axis, first_deg))
+        pole_deg = 90 - mount.model.el_zero_deg
+        for first_deg, second_deg in path.sides_deg:
+            # Between two samples, the path may come nearer to the pole than either.
+            nearest_deg = np.clip(pole_deg, second_deg.min() - _NEAR_DEG, second_deg.max() + _NEAR_DEG)
+            extremes_deg = second_deg.min(), second_deg.max(), nearest_deg
+            if all(map(second_axis.allows, extremes_deg)) and whole_wraps(first_axis, first_deg):
+                return False
+        return True
 
     def _within_limits(self, path: CoarsePath) -> Reception:
         duration_s = float(path.time_s[-1])

@@ -1,0 +1,179 @@
+"""Choosing whole passes for several antennas, with a bound on what any choice could be worth.
+
+A small problem is one programme, solved to the end. A week is too large for that, but a pass bears only on
+its neighbours. So it is solved in windows, from the first to the last, each with the rest of the plan held
+fixed. The windows overlap, so the end of each is chosen again with the next in sight. The bound is then that
+of the linear relaxation of the whole week.
+
+Bookings are settled first, antenna by antenna, and the programme may change only their cable wraps.
+"""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from tracker.earth.timescales import SECOND_NS, ns_from_s
+from tracker.scheduling.allocate.coverage import Term
+from tracker.scheduling.allocate.programme import Choices, Programme
+from tracker.scheduling.solver import (
+    HANDOVER_S,
+    Request,
+    SlewTime,
+    Slot,
+    best_whole_passes,
+    in_order,
+    shortfall_s,
+)
+
+_EXACT_UP_TO_SLOTS = 400
+_WINDOW_SLOTS, _OVERLAP_NS = 600, 1200 * SECOND_NS
+_WINDOW_GAP = 0.005
+_BOUND_SLOTS = 60_000
+_USELESS_S = 1.0  # a pass that adds less than this is a duplicate
+
+
+class Antenna(NamedTuple):
+    """One antenna as the allocation sees it."""
+
+    requests: Sequence[Request]
+    blocks: Sequence[Slot]
+    slew_s: SlewTime
+    longest_slew_s: float
+
+
+class WholePasses(NamedTuple):
+    """Each antenna's slots, their worth together, and the most that any choice could be worth."""
+
+    slots: list[list[Slot]]
+    worth: float
+    bound: float
+
+
+def choose_whole_passes(
+    antennas: Sequence[Antenna], terms: Sequence[Term], settled: Collection[Request] = ()
+) -> WholePasses:
+    """Choose among the antennas' requests. `settled` are requests of the terms that are taken already."""
+    return _Search(antennas, terms, settled).run()
+
+
+class _Search:
+    def __init__(
+        self, antennas: Sequence[Antenna], terms: Sequence[Term], settled: Collection[Request]
+    ) -> None:
+        self._antennas, self._terms, self._settled = antennas, terms, set(settled)
+        self._terms_of: dict[Request | None, list[Term]] = defaultdict(list)
+        for term in terms:
+            for request in term.requests:
+                self._terms_of[request].append(term)
+        self._chosen = [
+            best_whole_passes([it for it in each.requests if it.rank], each.blocks, each.slew_s)
+            for each in antennas
+        ]
+        self._required = _requests(self._chosen)
+        self._slots = [self._possible_slots(antenna) for antenna in antennas]
+        self._starts_tai_ns = sorted(slot.start_tai_ns for slots in self._slots for slot in slots)
+
+    def run(self) -> WholePasses:
+        bound = None
+        if len(self._starts_tai_ns) <= _EXACT_UP_TO_SLOTS:
+            for window in self._windows(_EXACT_UP_TO_SLOTS, 0):
+                bound = self._improve(*window, gap=0.0)
+        else:
+            for window in self._windows(_WINDOW_SLOTS, _OVERLAP_NS):
+                self._improve(*window, gap=_WINDOW_GAP)
+        if bound is None:
+            bound = sum(self._relaxed_worth(*window) for window in self._windows(_BOUND_SLOTS, 0))
+        self._drop_duplicates()
+        taken = self._settled | _requests(self._chosen)
+        worth = sum(term.worth_with(taken) - term.worth_with(self._settled) for term in self._terms)
+        return WholePasses(self._chosen, worth, bound)
+
+    def _possible_slots(self, antenna: Antenna) -> list[Slot]:
+        wanted = (each for each in antenna.requests if not each.rank or each in self._required)
+        return _clear_of(
+            antenna, in_order(slot for each in wanted for slot in each.whole_slots()), antenna.blocks
+        )
+
+    def _windows(self, size: int, overlap_ns: int) -> Iterator[tuple[int, int]]:
+        """Yield spans of time, each of which holds the starts of about `size` new slots."""
+        starts_tai_ns, first = self._starts_tai_ns, 0
+        while first < len(starts_tai_ns):
+            last_tai_ns = starts_tai_ns[min(first + size, len(starts_tai_ns)) - 1]
+            yield starts_tai_ns[first] - overlap_ns, last_tai_ns
+            first = bisect.bisect_right(starts_tai_ns, last_tai_ns)
+
+    def _improve(self, first_tai_ns: int, last_tai_ns: int, gap: float) -> float | None:
+        """Choose again among the slots that start in a window. Return the solver's bound, if it has one."""
+        fixed = [
+            [slot for slot in slots if not first_tai_ns <= slot.start_tai_ns <= last_tai_ns]
+            for slots in self._chosen
+        ]
+        free = [
+            _clear_of(antenna, _starting_in(slots, first_tai_ns, last_tai_ns), own)
+            for antenna, slots, own in zip(self._antennas, self._slots, fixed, strict=True)
+        ]
+        solved = self._programme(free, self._settled | _requests(fixed)).solve(gap)
+        if solved is None:
+            return None
+        picked, bound = set(solved[0]), solved[1]
+        self._chosen = [
+            in_order([*own, *(slot for slot in slots if slot in picked)])
+            for own, slots in zip(fixed, free, strict=True)
+        ]
+        return bound
+
+    def _relaxed_worth(self, first_tai_ns: int, last_tai_ns: int) -> float:
+        free = [_starting_in(slots, first_tai_ns, last_tai_ns) for slots in self._slots]
+        return self._programme(free, self._settled).bound()
+
+    def _programme(self, free: list[list[Slot]], settled: set[Request]) -> Programme:
+        choices = [
+            Choices(slots, antenna.slew_s, antenna.longest_slew_s)
+            for antenna, slots in zip(self._antennas, free, strict=True)
+        ]
+        terms = dict.fromkeys(
+            term for slots in free for slot in slots for term in self._terms_of[slot.request]
+        )
+        return Programme(choices, terms, self._required, settled)
+
+    def _drop_duplicates(self) -> None:
+        """Free the antennas from passes that add next to nothing to what the others receive."""
+        taken = self._settled | _requests(self._chosen)
+        for slots in reversed(self._chosen):
+            for slot in list(slots):
+                if not (request := slot.request) or request in self._required:
+                    continue
+                terms = self._terms_of[request]
+                added = sum(it.worth for it in terms if len(it.requests & taken) <= it.most)
+                if added < request.worth * min(0.5, _USELESS_S * SECOND_NS / _length_ns(slot)):
+                    slots.remove(slot)
+                    taken.remove(request)
+
+
+def _length_ns(slot: Slot) -> int:
+    return max(slot.stop_tai_ns - slot.start_tai_ns, 1)
+
+
+def _requests(slots_of_each: Iterable[Iterable[Slot]]) -> set[Request]:
+    return {slot.request for slots in slots_of_each for slot in slots if slot.request}
+
+
+def _starting_in(slots: list[Slot], first_tai_ns: int, last_tai_ns: int) -> list[Slot]:
+    first = bisect.bisect_left(slots, first_tai_ns, key=lambda slot: slot.start_tai_ns)
+    return slots[first : bisect.bisect_right(slots, last_tai_ns, key=lambda slot: slot.start_tai_ns)]
+
+
+def _clear_of(antenna: Antenna, slots: list[Slot], fixed: Sequence[Slot]) -> list[Slot]:
+    """Return the slots that leave time to slew to and from each of the fixed ones."""
+    if not slots:
+        return []
+    ample_ns, longest_ns = ns_from_s(antenna.longest_slew_s + HANDOVER_S), max(map(_length_ns, slots))
+    clashing = set()
+    for other in fixed:
+        near = other.start_tai_ns - ample_ns - longest_ns, other.stop_tai_ns + ample_ns
+        for slot in _starting_in(slots, *near):
+            before, after = in_order([slot, other])
+            if shortfall_s(before, after, antenna.slew_s):
+                clashing.add(slot)
+    return [slot for slot in slots if slot not in clashing]
