@@ -11,7 +11,7 @@ usage: deploy/install.sh [--station NAME]... [--broker [--broker-host NAME]...] 
                          [--package WHEEL_OR_URL | --no-package]
 
 Installs the program and its systemd units, and starts none of them. Running it again is safe:
-it keeps every settings file, password, certificate and access list that is already there.
+it keeps every settings file, password and certificate, and only adds to the access list.
 
   --station NAME      add example settings for this station
   --broker            set up this host's Mosquitto with TLS, accounts and access lists
@@ -75,7 +75,7 @@ need() {
 # render FILE [STATION]: one of our files, with its paths and its station's name put in.
 render() {
     sed -E -e "s#\bexample(\"|/|-|\$)#${2:-example}\1#g" \
-        -e "s#/(opt/tracker|etc/tracker|etc/mosquitto|var/lib/tracker)#$prefix&#g" "$1"
+        -e "s#/(opt/tracker|etc/tracker|etc/mosquitto|var/lib/tracker|var/cache/tracker)#$prefix&#g" "$1"
 }
 
 # put FILE MODE: write standard input there, whole or not at all, unless that is what it holds.
@@ -114,6 +114,7 @@ install_units() {
     [ -z "$prefix" ] || return 0
     id tracker >/dev/null 2>&1 ||
         useradd --system --user-group --home-dir /var/lib/tracker --shell /usr/sbin/nologin tracker
+    install -d -o tracker -g tracker /var/cache/tracker
     [ ! -d /run/systemd/system ] || systemctl daemon-reload
 }
 
@@ -162,37 +163,78 @@ make_certificates() {
     put "$mosquitto/broker.crt" 644 <"$scratch/broker.crt"
 }
 
-set_up_broker() {
-    local name config=$prefix/etc/mosquitto/conf.d/tracker.conf
+# add_rights: append to the access list the lines of standard input that it lacks, under their accounts.
+# A line that the operator has commented out counts as present.
+add_rights() {
+    awk '
+        { sub(/\r$/, ""); $1 = $1 }
+        FILENAME != "-" { sub(/^# ?topic /, "topic ") }
+        $1 == "user" { user = $0 }
+        $1 != "topic" { next }
+        FILENAME != "-" { present[user, $0] = 1; next }
+        present[user, $0] { next }
+        user != shown { printf "\n%s\n", shown = user }
+        { print }
+    ' "$mosquitto/access" - >"$scratch/rights"
+    [ -s "$scratch/rights" ] || return 0
+    # awk ends the last line, in case an editor did not.
+    awk 1 "$mosquitto/access" "$scratch/rights" | put "$mosquitto/access" 600
+}
+
+accounts_in() {
+    awk '$1 == "user" { print $2 }' "$deploy/mosquitto/$1"
+}
+
+update_access() {
+    local name account role
     need mosquitto command -v mosquitto_passwd
     need openssl command -v openssl
-    scratch=$(mktemp -d)
-    trap 'rm -r "$scratch"' EXIT
-    mkdir -p "$etc"
     install -d -m 700 "$etc/credentials"
-    make_certificates
     [ -e "$mosquitto/passwords" ] || put "$mosquitto/passwords" 600 </dev/null
     [ -e "$mosquitto/access" ] || put "$mosquitto/access" 600 <"$deploy/mosquitto/shared.acl"
-    for name in viewer operator homeassistant; do add_account "$name" "$etc/credentials/$name-password"; done
+    sed -n '/^# The installer keeps the accounts below/,$p' "$deploy/mosquitto/shared.acl" | add_rights
+    for account in $(accounts_in shared.acl); do
+        # An account that the operator has taken out of the list stays out.
+        if grep -qE "^\s*user\s+$account\s*$" "$mosquitto/access"; then
+            add_account "$account" "$etc/credentials/$account-password"
+        fi
+    done
     for name in "$etc"/*/station.toml; do
         [ -e "$name" ] || continue
         name=$(basename "$(dirname "$name")")
-        add_account "$name-daemon" "$etc/$name/credentials/mqtt-password"
-        add_account "$name-bridge" "$etc/$name/credentials/bridge-password"
-        add_account "$name-sensors" "$etc/$name/credentials/sensors-password"
-        grep -qFx "user $name-daemon" "$mosquitto/access" ||
-            render "$deploy/mosquitto/station.acl" "$name" | cat "$mosquitto/access" - | put "$mosquitto/access" 600
+        for account in $(accounts_in station.acl); do
+            role=${account#example-}
+            add_account "$name-$role" "$etc/$name/credentials/${role/#daemon/mqtt}-password"
+        done
+        if grep -qE "^\s*user\s+$name-daemon\s*$" "$mosquitto/access"; then
+            render "$deploy/mosquitto/station.acl" "$name" | add_rights
+        else
+            render "$deploy/mosquitto/station.acl" "$name" | awk 1 "$mosquitto/access" - | put "$mosquitto/access" 600
+        fi
     done
+    [ -n "$prefix" ] || chown mosquitto: "$mosquitto"/{passwords,access}
+    echo "Mosquitto reads new accounts and rights on 'systemctl reload mosquitto'. The first time, restart it."
+}
+
+set_up_broker() {
+    local config=$prefix/etc/mosquitto/conf.d/tracker.conf
+    need mosquitto command -v mosquitto_passwd
+    need openssl command -v openssl
+    mkdir -p "$etc"
+    install -d -m 700 "$etc/credentials"
+    make_certificates
     [ -e "$config" ] || render "$deploy/mosquitto/tracker.conf" | put "$config" 644
-    [ -n "$prefix" ] || chown mosquitto: "$mosquitto"/{passwords,access,broker.key}
-    echo "Mosquitto reads new accounts on 'systemctl reload mosquitto'. The first time, restart it."
+    [ -n "$prefix" ] || chown mosquitto: "$mosquitto/broker.key"
 }
 
 read_options "$@"
+scratch=$(mktemp -d)
+trap 'rm -r "$scratch"' EXIT
 [ -z "$package" ] || install_program
 install_units
 for station in "${stations[@]}"; do add_station "$station"; done
 [ -z "$broker" ] || set_up_broker
+if [ -n "$broker" ] || [ -e "$mosquitto/access" ]; then update_access; fi
 for station in "${stations[@]}"; do
     cat <<END
 

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from tests.deploy.site import Site
 from tests.servers import find_tool, wait_until
+from tests.stations import write_station
 from tracker.errors import TrackerError
 from tracker.mqtt.client import probe
 from tracker.settings.sections import MqttSection
@@ -85,3 +86,13 @@ async def test_a_client_certificate_can_be_demanded(site, client_certificate):
         await probe(replace(account(site, broker), **client_certificate))
         with pytest.raises(TrackerError, match=r"mqtt\.cert_file"):
             await probe(account(site, broker))
+
+
+def test_ctl_under_the_daemons_account_names_the_right_one(site, cli, tmp_path):
+    with site.broker() as broker, site.client(broker, "north-daemon") as daemon:
+        daemon.publish("tracker/north/availability", b"online", retain=True)
+        login = {"username": "north-daemon", "password_file": site.password_file("north-daemon")}
+        mqtt = {"url": f"mqtts://localhost:{broker.port}", "ca_file": site.ca_file, **login}
+        config = write_station(tmp_path, station={"name": "north"}, mqtt=mqtt)
+        outcome = cli("ctl", "--config", config, "--timeout", 3600, "stow")
+    assert outcome.code == 1 and "daemon's own" in outcome.err and "--username operator" in outcome.err

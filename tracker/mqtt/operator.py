@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError
+from tracker.mqtt.access_list import daemon_account_hint
 from tracker.mqtt.client import MqttClient, unique_id
 from tracker.protocol.messages import Command, CommandId, Reply, Status, decode, encode, topic
 from tracker.settings.sections import MqttSection
@@ -47,6 +48,9 @@ class OperatorClient:
         self._status_s = 0.0  # when the latest status came
         self._wanted_leaves, self._forward_message, self._forward_state = leaves, on_message, on_state
         self._leaves = {topic(station, leaf): leaf for leaf in ("availability", "status", *leaves)}
+        self._account_hint = daemon_account_hint(mqtt.username, station, "operator")
+        if self._account_hint:  # that account reads `command`, so we can see whether ours gets through
+            self._leaves[topic(station, "command")] = "command"
         self._client = MqttClient(
             mqtt, client_id or unique_id("ctl"), self._leaves, self._on_message, self._on_state
         )
@@ -106,6 +110,8 @@ class OperatorClient:
             self.send(command if command.action == "stop" else replace(command, expires=self._expiry(wait_s)))
             await self.wait(lambda: (answer := self._replies[command.id]) and not answer.retry, wait_s)
             reply = self._replies[command.id] or reply
+            if self._account_hint and not reply and "command" not in self.live:
+                raise TrackerError(f"The {command.action} did not get through. {self._account_hint}")
             if reply and not reply.retry:
                 return reply
         if reply:
