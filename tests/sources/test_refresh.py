@@ -1,6 +1,7 @@
 """Against a local server that is made to act as CelesTrak, Space-Track and the IERS are documented to."""
 
 import gzip
+import json
 import os
 import socket
 import threading
@@ -169,9 +170,57 @@ def test_after_a_refusal_celestrak_is_left_alone_until_a_person_acts(station, se
         (problem,) = refresh.refresh(settings, NOW_S + 24 * HOUR_S * days)
     assert len(service.asked) == 1
     service.reply = 200, POLAR, {}
-    Path(problem.split(", or ")[-1].removesuffix(" is deleted.")).unlink()
-    assert refresh.refresh(settings, NOW_S + 120 * HOUR_S) == []
+    assert "tracker ctl download" in problem
+    assert refresh.refresh(settings, NOW_S + 96 * HOUR_S + 5, resume=True) == []
+    assert refresh.refresh(settings, NOW_S + 96 * HOUR_S + 9, resume=True) == []
     assert len(service.asked) == 3
+
+
+NOT_UPDATED = "GP data has not updated since your last successful download."
+
+
+@pytest.mark.parametrize(
+    ("body", "headers"),
+    [
+        (NOT_UPDATED, {}),
+        (gzip.compress(NOT_UPDATED.encode()), {"Content-Encoding": "gzip"}),
+        (f"<html><head><title>403</title></head><body><p>{NOT_UPDATED}</p>\n{' x' * 9000}", {}),
+    ],
+    ids=["text", "gzip", "page"],
+)
+def test_the_alarm_quotes_celestrak_and_no_other_server(station, service, body, headers):
+    service.reply = 403, body, headers
+    quoted, plain = refresh.refresh(station("celestrak:weather", f"{service.url}/orbit"), NOW_S)
+    assert f'403: "{NOT_UPDATED}' in quoted and "shared_cache_dir" in quoted and len(quoted) < 600
+    assert NOT_UPDATED not in plain
+
+
+@pytest.fixture
+def neighbours(service, tmp_path):
+    def make(name, source, shared=tmp_path / "shared"):
+        orbits = {"sources": [source], "celestrak_url": f"{service.url}/ct", "shared_cache_dir": shared}
+        return make_settings(tmp_path / name, orbits=orbits)
+
+    return make
+
+
+def test_stations_that_share_a_cache_ask_once_between_them(neighbours, service):
+    assert refresh.refresh(neighbours("north", "celestrak:weather", shared=None), NOW_S) == []
+    both = neighbours("north", "celestrak:weather"), neighbours("south", "celestrak:GROUP=weather")
+    for hours, requests, name in ((0.1, 1, "POLAR"), (3, 1, "POLAR"), (6, 2, "GEO")):
+        assert [refresh.refresh(each, NOW_S + hours * HOUR_S) for each in both] == [[], []]
+        assert (len(service.asked), names(both[0]), names(both[1])) == (requests, [name], [name])
+        service.reply = 200, GEO, {}
+
+
+def test_a_refusal_stops_every_station_that_shares_the_cache_and_either_can_resume(neighbours, service):
+    north, south = neighbours("north", "celestrak:weather"), neighbours("south", "celestrak:noaa")
+    service.reply = 503, "Down for maintenance", {}
+    assert refresh.refresh(north, NOW_S) == refresh.refresh(south, NOW_S + 9 * HOUR_S) != []
+    assert len(service.asked) == 1
+    service.reply = 200, POLAR, {}
+    assert refresh.refresh(south, NOW_S + 10 * HOUR_S, resume=True) == []
+    assert refresh.refresh(north, NOW_S + 10 * HOUR_S) == [] and names(north) == names(south) == ["POLAR"]
 
 
 @pytest.fixture
@@ -192,14 +241,17 @@ def test_space_track_gets_one_query_an_hour_away_from_the_half_hours(station, se
 
 
 def test_a_wrong_password_is_tried_once_and_never_shown(station, service, account, tmp_path):
-    settings = station("space-track:90001", **account)
     (tmp_path / "password").write_text("wr0ng")
-    os.utime(tmp_path / "password", (1, 1))
     for days in range(3):
+        os.utime(tmp_path / "password", (days, days))  # systemd makes a fresh copy at each start
+        settings = station(f"space-track:{90001 + days}", **account)
         (problem,) = refresh.refresh(settings, NOW_S + 24 * HOUR_S * days)
     assert ("refused the login" in problem, "wr0ng" in problem, len(service.asked)) == (True, False, 1)
+    (record,) = catalogue.cache_folder(settings).glob("*.json")
+    assert len(json.loads(record.read_text())["refused_login"].partition(":")[2]) == 4  # hexadecimal digits
     (tmp_path / "password").write_text("s3cret &+")
-    assert refresh.refresh(settings, NOW_S + 72 * HOUR_S) == []
+    assert refresh.refresh(settings, NOW_S + 60) == []
+    assert json.loads(record.read_text())["refused_login"] == ""
 
 
 @pytest.mark.parametrize(

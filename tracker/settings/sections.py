@@ -108,6 +108,7 @@ class OrbitsSection(Section, frozen=True):
     max_age_days: Positive = 30.0
     refresh_hours: Annotated[float, Meta(ge=0.01, le=720)] = 6.0  # a service's own rules may make it longer
     refresh_iers: bool = False
+    shared_cache_dir: Path | None = None  # where the stations of one host share their CelesTrak downloads
     space_track_identity_file: Path | None = None
     space_track_password_file: Path | None = None
     # For mirrors.

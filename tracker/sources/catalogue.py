@@ -42,6 +42,12 @@ def cache_folder(settings: Settings) -> Path:
     return settings.state_dir / f"downloads-v{CACHE_VERSION}"
 
 
+def shared_cache_folder(settings: Settings) -> Path | None:
+    """Return the folder in which this host's stations share their CelesTrak downloads, if they do."""
+    folder = settings.orbits.shared_cache_dir
+    return folder / f"celestrak-v{CACHE_VERSION}" if folder else None
+
+
 def cache_path(settings: Settings, source: str) -> Path:
     """Return the file that holds the last good download of a remote source."""
     source = "space-track" if is_space_track(source) else source  # one query serves them all

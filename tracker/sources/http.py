@@ -1,20 +1,26 @@
 """One HTTP exchange, bounded in time and size. No message quotes an address, which may hold a secret."""
 
 import base64
+import html
 import http.client
 import http.cookiejar
+import re
+import textwrap
 import time
 import urllib.error
 import urllib.parse
 import urllib.request
+import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
 from tracker.errors import TrackerError
 from tracker.text.decode import MAX_BYTES, unpack
+from tracker.text.safe import printable
 
 SILENCE_S = 30.0
 DEADLINE_S = 240.0
+_MOST_QUOTED = 240
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
@@ -23,12 +29,18 @@ class DownloadFailed(TrackerError):
 
     `status` is the HTTP status, or 0 without one. `reached` says that the service saw the request, which then
     counts against its limit. `stops` is "source" or "service" if that must not be asked again until a person
-    has looked.
+    has looked. `said` is the start of a refusal's own text, which may repeat a secret of the request.
     """
 
-    def __init__(self, message: str, *, status: int = 0, reached: bool = True, stops: str = "") -> None:
+    def __init__(
+        self, message: str, *, status: int = 0, reached: bool = True, stops: str = "", said: str = ""
+    ) -> None:
         super().__init__(message)
-        self.status, self.reached, self.stops = status, reached, stops
+        self.status, self.reached, self.stops, self.said = status, reached, stops, said
+
+
+class LoginRefused(DownloadFailed):
+    """A service refused the account. More tries would lock it."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +79,10 @@ class HttpSession:
                 content = self._body(response)
                 headers = response.headers
         except urllib.error.HTTPError as error:
-            error.close()
-            if error.code == 304 and validators:
-                return HttpReply(None, validators)
-            raise self._refusal(error.code) from None
+            with error:
+                if error.code == 304 and validators:
+                    return HttpReply(None, validators)
+                raise self._refusal(error.code, _plain_start(error)) from None
         except urllib.error.URLError as error:
             why = getattr(error.reason, "strerror", None) or error.reason
             raise DownloadFailed(
@@ -104,11 +116,27 @@ class HttpSession:
             raise http.client.IncompleteRead(b"")
         return bytes(content)
 
-    def _refusal(self, status: int) -> DownloadFailed:
+    def _refusal(self, status: int, said: str = "") -> DownloadFailed:
         words = http.client.responses.get(status, "")
         return DownloadFailed(
-            f"{self._name} answered {status} {words}. Check the address and the right to it.", status=status
+            f"{self._name} answered {status} {words}. Check the address and the right to it.",
+            status=status,
+            said=said,
         )
+
+
+def _plain_start(reply: urllib.error.HTTPError) -> str:
+    """Return the first words of a refusal, without any markup."""
+    try:
+        content = reply.read1(8192)
+        if reply.headers.get("Content-Encoding", "").lower() == "gzip":
+            content = zlib.decompressobj(wbits=31).decompress(content, 8192)
+    except (OSError, http.client.HTTPException, zlib.error):
+        return ""
+    text = re.sub(
+        r"(?is)<(head|style|script)\b.*?(</\1>|$)|<[^>]*(>|$)", " ", content.decode(errors="replace")
+    )
+    return printable(textwrap.shorten(html.unescape(text), _MOST_QUOTED, placeholder=" ..."))
 
 
 def _request(url: str, validators: dict[str, str], form: dict[str, str] | None) -> urllib.request.Request:

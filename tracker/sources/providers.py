@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import secrets
 import urllib.parse
 from pathlib import Path
 
@@ -11,8 +12,15 @@ from tracker.formats.load import parse_orbits
 from tracker.formats.origin import Origin
 from tracker.orbits.catalogue import catalogue_number
 from tracker.settings.settings import Settings
-from tracker.sources.catalogue import cache_path, iers_path, is_remote, is_space_track, public_name
-from tracker.sources.http import DownloadFailed, HttpReply, HttpSession
+from tracker.sources.catalogue import (
+    cache_path,
+    iers_path,
+    is_remote,
+    is_space_track,
+    public_name,
+    shared_cache_folder,
+)
+from tracker.sources.http import DownloadFailed, HttpReply, HttpSession, LoginRefused
 from tracker.text.decode import decode_text, read_bytes, read_text, unpack
 from tracker.text.numbers import shown
 
@@ -24,7 +32,8 @@ _CELESTRAK_HOSTS = re.compile(r"https?://(www\.)?celestrak\.(org|com)[:/]", re.I
 class Download:
     """The download of an orbit file from a plain URL, and the base class for the services.
 
-    `request` is a digest of what is asked for, by which a change of the settings is noticed.
+    `request` is a digest of what is asked for, by which a change of the settings is noticed. The download is
+    stored at `path`. If stations share that, each keeps its own copy at `own_path`.
     """
 
     service = ""
@@ -33,7 +42,11 @@ class Download:
     def __init__(self, settings: Settings, source: str, url: str) -> None:
         self.name, self.url, self.path = public_name(source), url, cache_path(settings, source)
         self.interval_s = max(settings.orbits.refresh_hours * _HOUR_S, self.least_interval_s)
-        self.request = _digest(url)
+        self.request, self.own_path = _digest(url), self.path
+
+    def login_mark(self, like: str = "") -> str:
+        """Return a mark by which the login is known again. `like` is an earlier mark to compare it with."""
+        return ""
 
     def busy(self, now_unix_s: float) -> bool:
         """Return whether the service wants no requests at this time."""
@@ -67,13 +80,24 @@ class CelesTrak(Download):
     service = "CelesTrak"
     least_interval_s = 2 * _HOUR_S
 
+    def __init__(self, settings: Settings, source: str, url: str) -> None:
+        super().__init__(settings, source, url)
+        if folder := shared_cache_folder(settings):
+            self.path = folder / f"{self.request}.orbit"
+
     def fetch(self, validators: dict[str, str]) -> HttpReply:
         try:
             return self._checked(HttpSession(self.name, follow_redirects=False).ask(self.url))
         except DownloadFailed as failure:
-            if failure.status:  # 404 means only that this query finds nothing
-                failure.stops = "source" if failure.status == 404 else "service"
-            raise
+            if not failure.status:
+                raise
+            message = str(failure)
+            if failure.said:
+                message = f'{self.name} answered {failure.status}: "{failure.said}"'
+            if failure.status == 403 and self.path == self.own_path:
+                message += " If another station here asks too, give both one orbits.shared_cache_dir."
+            stops = "source" if failure.status == 404 else "service"  # 404: only this query finds nothing
+            raise DownloadFailed(message, status=failure.status, stops=stops) from None
 
 
 class SpaceTrack(Download):
@@ -102,7 +126,15 @@ class SpaceTrack(Download):
         self._account = {
             what: _secret(path, f"orbits.space_track_{what}_file") for what, path in files.items()
         }
-        self.request = _digest(self.url, *(path.stat().st_mtime_ns for path in files.values() if path))
+
+    def login_mark(self, like: str = "") -> str:
+        """Return a salt, and two bytes of a slow hash.
+
+        Two bytes tell a changed login from the same one, but countless passwords share them.
+        """
+        salt = like.partition(":")[0] or secrets.token_hex(8)
+        mark = hashlib.scrypt(ascii(self._account).encode(), salt=salt.encode(), n=2**14, r=8, p=1, dklen=2)
+        return f"{salt}:{mark.hex()}"
 
     def busy(self, now_unix_s: float) -> bool:
         return not 300 <= now_unix_s % 1800 <= 1500  # it asks scripts to keep away from :00 and :30
@@ -116,8 +148,8 @@ class SpaceTrack(Download):
             if failure.status not in (400, 401, 403):
                 raise
             refused = True
-        if refused:  # more tries would lock the account
-            raise DownloadFailed(
+        if refused:
+            raise LoginRefused(
                 "Space-Track refused the login. Correct the files that orbits.space_track_identity_file and "
                 "space_track_password_file name.",
                 stops="source",
@@ -131,7 +163,8 @@ class EarthOrientation(Download):
     def __init__(self, settings: Settings) -> None:
         self._urls = settings.orbits.iers_urls
         super().__init__(settings, "IERS", " ".join(self._urls))
-        self.path, self.interval_s = iers_path(settings), max(self.interval_s, 24 * _HOUR_S)
+        self.path = self.own_path = iers_path(settings)
+        self.interval_s = max(self.interval_s, 24 * _HOUR_S)
 
     def fetch(self, validators: dict[str, str]) -> HttpReply:
         failures = []
