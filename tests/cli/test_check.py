@@ -49,3 +49,12 @@ def test_ctl_without_a_daemon_or_with_wrong_words(tmp_path, cli, broker):
     ):
         outcome = cli("ctl", "--config", config, *words)
         assert outcome.code == 2 and cause in outcome.err
+
+
+def test_the_site_is_put_in_words_and_a_pocket_is_a_warning(tmp_path, cli, broker):
+    roof = {"az_min_deg": 200, "az_max_deg": 240, "el_min_deg": 20, "el_max_deg": 30}
+    yard = [[0, 0], [200, 0], [200, 25], [210, 25], [210, 0], [230, 0], [230, 25], [240, 25], [240, 0]]
+    config = write_station(tmp_path, mqtt={"url": broker.url}, mount={"horizon": yard, "keep_out": [roof]})
+    outcome = cli("check", "--config", config, *FRESH)
+    assert outcome.code == 0 and "48.0000° north, 11.0000° east, 600 m high" in outcome.out
+    assert "warn  masks     The masks form a pocket near azimuth 220°" in outcome.out

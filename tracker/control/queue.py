@@ -56,6 +56,7 @@ class ContactQueue:
         self._scheduled: list[Contact] = []
         self._asked: tuple[Job, ScheduleRequest, list[PendingCommand]] | None = None
         self._timer, self._period_s = Timer(), _SCHEDULE_EVERY_S
+        self._pocket_warning: str | None = None
         self.waiting: list[PendingCommand] = []
         self.manual_contact: Contact | None = None
         self.scan: Contact | None = None
@@ -148,6 +149,9 @@ class ContactQueue:
         result: ScheduleResult = outcome.value
         for code in _CODES:
             self._alarms.set(code, " ".join(text for own, text in result.problems if own == code), tai_ns)
+        if result.pocket_warning != self._pocket_warning:
+            self._pocket_warning = result.pocket_warning
+            self._alarms.flash(AlarmCode.MASK_POCKET, result.pocket_warning or "", tai_ns, for_s=600)
         if current and tai_ns < current.start_tai_ns - _COMMITTED_NS:
             current = None
         fresh = result.scheduled

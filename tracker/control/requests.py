@@ -107,3 +107,4 @@ class ScheduleResult:
     command_results: list[CommandResult]  # one for each of the request's commands
     skipped_under_way: bool
     why_unable_to_track: str | None
+    pocket_warning: str | None = None

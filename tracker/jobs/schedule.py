@@ -18,6 +18,7 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.motion.planner import axes_for, slew_time_s
+from tracker.motion.pockets import pocket_warning
 from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.sun import Sun
@@ -81,6 +82,7 @@ class _ScheduleJob:
             command_results=[self._confirm(result, plan) for result in results],
             skipped_under_way=skipped,
             why_unable_to_track=why_unable_to_track(self.settings, catalogue, bad_sources),
+            pocket_warning=pocket_warning(self.settings.mount, self.settings.pointing.min_el_deg),
         )
 
     def _judge(self, command: DeferredCommand, catalogue: Catalogue) -> Contact | Booking:

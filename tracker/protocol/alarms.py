@@ -22,6 +22,7 @@ class AlarmCode(StrEnum):
     BROKER_LOST = "broker_lost"
     COMMAND_REFUSED = "command_refused"
     NO_PATH = "no_path"
+    MASK_POCKET = "mask_pocket"
     SUN_NEAR = "sun_near"
     PLANNER_FAILED = "planner_failed"
     TICKS_LATE = "ticks_late"
@@ -69,6 +70,7 @@ CURES = {
     AlarmCode.BROKER_LOST: "Start the broker, or mend the [mqtt] settings; tracker check says which.",
     AlarmCode.COMMAND_REFUSED: "The dish was braked instead. Report this, with the log and the settings.",
     AlarmCode.NO_PATH: "Check the masks, keep-out zones and stow position, or send another command.",
+    AlarmCode.MASK_POCKET: "Extend a keep-out zone to the ground there, or narrow the travel.",
     AlarmCode.SUN_NEAR: "Move the dish with goto, or choose a stow position that the Sun does not cross.",
     AlarmCode.PLANNER_FAILED: (
         "It restarts by itself. If this stays, look for a lack of memory, and read the log."
