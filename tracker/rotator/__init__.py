@@ -1,1 +1,1 @@
-"""The bridge from the `pointing` topic to a Hamlib rotator, and the gate that checks each setpoint."""
+"""The bridge from the `pointing` topic to a controller: its decisions, its drivers and its service."""

@@ -1,0 +1,421 @@
+"""Every decision of the bridge, with no I/O and no clock.
+
+Messages, readings and the time go in. Goals, stops and publications come out. In each round the service
+gives the core a reading, asks it for `next_action`, and tells it when the controller has accepted that.
+
+Invariants:
+
+1. Every goal is within the travel, and the whole box between the dish and the goal is clear of the masks.
+   The one exception is a stow past an encoder that may have frozen: see `_goal_past_stuck_reading`.
+2. No goal is sent while the stop is latched, or while the broker is lost and a stop could not be heard.
+3. No goal is sent without a setpoint in force, except to stow in a gale with `bridge.wind_stow`.
+4. A rotator that may be moving, and has no goal to go on to, is told to stop until it accepts that.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from tracker.earth.timescales import SECOND_NS, ns_from_s
+from tracker.earth.timetext import format_utc
+from tracker.errors import InputError
+from tracker.mount.axes import Pair, axis_distance_deg
+from tracker.protocol.messages import Position, RotatorState, axis_fields, decode
+from tracker.rotator.clearance import Clearance, GoalChooser, Grid
+from tracker.rotator.controller import ControllerInfo
+from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint
+from tracker.rotator.latches import BridgeLatches, SavedLatches
+from tracker.rotator.measurement import StepLearner, Timing
+from tracker.rotator.position import PositionEstimate, towards
+from tracker.rotator.stow import OwnStow
+from tracker.settings.settings import Settings
+
+_REPEAT_NS = 2 * SECOND_NS  # an unchanged goal, in case the controller has been switched off and on
+_STATE_EVERY_NS = 5 * SECOND_NS
+_REFUSAL_STANDS_NS = 3 * SECOND_NS // 2  # longer than the gap between setpoints at the lowest rate
+_RETAINED_NS = SECOND_NS // 2  # for the broker to deliver a retained stop
+_DAEMON_STOWS_NS = 3 * SECOND_NS  # a live daemon begins its stow within 2 s
+_PLAN_AGAIN_NS = 2 * SECOND_NS
+_LONGEST_LEAD_S = 5.0
+_TRAIL_S = 3.0  # a dish may be this far behind, beyond its two rounds, and still be led round a corner
+_STUCK_S = 5.0
+_ENCODER_NOISE_DEG = 0.1
+_MASK_DETAIL = (
+    "A mask lies between the dish and its setpoints. If the daemon does not plan a way round by itself, "
+    "restart it, and check that it has the bridge's masks."
+)
+
+
+@dataclass(frozen=True)
+class Move:
+    """Send the controller this goal."""
+
+    axes_deg: Pair
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Tell the controller to stop."""
+
+    why: str
+
+
+Publication = tuple[str, Position | RotatorState, bool]  # the leaf, the message, and whether it is retained
+
+
+class BridgeCore:
+    """The bridge's state. `instance` must differ for each run, because the latches' events are named by it.
+
+    Every `tai_ns` is the present by the bridge's clock. Inside, `now_ns` is that less the clock's jumps.
+    """
+
+    def __init__(
+        self, settings: Settings, instance: str, tai_ns: int, saved: SavedLatches | None = None
+    ) -> None:
+        self.leaves = ["pointing", "command", "status", "rotator/state"]
+        if settings.bridge.wind_stow:
+            self.leaves.append("weather")
+        self.may_be_moving = False
+        self._settings, self._mount = settings, settings.mount
+        self._gate = Gate(self._mount, settings.pointing.lead_s)
+        self._latches = BridgeLatches(settings.weather, instance, saved or SavedLatches())
+        self._clearance = Clearance(self._mount)
+        self._position = PositionEstimate(self._mount, tai_ns)
+        self._jumped_ns = 0
+        self._online_since_ns: int | None = None
+        self._controller: ControllerInfo | None = None
+        self._measure(ControllerInfo())
+        self._faults: dict[str, str] = {}
+        self._refusal: tuple[SetpointRefused, int] | None = None
+        self._blocked: tuple[str, str] | None = None  # why the last round sent nothing: reason and detail
+        self._stops_obeyed: set[str] = set()
+        self._wanted: Wanted | None = None
+        self._goal_sent_ns = self._repeat_ns = self._stopped_ns = self._plan_ns = 0
+        self._own_stow: OwnStow | None = None
+        self._unstowed_since_ns: int | None = None  # in a gale, since the daemon was last seen to stow
+        self._no_stow: tuple[str, str] | None = None  # why the last plan failed
+        self._is_stowing = False
+        self._delay_s: float | None = None
+        self._positions: list[Publication] = []
+        self._published: tuple[RotatorState, int] | None = None
+
+    def _measure(self, controller: ControllerInfo) -> None:
+        self._timing = Timing(self._mount, 1 / self._settings.bridge.rate_hz, controller)
+        self._steps, self._measured = StepLearner(controller), controller
+
+    @property
+    def saved(self) -> SavedLatches:
+        """What to hand to the next run."""
+        return self._latches.saved
+
+    # Inputs
+
+    def on_broker(self, connected: bool, tai_ns: int) -> None:
+        """Take the news that the broker was connected or lost."""
+        self._online_since_ns = tai_ns - self._jumped_ns if connected else None
+        self._published = None
+        self._gate.clear()
+
+    def on_clock(self, doubtful: bool, jumped_ns: int, tai_ns: int) -> None:
+        """Take the clock's state and the total of its jumps. Call this first after each jump."""
+        self._gate.only_stows = doubtful and self._settings.clock.when_doubtful == "hold"
+        if jumped_ns != self._jumped_ns:
+            self._jumped_ns = jumped_ns
+            self._gate.on_clock_jump(jumped_ns, tai_ns - jumped_ns)
+
+    def on_controller(self, controller: ControllerInfo | None, tai_ns: int) -> None:
+        """Take the news that the controller was connected, or with None that it was lost."""
+        self._controller, self._repeat_ns, self._own_stow = controller, 0, None
+        self._position.advance(tai_ns - self._jumped_ns)
+        if controller:
+            self._faults.clear()
+            if controller != self._measured:
+                self._measure(controller)
+
+    def on_fault(self, reason: str, detail: str | None) -> None:
+        """Take a fault of the controller or its link, or with None the end of that fault."""
+        if detail is None:
+            self._faults.pop(reason, None)
+        else:
+            self._faults[reason] = detail
+
+    def on_message(self, leaf: str, payload: bytes, retained: bool, tai_ns: int) -> SetpointRefused | None:
+        """Take a message on one of `leaves`. If it is a setpoint and is refused, return why."""
+        now_ns = tai_ns - self._jumped_ns
+        if leaf == "pointing":
+            return self._on_setpoint(payload, retained, now_ns)
+        if leaf == "command":
+            self._latches.on_command(payload, retained, now_ns)
+        elif leaf == "status":
+            self._latches.on_status(payload, retained, now_ns)
+        elif leaf == "weather" and self._settings.bridge.wind_stow:
+            self._latches.on_weather(payload, retained, tai_ns, now_ns)
+        elif leaf == "rotator/state" and retained:
+            self._on_earlier_state(payload)
+        if self._latches.latches.stop.is_set:
+            self._gate.clear()
+        return None
+
+    def _on_setpoint(self, payload: bytes, retained: bool, now_ns: int) -> SetpointRefused | None:
+        try:
+            message = read_setpoint(payload, retained)
+            self._latches.on_setpoint(message, now_ns)
+            if not self._latches.latches.stop.is_set:
+                self._gate.admit_message(message, self._position.dish_deg, now_ns)
+        except SetpointRefused as refusal:
+            if refusal.reason not in ("retained", "simulated"):  # those are no live daemon's
+                self._refusal = refusal, now_ns
+            return refusal
+        self._refusal = None
+        return None
+
+    def _on_earlier_state(self, payload: bytes) -> None:
+        """Take what an earlier run left on the broker."""
+        with contextlib.suppress(InputError):
+            state = decode(payload, RotatorState)
+            if state.latches and not state.simulated:
+                self._latches.merge(state.latches)
+
+    def on_reading(self, axes_deg: Pair, taken_tai_ns: int, tai_ns: int, took_s: float = 0.0) -> None:
+        """Take a reading, the time at which it was made, and how long the exchange lasted."""
+        self._timing.on_poll(took_s)
+        taken_ns, goal_deg = taken_tai_ns - self._jumped_ns, self._position.goal_deg
+        if self._position.on_reading(axes_deg, tai_ns - self._jumped_ns):
+            self._steps.on_reading(axes_deg, goal_deg)
+            if goal_deg and self._wanted and self._wanted.mode == "track":
+                short_deg = (goal_deg[0] - axes_deg[0], goal_deg[1] - axes_deg[1])
+                since_s = min((taken_ns - self._goal_sent_ns) / SECOND_NS, self._timing.period_s)
+                self._timing.on_shortfall(short_deg, self._wanted.rate_deg_s, since_s)
+        # The daemon compares it with its setpoints, so it is stamped by the daemon's clock.
+        time = format_utc(taken_tai_ns + ns_from_s(self._gate.skew_s))
+        position = Position(time=time, **axis_fields(self._mount.axis_names, axes_deg))
+        self._positions.append(("rotator/position", position, False))
+
+    def on_no_reading(self, took_s: float) -> None:
+        """Take the news that a round went without a reading, and how long was spent on asking."""
+        self._timing.on_poll(took_s)
+
+    def on_done(
+        self, action: Move | Stop, asked_tai_ns: int, effect_tai_ns: int, took_s: float = 0.0
+    ) -> None:
+        """Take the news that the controller accepted an action, and when that took effect."""
+        effect_ns = effect_tai_ns - self._jumped_ns
+        if isinstance(action, Stop):
+            self._position.on_stop(effect_ns)
+            self._stops_obeyed = set(self._latches.latches.stop.held)
+            self.may_be_moving, self._stopped_ns = False, effect_ns
+            return
+        self._position.on_goal(action.axes_deg, effect_ns)
+        self._timing.on_goal((effect_tai_ns - asked_tai_ns) / SECOND_NS, took_s)
+        self._goal_sent_ns = asked_tai_ns - self._jumped_ns
+        self._repeat_ns = self._goal_sent_ns + _REPEAT_NS
+
+    # Goals and stops
+
+    def urgent_stop(self, tai_ns: int) -> Stop | None:
+        """Return the stop that is due, if any. It should not wait for the next round."""
+        # A new stop is sent even to a rotator that we believe to be at rest: it may be running away.
+        if not self._stops_obeyed.issuperset(self._latches.latches.stop.held):
+            return Stop("the stop is latched")
+        if self.may_be_moving and not self.may_move_for_s(tai_ns):
+            return Stop("commands ceased")
+        return None
+
+    def may_move_for_s(self, tai_ns: int) -> float:
+        """Return the time for which the dish may go on moving if no further message comes."""
+        if self._latches.latches.stop.is_set or self._online_since_ns is None:
+            return 0.0
+        if self._own_stow and not self._latches.stopped:
+            return math.inf
+        return self._gate.valid_for_s(tai_ns - self._jumped_ns)
+
+    def next_action(self, tai_ns: int) -> Move | Stop | None:
+        """Return what to tell the controller in this round, if anything."""
+        now_ns = tai_ns - self._jumped_ns
+        self._position.advance(now_ns)
+        self._position.forget_old_reading(2 + 2 * self._timing.period_s, now_ns)
+        goal_deg = self._choose_goal(tai_ns, now_ns)
+        if stop := self.urgent_stop(tai_ns):
+            return stop
+        if goal_deg is None:
+            return (
+                Stop(self._blocked[0] if self._blocked else "commands ceased") if self.may_be_moving else None
+            )
+        if goal_deg == self._position.goal_deg and now_ns < self._repeat_ns:
+            return None
+        self.may_be_moving = True
+        return Move(goal_deg)
+
+    def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
+        ahead_s = self._timing.ahead_s(self._wanted.rate_deg_s if self._wanted else (0.0, 0.0))
+        self._blocked, self._is_stowing = None, False
+        self._wanted = wanted = self._gate.wanted(now_ns, ahead_s)
+        goal_deg = self._goal_for(wanted, self._gate, now_ns) if wanted else None
+        if self._must_stow(wanted, now_ns):
+            self._is_stowing, self._blocked = True, None
+            return self._own_stow_goal(ahead_s, tai_ns, now_ns)
+        self._own_stow = None
+        return goal_deg
+
+    def _goal_for(self, wanted: Wanted, source: Gate | OwnStow, now_ns: int) -> Pair | None:
+        """Return the goal that best serves what is wanted. If a mask forbids any, note that."""
+        position = self._position
+        grid = Grid(self._mount, self._steps.step_deg, self._measured.origin_deg)
+        wanted_deg, dish_deg = self._outside_deadband(wanted), position.dish_deg
+        if dish_deg is None or not self._clearance.has_masks:
+            return grid.around(wanted_deg)[0]
+        also_deg = [each for each in (position.reckoned_deg, position.goal_deg) if each]
+        chooser = GoalChooser(self._clearance, grid, dish_deg, also_deg)
+        if goal_deg := chooser.direct(wanted_deg):
+            return goal_deg
+        trail_deg = source.trail_deg(_TRAIL_S + 2 * self._timing.period_s)
+        goal_deg = None
+        if wanted.mode == "stow":
+            goal_deg = self._goal_past_stuck_reading(grid, wanted.axes_deg, trail_deg, now_ns)
+        goal_deg = goal_deg or chooser.round_a_corner(wanted.axes_deg, trail_deg)
+        is_there = axis_distance_deg(dish_deg, wanted.axes_deg) <= grid.step_deg + _ENCODER_NOISE_DEG
+        if goal_deg is None and not is_there:
+            self._blocked = "mask", _MASK_DETAIL
+        return goal_deg
+
+    def _outside_deadband(self, wanted: Wanted) -> Pair:
+        """Keep each axis at its goal while that is within the deadband. The end of a slew is always sent."""
+        standing_deg, deadband_deg = self._position.goal_deg, self._settings.bridge.deadband_deg
+        if not (standing_deg and deadband_deg and any(wanted.rate_deg_s)):
+            return wanted.axes_deg
+        first, second = (
+            old_deg if abs(new_deg - old_deg) < deadband_deg else new_deg
+            for old_deg, new_deg in zip(standing_deg, wanted.axes_deg, strict=True)
+        )
+        return first, second
+
+    def _goal_past_stuck_reading(
+        self, grid: Grid, wanted_deg: Pair, trail_deg: list[Pair], now_ns: int
+    ) -> Pair | None:
+        """Return a goal that lets a stow go on by reckoning while an axis's reading stands still.
+
+        A frozen encoder must not keep the dish out in a gale, but it cannot be told from a jam. So the goal
+        must also be safe for a jammed axis that comes free, for as far as it could run before it is seen to
+        move and has been stopped.
+        """
+        position = self._position
+        stuck = position.stuck_axes(_STUCK_S, now_ns)
+        if not (any(stuck) and position.reading_deg and position.reckoned_deg):
+            return None
+        also_deg = [position.goal_deg] if position.goal_deg else []
+        chooser = GoalChooser(self._clearance, grid, position.reckoned_deg, also_deg)
+        goal_deg = chooser.round_a_corner(wanted_deg, trail_deg)
+        if goal_deg is None:
+            return None
+        unseen_s = 2 * self._timing.period_s + self._timing.delay_s + 0.5
+        first, second = (
+            axis.rate_deg_s * (unseen_s + axis.rate_deg_s / axis.accel_deg_s2 / 2) if is_stuck else math.inf
+            for axis, is_stuck in zip(self._mount.axes, stuck, strict=True)
+        )
+        furthest_deg = towards(position.reading_deg, goal_deg, (first, second))
+        return goal_deg if self._clearance.is_clear([position.reading_deg], furthest_deg) else None
+
+    def _must_stow(self, wanted: Wanted | None, now_ns: int) -> bool:
+        """Whether the dish is ours to stow: a gale stands, nothing forbids it, and no daemon is doing it."""
+        may_stow = self._settings.bridge.wind_stow and self._latches.windy and not self._latches.stopped
+        daemon_stows = wanted is not None and wanted.mode == "stow" and self._blocked is None
+        if not may_stow or daemon_stows or self._online_since_ns is None:
+            self._unstowed_since_ns = None
+            return False
+        if self._unstowed_since_ns is None:
+            self._unstowed_since_ns = now_ns
+        patience_ns = _RETAINED_NS
+        if wanted or self._recent_refusal(now_ns):
+            patience_ns = _DAEMON_STOWS_NS + ns_from_s(self._gate.lead_s)
+        return self._own_stow is not None or now_ns - self._unstowed_since_ns >= patience_ns
+
+    def _own_stow_goal(self, ahead_s: float, tai_ns: int, now_ns: int) -> Pair | None:
+        if self._own_stow is None:
+            braking_s = max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._mount.axes)
+            if self.may_be_moving or now_ns < self._stopped_ns + ns_from_s(braking_s):
+                return None  # a slew is planned from rest
+            if now_ns < self._plan_ns and self._no_stow:
+                self._blocked = self._no_stow
+                return None
+            try:
+                self._own_stow = OwnStow(self._mount, self._position.dish_deg, tai_ns, now_ns)
+            except InputError as error:
+                self._blocked = self._no_stow = "no_path", f"The bridge cannot stow the dish. {error}"
+                self._plan_ns = now_ns + _PLAN_AGAIN_NS
+                return None
+        self._wanted = self._own_stow.wanted(now_ns, ahead_s)
+        goal_deg = self._goal_for(self._wanted, self._own_stow, now_ns)
+        if self._blocked:  # the dish has fallen behind, so plan again from where it is
+            self._own_stow = self._blocked = None
+        return goal_deg
+
+    # Publications
+
+    def _recent_refusal(self, now_ns: int) -> SetpointRefused | None:
+        if self._refusal and now_ns - self._refusal[1] < _REFUSAL_STANDS_NS:
+            return self._refusal[0]
+        return None
+
+    @property
+    def clocks_disagree(self) -> bool:
+        return bool(self._gate.skew_s)
+
+    def _condition(self, now_ns: int) -> tuple[str, str | None, str | None]:
+        """Return the state, its reason and the detail."""
+        if self._faults:
+            return "fault", *next(iter(self._faults.items()))
+        if self._latches.stopped:
+            return "stopped", "stop", "The dish is stopped. When it is clear of people, send reset."
+        if self._blocked:
+            return "refusing", *self._blocked
+        if self._is_stowing:
+            return "stowing", "wind", "The wind is over the limit and no daemon stows, so the bridge does."
+        if self._gate.valid_for_s(now_ns):
+            if self.clocks_disagree:
+                return "following", "clock", self._gate.describe_skew()
+            return "following", None, None
+        if refusal := self._recent_refusal(now_ns):
+            return "refusing", refusal.reason, str(refusal)
+        return "idle", None, None
+
+    def state(self, tai_ns: int) -> RotatorState:
+        """Return the `rotator/state` message, without its time."""
+        state, reason, detail = self._condition(tai_ns - self._jumped_ns)
+        self._update_delay()
+        is_reckoned = self._position.reading_deg is None and state == "refusing"
+        return RotatorState(
+            state,
+            reason=reason,
+            detail=detail,
+            delay_s=self._delay_s,
+            step_deg=self._steps.step_deg if self._controller else None,
+            period_s=None if self._delay_s is None else round(min(self._timing.period_s, 3600), 2),
+            deadband_deg=self._settings.bridge.deadband_deg,
+            model=self._measured.model,
+            travel_deg=self._measured.travel_deg,
+            axes_deg=self._position.reckoned_deg if is_reckoned else None,
+            latches=self._latches.latches,
+        )
+
+    def _update_delay(self) -> None:
+        """Round the delay up, and lower it only by a clear margin, so that the daemon's lead stays steady."""
+        if not self._timing.is_measured:
+            return
+        delay_s = min(math.ceil(self._timing.delay_s * 50) / 50, 3600)
+        if self._delay_s is None or not self._delay_s * 0.8 - 0.02 <= delay_s <= self._delay_s:
+            self._delay_s = delay_s
+            lead_s = min(delay_s + 1 / self._settings.pointing.rate_hz, _LONGEST_LEAD_S)
+            self._gate.lead_s = max(self._gate.lead_s, lead_s)
+
+    def take_publications(self, tai_ns: int) -> list[Publication]:
+        """Return the readings since the last call, after the state if that has changed or is due again."""
+        publications, self._positions = self._positions, []
+        state, now_ns = self.state(tai_ns), tai_ns - self._jumped_ns
+        # These change by the round, and are not worth a message of their own.
+        essence = replace(state, detail=None, period_s=None)
+        if not self._published or essence != self._published[0] or now_ns >= self._published[1]:
+            self._published = essence, now_ns + _STATE_EVERY_NS
+            publications.insert(0, ("rotator/state", replace(state, time=format_utc(tai_ns)), True))
+        return publications

@@ -1,0 +1,134 @@
+"""Measuring a controller while it is driven: how long it takes, and how fine its steps are.
+
+Timing. A round is one reading and one goal, and a goal stands for one round. The error is least if the goal
+is for the middle of that time. So the bridge aims ahead by the time until the goal takes effect, half a
+round, and half of the time that the drives need to make the step. Each time is the median of the last few.
+
+Drive lag. Drives that slow down as they near a goal never reach a moving one. The distance by which a reading
+falls short of its goal, over the rate of the track, is that lag. It is found by least squares over the last
+few seconds. It does not depend on how far ahead we aim, so adding it cannot make the dish hunt.
+
+Step. Each new reading is evidence for every step of which it is a multiple, and against the others. It counts
+only if the goal was not such a multiple itself. The log of the odds is summed for each step, and the coarsest
+that passes 160,000 to 1 is taken.
+"""
+
+import math
+import statistics
+from collections import deque
+
+from tracker.mount.axes import Pair
+from tracker.mount.mount import Mount
+from tracker.rotator.controller import ControllerInfo
+
+_TIMED = 5
+_MOST_LAG_S = 1.0
+_LAG_MEMORY_S = 5.0
+_SLOWEST_DEG_S = 0.05  # below this, a shortfall is friction or the encoder's step
+_STEPS_DEG = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0)
+_LOG_ODDS = 12.0
+_ON_STEP = 0.9  # the share of a controller's readings that are on its own step
+
+
+class Timing:
+    """The times of a controller's exchanges, and how far ahead they make the bridge aim."""
+
+    def __init__(self, mount: Mount, least_period_s: float, controller: ControllerInfo) -> None:
+        self._mount, self._least_period_s, self._polls_per_goal = (
+            mount,
+            least_period_s,
+            controller.polls_per_goal,
+        )
+        self._polls_s: deque[float] = deque(maxlen=_TIMED)
+        self._goals_s: deque[float] = deque(maxlen=_TIMED)
+        self._effects_s: deque[float] = deque(maxlen=_TIMED)
+        self._short_deg2_s = self._rate_deg2_s2 = 0.0  # the two running sums of the least squares
+        self._reading_age_s = 0.0
+        self.period_s = least_period_s
+        self._middle_s = least_period_s / 2
+
+    @property
+    def is_measured(self) -> bool:
+        return bool(self._polls_s or self._goals_s)
+
+    def on_poll(self, took_s: float) -> None:
+        """Take the time of a reading. It is 0 for a round that went without one."""
+        self._polls_s.append(took_s)
+        self._update()
+
+    def on_goal(self, effect_s: float, took_s: float) -> None:
+        """Take the time from sending a goal until it took effect, and until the controller was free again."""
+        self._effects_s.append(effect_s)
+        self._goals_s.append(took_s)
+        self._update()
+
+    def _update(self) -> None:
+        poll_s = statistics.median_low(self._polls_s or [0.0])
+        goal_s = statistics.median_low(self._goals_s or [poll_s * self._polls_per_goal])
+        self.period_s = max(poll_s + goal_s, self._least_period_s)
+        self._middle_s = statistics.median_low(self._effects_s or [goal_s / 2]) + self.period_s / 2
+
+    def on_shortfall(self, short_deg: Pair, rate_deg_s: Pair, since_goal_s: float) -> None:
+        """Take the goal less a reading that was made `since_goal_s` after sending it, on a track."""
+        kept = math.exp(-self.period_s / _LAG_MEMORY_S)
+        self._short_deg2_s *= kept
+        self._rate_deg2_s2 *= kept
+        for each_deg, each_deg_s in zip(short_deg, rate_deg_s, strict=True):
+            if abs(each_deg) <= 2 * _MOST_LAG_S * abs(each_deg_s):  # any more is a jam, or a catching up
+                self._short_deg2_s += each_deg * each_deg_s * (1 - kept)
+                self._rate_deg2_s2 += each_deg_s**2 * (1 - kept)
+        self._reading_age_s = since_goal_s
+
+    @property
+    def _lag_s(self) -> float:
+        short_s = self._short_deg2_s / (self._rate_deg2_s2 + _SLOWEST_DEG_S**2)
+        # A dish that never arrives is on the track if we aim ahead by the shortfall and the reading's age.
+        lag_s = min(short_s + self._reading_age_s - self._middle_s, 2 * short_s)
+        return min(max(lag_s, 0.0), _MOST_LAG_S)
+
+    def ahead_s(self, rate_deg_s: Pair) -> float:
+        """Return how far ahead to aim on a trajectory with these rates."""
+        share = max(
+            abs(rate) / axis.rate_deg_s for rate, axis in zip(rate_deg_s, self._mount.axes, strict=True)
+        )
+        return self._middle_s + max(self._lag_s, min(share, 0.5) * self.period_s / 2)
+
+    @property
+    def delay_s(self) -> float:
+        """The most that `ahead_s` can be."""
+        return self._middle_s + max(self._lag_s, self.period_s / 4)
+
+
+class StepLearner:
+    """The step of a controller's goals and readings: its protocol's, until a coarser one is proved."""
+
+    def __init__(self, controller: ControllerInfo) -> None:
+        self.step_deg, self._origin_deg = controller.step_deg, controller.origin_deg
+        self._log_odds = {step_deg: 0.0 for step_deg in _STEPS_DEG if step_deg > self.step_deg}
+        self._finest_deg = max(self.step_deg, 0.01)
+        self._last_deg: Pair | None = None
+
+    def on_reading(self, axes_deg: Pair, goal_deg: Pair | None) -> None:
+        """Take a reading, and the goal that stood when it was made."""
+        last_deg, self._last_deg = self._last_deg, axes_deg
+        if not (last_deg and goal_deg):
+            return
+        for index, origin_deg in enumerate(self._origin_deg):
+            if axes_deg[index] != last_deg[index]:
+                self._weigh(axes_deg[index] - origin_deg, goal_deg[index] - origin_deg)
+
+    def _weigh(self, read_deg: float, goal_deg: float) -> None:
+        for step_deg, log_odds in self._log_odds.items():
+            # Quarters of a degree are reported in tenths, and then six of every ten tenths would do.
+            in_tenths = step_deg == 0.25
+            within_deg = 0.051 if in_tenths else 0.006
+            if abs(math.remainder(goal_deg, step_deg)) <= within_deg:
+                continue
+            chance = 0.6 if in_tenths else max(self._finest_deg, 0.1 * (step_deg > 0.1)) / step_deg
+            if abs(math.remainder(read_deg, step_deg)) <= within_deg:
+                log_odds += math.log(_ON_STEP / chance)
+            else:
+                log_odds += math.log((1 - _ON_STEP) / (1 - chance))
+            self._log_odds[step_deg] = max(log_odds, 0.0)
+            if log_odds > _LOG_ODDS:
+                self.step_deg = max(self.step_deg, step_deg)

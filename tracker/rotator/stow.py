@@ -1,0 +1,53 @@
+"""The bridge's own stow, for a gale in which no daemon stows the dish."""
+
+from dataclasses import replace
+
+from tracker.earth.timescales import SECOND_NS, ns_from_s
+from tracker.errors import InputError
+from tracker.motion.planner import plan_slew
+from tracker.mount.axes import AxisState, Mode, Pair
+from tracker.mount.mount import Mount
+from tracker.mount.trajectory import Trajectory
+from tracker.rotator.gate import Wanted, within_travel_deg
+
+_TRAIL_STEP_S = 0.1
+
+
+class OwnStow:
+    """A slew to stow, planned round the masks as the daemon would plan it, and followed as its setpoints are.
+
+    It starts at `now_ns`, which is on the steady clock. `tai_ns` is the same instant, and places the Sun. The
+    constructor raises InputError if there is no way to stow.
+    """
+
+    def __init__(self, mount: Mount, from_deg: Pair | None, tai_ns: int, now_ns: int) -> None:
+        self._trajectory = _plan(mount, from_deg, tai_ns).delayed(now_ns - tai_ns)
+        self._asked_ns = now_ns
+
+    def wanted(self, now_ns: int, ahead_s: float) -> Wanted:
+        """Return what is wanted `ahead_s` from now."""
+        self._asked_ns = max(now_ns + ns_from_s(ahead_s), self._asked_ns)
+        state, _ = self._trajectory.at(self._asked_ns)
+        return Wanted(state.position_deg, state.rate_deg_s, "stow")
+
+    def trail_deg(self, span_s: float) -> list[Pair]:
+        """Return the trajectory of this long before the last `wanted`, the newest first."""
+        step_ns = ns_from_s(_TRAIL_STEP_S)
+        times_ns = range(self._asked_ns - step_ns, self._asked_ns - int(span_s * SECOND_NS), -step_ns)
+        return [self._trajectory.at(each)[0].position_deg for each in times_ns]
+
+
+def _plan(mount: Mount, from_deg: Pair | None, tai_ns: int) -> Trajectory:
+    if from_deg is None:
+        if mount.horizon or mount.keep_outs:
+            raise InputError(
+                "The controller gives no position, so no way round the masks is known. Start the daemon."
+            )
+        return Trajectory.at_rest(mount.stow_deg, tai_ns)
+    slew = (AxisState(within_travel_deg(mount, from_deg)), tai_ns, mount.stow_deg, Mode.STOW)
+    try:
+        return plan_slew(mount, *slew)
+    except InputError:
+        if not mount.sun_keep_out_deg:
+            raise
+        return plan_slew(replace(mount, sun_keep_out_deg=0.0), *slew)  # the wind outranks the Sun
