@@ -18,6 +18,8 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS
 from tracker.orbits.orbit import Orbit, OrbitUnavailable
 from tracker.orbits.sun import Sun
+from tracker.simulation.faults import NONE, Faults
+from tracker.simulation.link import Demodulator, Downlink
 from tracker.sky.directions import enu_from_az_el
 from tracker.sky.look import look_angles
 from tracker.sky.refraction import Atmosphere
@@ -67,37 +69,59 @@ class SimulatedReceiver:
     oscillator_hz: float = 1500.0  # the transmitter's frequency error
     doppler_noise_hz: float = 20.0
     fades: Sequence[Fade] = ()
+    faults: Faults = NONE
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
         self._sun = _Source(Sun(), self)
-        self._satellites = [_Source(orbit, self) for orbit in self.orbits]
+        self._satellites = [
+            (_Source(orbit, self), Downlink(self.faults, self.seed + index))
+            for index, orbit in enumerate(self.orbits)
+        ]
+        self._demodulator = Demodulator(self.faults)
 
     def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reception:
-        """Return one reading, with the beam truly at this direction."""
-        beam_enu = enu_from_az_el(az_deg, el_deg)
+        """Return one reading, with the beam truly at this direction. Ask in order of time."""
+        az_rad, el_rad = math.radians(az_deg), math.radians(el_deg)
+        beam_enu = math.cos(el_rad) * math.sin(az_rad), math.cos(el_rad) * math.cos(az_rad), math.sin(el_rad)
         carrier, doppler_hz, power = 0.0, 0.0, 1.0
         transmission = _power(-sum(fade.loss_db(tai_ns) for fade in self.fades))
-        for satellite in self._satellites:
-            if seen := satellite.seen(tai_ns, beam_enu):
-                error_deg, range_m, shift_hz = seen
-                gain = float(np.interp(error_deg / self.half_beam_deg, *_pattern(), right=0))
-                received = _power(self.carrier_db) * (1e6 / range_m) ** 2 * gain * transmission
-                power += received
-                if received > carrier:
-                    carrier, doppler_hz = received, shift_hz
+        for satellite, downlink in self._satellites:
+            if not (seen := satellite.seen(tai_ns, beam_enu)):
+                downlink.set()
+                continue
+            gain = float(np.interp(seen.error_deg / self.half_beam_deg, *_pattern(), right=0))
+            level_db = self._boresight_db(seen.range_m) + downlink.gain_db(tai_ns, seen.el_deg)
+            received = _power(level_db) * gain * transmission
+            power += received
+            if received > carrier:
+                nominal_hz = self.frequency_hz or 0.0
+                carrier, doppler_hz = received, seen.shift_hz + downlink.carrier_error * nominal_hz
         sun = 0.0
         if seen := self._sun.seen(tai_ns, beam_enu):
-            gain = float(np.interp(seen[0], *_sun_pattern(self.half_beam_deg), right=0))
+            gain = float(np.interp(seen.error_deg, *_sun_pattern(self.half_beam_deg), right=0))
             sun = _power(self.sun_db) * gain * transmission
         level_noise, doppler_noise = self._random.standard_normal(2).tolist()
         noise_db = self.noise_db * level_noise
-        locked = carrier / (1 + sun) >= _power(self.lock_db - noise_db)
+        margin_db = 10 * math.log10(max(carrier / (1 + sun), 1e-30)) + noise_db - self.lock_db
+        locked = self._demodulator.is_locked(tai_ns, margin_db)
         doppler_hz += self.oscillator_hz + self.doppler_noise_hz * doppler_noise
         level_db = self.floor_db + 10 * math.log10(power + sun) + noise_db
         if locked and self.frequency_hz:
             return Reception(level_db, locked, doppler_hz)
         return Reception(level_db, locked, None)
+
+    def _boresight_db(self, range_m: float) -> float:
+        if self.faults.margin_db is None:
+            return self.carrier_db - 20 * math.log10(range_m / 1e6)
+        return self.lock_db + self.faults.margin_db
+
+
+class _Seen(NamedTuple):
+    error_deg: float  # from the beam
+    el_deg: float
+    range_m: float
+    shift_hz: float
 
 
 class _Source:
@@ -108,8 +132,8 @@ class _Source:
         self._block: int | None = None
         self._rows: Floats | None = None  # each second: east, north and up in metres, and Doppler
 
-    def seen(self, tai_ns: int, beam_enu: Floats) -> tuple[float, float, float] | None:
-        """Return its angle from the beam, range and Doppler; or None if it has set or has no position."""
+    def seen(self, tai_ns: int, beam_enu: tuple[float, float, float]) -> _Seen | None:
+        """Return how it lies from the site and the beam, or None if it has set or has no position."""
         block, into_ns = divmod(tai_ns, _BLOCK_S * SECOND_NS)
         if block != self._block:
             self._block, self._rows = block, self._tabulate(tai_ns - into_ns)
@@ -117,11 +141,13 @@ class _Source:
             return None
         second, rest_ns = divmod(into_ns, SECOND_NS)
         row = self._rows[second] + (self._rows[second + 1] - self._rows[second]) * (rest_ns / SECOND_NS)
-        if row[2] < 0:
+        east_m, north_m, up_m, shift_hz = row.tolist()
+        if up_m < 0:
             return None
-        range_m = math.hypot(*row[:3])
-        chord = math.dist(row[:3] / range_m, beam_enu)
-        return math.degrees(2 * math.asin(min(chord / 2, 1))), range_m, float(row[3])
+        range_m = math.hypot(east_m, north_m, up_m)
+        chord = math.dist((east_m / range_m, north_m / range_m, up_m / range_m), beam_enu)
+        error_deg = math.degrees(2 * math.asin(min(chord / 2, 1)))
+        return _Seen(error_deg, math.degrees(math.asin(up_m / range_m)), range_m, shift_hz)
 
     def _tabulate(self, start_tai_ns: int) -> Floats | None:
         receiver, tai_ns = self._receiver, start_tai_ns + np.arange(_BLOCK_S + 1) * SECOND_NS

@@ -14,8 +14,8 @@ _SETTLED_DEG = 1e-9
 class SimulatedRotator:
     """A rotator that follows setpoints as a real servo would.
 
-    Its servo runs every `step_s`, feeds the setpoints' rates forward, and brakes when they expire. It has no
-    backlash, wind load or flexure.
+    Its servo runs every `step_s`, feeds the setpoints' rates forward, and brakes when they expire.
+    `Mechanics` adds lag, backlash and wind.
     """
 
     def __init__(

@@ -3,19 +3,22 @@
 import asyncio
 import dataclasses
 import time
+from collections import deque
 from collections.abc import Callable
 
 from tracker.clock.client import Clock
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.mount.axes import AxisState, Pair
+from tracker.mount.axes import Pair
 from tracker.mount.model import PointingModel
 from tracker.mqtt.client import MqttClient, unique_id
 from tracker.protocol import messages
 from tracker.rotator.setpoints import Setpoint
 from tracker.settings.sections import MqttSection
 from tracker.settings.settings import Settings
+from tracker.simulation.faults import NONE, Faults
+from tracker.simulation.mechanics import Mechanics
 from tracker.simulation.receiver import SimulatedReceiver
 from tracker.simulation.rotator import SimulatedRotator
 
@@ -42,12 +45,16 @@ class Simulation:
         receiver: SimulatedReceiver | None = None,
         true_model: PointingModel | None = None,
         start_deg: Pair | None = None,
+        faults: Faults = NONE,
+        seed: int = 0,
     ) -> None:
         self._mount = dataclasses.replace(settings.mount, horizon=None, keep_outs=())
         if true_model:
             self._mount = dataclasses.replace(self._mount, model=true_model)
         self._lead_ns = ns_from_s(settings.pointing.lead_s)
-        self._receiver = receiver
+        self._receiver, self._mechanics = receiver, Mechanics(faults, seed)
+        self._late_ns = ns_from_s(faults.late_s)
+        self._unsent: deque[tuple[int, Publication]] = deque()  # readings, each with when it is due
         self._rehearsing: bool | None = None  # None while no setpoints come
         self._last_setpoint_s = 0.0
         self.rotator = SimulatedRotator(self._mount, 0, start_deg)
@@ -60,6 +67,7 @@ class Simulation:
         tai_ns = point.tai_ns - self._lead_ns if message.simulated else live_tai_ns
         if message.simulated != self._rehearsing:
             self.rotator.restart(tai_ns)
+            self._unsent.clear()
         self._rehearsing, self._last_setpoint_s = message.simulated, monotonic_s
         publications = self._advance(tai_ns)
         self.rotator.command(point)
@@ -71,7 +79,7 @@ class Simulation:
             self._rehearsing = None
             self.rotator.restart(live_tai_ns)
         if self._rehearsing is None:  # at rest, and the next daemon's clock is unknown
-            return [self._position(self.rotator.state, None)]
+            return [self._position(self._mechanics.read_encoders(self.rotator.state.position_deg), None)]
         if self._rehearsing:
             return []
         return self._advance(live_tai_ns)
@@ -79,24 +87,27 @@ class Simulation:
     def _advance(self, tai_ns: int) -> list[Publication]:
         if not -SECOND_NS < tai_ns - self.rotator.tai_ns < _MOST_GAP_NS:
             self.rotator.restart(tai_ns)
+            self._unsent.clear()
         position: list[Publication] = []
         signals: list[Publication] = []
         first_ns = (self.rotator.tai_ns // _POSITION_NS + 1) * _POSITION_NS
         for sample_ns in range(first_ns, tai_ns + 1, _POSITION_NS):
-            state = self.rotator.advance(sample_ns)
+            self._mechanics.advance(sample_ns, self.rotator.advance(sample_ns).position_deg)
             if sample_ns + _POSITION_NS > tai_ns:
-                position = [self._position(state, format_utc(sample_ns))]
+                position = [self._position(self._mechanics.read_encoders(), format_utc(sample_ns))]
             if self._receiver and sample_ns % _SIGNAL_NS == 0:
-                signals.append(self._signal(self._receiver, state, sample_ns))
+                self._unsent.append((sample_ns + self._late_ns, self._signal(self._receiver, sample_ns)))
+        while self._unsent and self._unsent[0][0] <= tai_ns:
+            signals.append(self._unsent.popleft()[1])
         self.rotator.advance(tai_ns)
         return position + signals
 
-    def _position(self, state: AxisState, stamp: str | None) -> Publication:
-        angles = messages.axis_fields(self._mount.axis_names, state.position_deg)
+    def _position(self, axes_deg: Pair, stamp: str | None) -> Publication:
+        angles = messages.axis_fields(self._mount.axis_names, axes_deg)
         return "rotator/position", messages.Position(time=stamp, simulated=True, **angles)
 
-    def _signal(self, receiver: SimulatedReceiver, state: AxisState, tai_ns: int) -> Publication:
-        az_deg, el_deg = self._mount.sky_from_axes(*state.position_deg)
+    def _signal(self, receiver: SimulatedReceiver, tai_ns: int) -> Publication:
+        az_deg, el_deg = self._mount.sky_from_axes(*self._mechanics.dish_deg)
         reception = receiver.read(tai_ns, float(az_deg), float(el_deg))
         doppler_hz = None if reception.doppler_hz is None else round(reception.doppler_hz, 1)
         return "signal", messages.Signal(
@@ -111,13 +122,15 @@ async def run_simulator(
     receiver: SimulatedReceiver | None = None,
     true_model: PointingModel | None = None,
     start_deg: Pair | None = None,
+    faults: Faults = NONE,
+    seed: int = 0,
     on_state: Callable[[bool, str], object] = lambda *_: None,
 ) -> None:
     """Run the simulation on the broker until cancelled.
 
     `true_model` gives where the beam really points, which only the receiver's readings reveal.
     """
-    simulation = Simulation(settings, receiver, true_model, start_deg)
+    simulation = Simulation(settings, receiver, true_model, start_deg, faults, seed)
     clock = Clock(settings.clock, settings.clock_tolerance_s)
     pointing = messages.topic(settings.name, "pointing")
 

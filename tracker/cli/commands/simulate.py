@@ -19,15 +19,36 @@ from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.model import PointingModel
 from tracker.mqtt.credentials import read_access
 from tracker.orbits.biased import BiasedOrbit
+from tracker.orbits.orbit import Orbit
 from tracker.rotator.bridge import log_broker
 from tracker.runtime.service import serve
 from tracker.settings.load import load_settings
 from tracker.settings.settings import Settings
+from tracker.simulation.faults import NONE, PRESETS, DisplacedOrbit, Faults, hidden_model
 from tracker.simulation.receiver import SimulatedReceiver
 from tracker.simulation.service import run_simulator
 from tracker.sources.catalogue import station_catalogue
 
 _MOST_TRUE_SATELLITES = 200
+# Each fault's greatest value, and what it is.
+_MOUNT_FAULTS = {
+    "servo_lag_s": (5, "the axes trail their setpoints by this"),
+    "backlash_deg": (5, "play between the encoders and the dish"),
+    "encoder_step_deg": (5, "the step of the reported angles"),
+    "gust_deg": (5, "RMS deflection by the wind, unseen by the encoders"),
+}
+_SIGNAL_FAULTS = {
+    "margin_db": (60, "over the lock's threshold, at any range"),
+    "ripple_db": (20, "of the satellite's antenna, from peak to trough"),
+    "scintillation_db": (10, "RMS at 5° of elevation"),
+    "multipath_db": (10, "amplitude at 5° of elevation"),
+    "lock_s": (60, "the time that a lock takes"),
+    "hysteresis_db": (20, "a lock holds this far under its threshold"),
+    "late_s": (50, "the delay of the receiver's messages"),
+    "oscillator_ppm": (100, "the carrier's error"),
+    "drift_ppb_s": (1000, "its drift at the rise"),
+    "on_after_s": (86400, "the transmitter starts this long after it rises through 5°"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,6 +81,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--doppler", action="store_true", help="measure Doppler too")
     group.add_argument("--seed", type=number(0, 2**32), metavar="N", help="of the noise; default: 0")
+    group.add_argument(
+        "--true-across-km", type=number(-1000, 1000), metavar="KM", help="they lie this far beside that orbit"
+    )
+    group.add_argument(
+        "--model-error-deg", type=number(0, 2), metavar="DEG", help="hide errors of this RMS in all the terms"
+    )
+    group.add_argument("--floor-db", type=number(-500, 500), metavar="DB", help="of empty sky; default: -87")
+    group = parser.add_argument_group("faults, of which there are none by default")
+    group.add_argument("--faults", choices=PRESETS, help="all of them together; other options amend the set")
+    for name, (most, meaning) in (_MOUNT_FAULTS | _SIGNAL_FAULTS).items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=number(0, most), metavar="X", help=meaning)
+    group.add_argument(
+        "--pause-s",
+        type=_pause,
+        action="append",
+        metavar="START,LENGTH",
+        help="the transmitter pauses this long after the rise; can repeat",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -76,24 +115,37 @@ def run(args: argparse.Namespace) -> None:
             receiver=receiver_from(args, settings),
             true_model=true_model_from(args, settings),
             start_deg=_start_deg(args, settings),
+            faults=faults_from(args),
+            seed=int(args.seed or 0),
             on_state=log_broker,
         )
 
     serve(prepare)
 
 
+def faults_from(args: argparse.Namespace) -> Faults:
+    """Return the chosen set of faults, with those that are given one by one put in."""
+    given = {name: getattr(args, name) for name in _MOUNT_FAULTS | _SIGNAL_FAULTS}
+    given = {name: value for name, value in given.items() if value is not None}
+    return replace(PRESETS.get(args.faults, NONE), pauses_s=tuple(args.pause_s or ()), **given)
+
+
 def receiver_from(args: argparse.Namespace, settings: Settings) -> SimulatedReceiver | None:
     """Build the simulated receiver, or return None if none of its options was given."""
-    valued = (args.true_orbit, args.true_bias_s, args.true_model, args.noise_db, args.sun_db, args.seed)
-    if not (args.receiver or args.doppler or any(value is not None for value in valued)):
+    valued = ["true_orbit", "true_bias_s", "true_across_km", "true_model", "model_error_deg", "seed"]
+    valued += ["noise_db", "sun_db", "floor_db", "faults", "pause_s", *_SIGNAL_FAULTS]
+    if not (args.receiver or args.doppler or any(getattr(args, name) is not None for name in valued)):
         return None
     catalogue = load_catalogue(args.true_orbit) if args.true_orbit else station_catalogue(settings)
     if args.true_orbit and len(catalogue) <= _MOST_TRUE_SATELLITES:
         satellites = list(catalogue)
     else:
         satellites = [catalogue.find(section.id) for section in settings.satellites]
-    orbits = [satellite.timeline() for satellite in satellites]
-    levels = {key: getattr(args, key) for key in ("noise_db", "sun_db") if getattr(args, key) is not None}
+    orbits: list[Orbit] = [satellite.timeline() for satellite in satellites]
+    if args.true_across_km:
+        orbits = [DisplacedOrbit(orbit, args.true_across_km * 1000) for orbit in orbits]
+    levels = {key: getattr(args, key) for key in ("noise_db", "sun_db", "floor_db")}
+    levels = {key: value for key, value in levels.items() if value is not None}
     downlinks_hz = [section.frequency_hz for section in settings.satellites if section.frequency_hz]
     return SimulatedReceiver(
         settings.site,
@@ -102,14 +154,18 @@ def receiver_from(args: argparse.Namespace, settings: Settings) -> SimulatedRece
         settings.atmosphere,
         frequency_hz=(*downlinks_hz, settings.dish.frequency_hz)[0] if args.doppler else None,
         seed=int(args.seed or 0),
+        faults=faults_from(args),
         **levels,
     )
 
 
 def true_model_from(args: argparse.Namespace, settings: Settings) -> PointingModel | None:
-    """Return the station's pointing model with the `--true-model` terms put in, or None if there are none."""
+    """Return the mount's real pointing model, or None if it is the one in the settings."""
+    model = None
+    if args.model_error_deg:
+        model = hidden_model(settings.mount, args.model_error_deg, int(args.seed or 0))
     if not args.true_model:
-        return None
+        return model
     first, second = settings.mount.axis_names
     known = {f"{first}_zero_deg": "az_zero_deg", f"{second}_zero_deg": "el_zero_deg"}
     known |= {term.name: term.name for term in fields(PointingModel) if "_zero_" not in term.name}
@@ -117,7 +173,7 @@ def true_model_from(args: argparse.Namespace, settings: Settings) -> PointingMod
         if name not in known:
             hint = did_you_mean(name, known) or f" The terms are: {', '.join(known)}."
             raise InputError(f"--true-model: this mount has no term {name!r}.{hint}")
-    return replace(settings.mount.model, **{known[name]: value for name, value in args.true_model})
+    return replace(model or settings.mount.model, **{known[name]: value for name, value in args.true_model})
 
 
 def _start_deg(args: argparse.Namespace, settings: Settings) -> Pair | None:
@@ -133,6 +189,14 @@ def _pair(text: str) -> Pair:
         raise argparse.ArgumentTypeError(f"{text!r} is not two angles, such as 180,45")
     angle = number(-MAX_TRAVEL_DEG, MAX_TRAVEL_DEG)
     return angle(first), angle(second)
+
+
+def _pause(text: str) -> Pair:
+    start, comma, length = text.partition(",")
+    if not comma:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a start and a length in seconds, such as 120,30")
+    seconds = number(0, 86400)
+    return seconds(start), seconds(length)
 
 
 def _term(text: str) -> tuple[str, float]:
