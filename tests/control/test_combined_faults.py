@@ -6,10 +6,9 @@ import pytest
 
 from tests.control.invariants import angles, check_stream, is_still
 from tracker.control import inputs
-from tracker.control.position.feedback import AzimuthUnwrapper
+from tracker.control.position.unwrap import AzimuthUnwrapper
 from tracker.control.requests import TrajectoryRequest
 from tracker.control.saved import ManualOrder, Orders, SavedState
-from tracker.daemon.election import Election
 from tracker.mount.axes import Axis
 from tracker.rotator.gate import Gate
 from tracker.store.files import load_state
@@ -84,25 +83,6 @@ def test_a_long_outage_without_feedback_resumes_where_the_commands_ceased(rig):
     station.set_online(True)
     station.step()
     assert station.pointing["az_deg"] == pytest.approx(last_deg + 6, abs=0.1)
-
-
-def test_a_stop_given_to_another_daemon_is_inherited_once():
-    def status(instance, state, **more):
-        return json.dumps({"instance": instance, "state": state, **more}).encode()
-
-    election = Election("1", simulated=False)
-    for heard, inherits in (([], False), ([status("2", "stopped")], True), ([status("1", "auto")], False)):
-        election.on_connect(0)
-        for payload in heard:
-            election.on_status(payload, retained=True)
-        assert not election.inherit_stop() and election.try_win(1) and election.inherit_stop() == inherits
-        election.on_disconnect()
-    election.on_connect(0)
-    election.try_win(1)
-    election.on_status(status("3", "stopped", simulated=True), retained=False)
-    assert not election.inherit_stop()
-    election.on_status(status("2", "stopped"), retained=False)  # both came back to an empty broker
-    assert election.won and election.inherit_stop()
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,17 @@ import msgspec
 
 from tracker.control import validation
 from tracker.control.effects import Outbox, Save
+from tracker.control.latches import LatchKeeper
 from tracker.control.queue import ContactQueue, PendingCommand
 from tracker.control.requests import CommandResult, DeferredCommand, Refusal, ScanCommand, TrackCommand
-from tracker.control.saved import ORDERS_FILE, STOP_FILE, ManualOrder, SavedState
-from tracker.control.state import OperatingState, why_refused
+from tracker.control.saved import ORDERS_FILE, ManualOrder, SavedState
+from tracker.control.state import TRY_LATER, OperatingState, why_refused
 from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.earth.timetext import format_utc, parse_time
+from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Pair
 from tracker.mount.mount import Mount
+from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import Command, CommandId, Reply
 from tracker.scheduling.contact import Booking, Contact
 
@@ -23,6 +25,7 @@ COMMANDS_PER_S, BURST = 20, 50
 MAX_BOOKINGS = 1000
 _MOST_IDS = 200
 _MOST_WAITING = 50
+_STOW = ManualOrder("stow")
 
 
 @dataclass(frozen=True)
@@ -34,23 +37,31 @@ class CommandContext:
     axes_deg: Pair
     sun_deg: Pair
     current: Contact | None
+    clock_is_doubtful: bool
+    rehearsal: bool
 
 
 class CommandHandler:
-    """Holds the stop latch and the standing orders, and changes them as commands say.
+    """Holds the standing orders, and changes them and the latches as commands say.
 
     Most commands are answered at once. `track`, `scan`, `book` and `skip` need the orbits, so they wait in
     the `ContactQueue` for the schedule job, and `complete` answers them.
     """
 
-    def __init__(self, saved: SavedState, queue: ContactQueue, outbox: Outbox, tai_ns: int) -> None:
-        self.stopped, self.orders = saved.stopped, saved.orders
+    def __init__(
+        self, saved: SavedState, latches: LatchKeeper, queue: ContactQueue, outbox: Outbox, tai_ns: int
+    ) -> None:
+        self._latches, self.orders = latches, saved.orders
         self._queue, self._outbox = queue, outbox
         self._tokens, self._refilled_tai_ns = float(BURST), tai_ns
         self._owed: Counter[CommandId] = Counter()  # replies that wait for the schedule job
         self._order_count = 0
-        if self.stopped:  # the last daemon may have died between writing the stop and the orders
-            self._cancel_motion()
+        self._was_stopped = False
+        self.follow_latches()  # the last daemon may have died between writing a latch and the orders
+
+    @property
+    def stopped(self) -> bool:
+        return self._latches.stopped
 
     def on_command(self, payload: bytes, retained: bool, context: CommandContext, tai_ns: int) -> None:
         """Take a `command` message. A stop is obeyed first, whatever else is wrong with the message."""
@@ -60,9 +71,9 @@ class CommandHandler:
         if is_stop and not retained:
             self.stop(tai_ns)
         if not self._take_token(tai_ns):
-            too_many = f"More than {COMMANDS_PER_S} commands a second. Send it again later."
+            too_many = f"More than {COMMANDS_PER_S} commands a second. Send it {TRY_LATER}"
             obeyed = is_stop and not retained
-            self._outbox.publish_telemetry("reply", Reply(command_id, obeyed, None if obeyed else too_many))
+            self._outbox.publish_telemetry("reply", _reply_to(command_id, None if obeyed else too_many))
         elif retained:
             error = "A retained command is ignored. Clear it, and send commands without the retain flag."
             self._outbox.publish_reply(Reply(command_id, False, error))
@@ -70,13 +81,18 @@ class CommandHandler:
             self._reply(command_id, None)
         elif command_id is not None and command_id in self._owed:
             self._owed[command_id] = min(self._owed[command_id] + 1, BURST)
-        elif old := next((reply for reply in self.orders.answered if reply.id == command_id), None):
+        elif old := self._first_reply(command_id):
             self._outbox.publish_reply(old)
         else:
             try:
                 self._obey(validation.read_command(payload), context, tai_ns)
             except InputError as error:
                 self._reply(command_id, str(error))
+
+    def _first_reply(self, command_id: CommandId | None) -> Reply | None:
+        """The reply that this id has had. An earlier release also stored those that say to try later."""
+        old = next((reply for reply in self.orders.answered if reply.id == command_id), None)
+        return None if old is None or _reply_to(old.id, old.error).retry else old
 
     def _take_token(self, tai_ns: int) -> bool:
         """Whether the rate limit allows one more command."""
@@ -87,19 +103,25 @@ class CommandHandler:
         self._tokens -= 1
         return True
 
-    def stop(self, tai_ns: int) -> None:
-        """Latch the stop, and save it. Only `reset` lifts it."""
-        if not self.stopped:
-            self.stopped = True
-            self._outbox.add(Save(STOP_FILE, {"time": format_utc(tai_ns)}))
-            self._cancel_motion()
-            self.save_orders()
+    def stop(self, tai_ns: int, fault: tuple[AlarmCode, str] | None = None) -> None:
+        """Latch the stop, on a command or for a fault. Only `reset` lifts it."""
+        self._latches.stop(tai_ns, fault)
+        self.follow_latches()
 
-    def _cancel_motion(self) -> None:
-        """Drop a standing `goto` or `track`, so that it does not resume on `reset`. A `stow` stays."""
-        self._give_order(self.orders.manual if self.orders.manual == ManualOrder("stow") else None)
+    def follow_latches(self) -> None:
+        """Bring the standing order into line with the latches.
+
+        A stop drops a `goto` or `track`, so that it does not resume on `reset`. A `stow` stays.
+        """
+        stows, before = self._latches.is_set("stow"), self.orders.manual
+        if stows != (before == _STOW) or (self.stopped and not self._was_stopped):
+            self._replace_order(_STOW if stows else None)
+            if self.orders.manual != before:
+                self.save_orders()
+        self._was_stopped = self.stopped
 
     def _obey(self, command: Command, context: CommandContext, tai_ns: int) -> None:
+        _check_expiry(command, context, tai_ns)
         if reason := why_refused(context.conditions, command.action):
             raise InputError(reason)
         self._outbox.log("info", "command", **msgspec.to_builtins(command))
@@ -116,7 +138,8 @@ class CommandHandler:
                 axes_deg = validation.goto_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
                 self._give_order(ManualOrder("goto", axes_deg))
             case "stow":
-                self._give_order(ManualOrder("stow"))
+                self._latches.set("stow", tai_ns)
+                self._replace_order(_STOW)
             case "auto":
                 self._give_order(None)
             case "offset":
@@ -124,17 +147,22 @@ class CommandHandler:
             case "bias":
                 self.orders.bias_s = validation.bias_s(command)
             case "reset":
-                self.stopped = False
-                self._outbox.add(Save(STOP_FILE, None))
+                self._latches.lift("stop")
+                self.follow_latches()
         return self._reply(command.id, None)
 
     def _give_order(self, manual: ManualOrder | None) -> None:
+        """Make this the standing order, in place of any `stow`."""
+        self._latches.lift("stow")
+        self._replace_order(manual)
+
+    def _replace_order(self, manual: ManualOrder | None) -> None:
         self.orders.manual, self._order_count = manual, self._order_count + 1
         self._queue.manual_contact = self._queue.scan = None
 
     def _defer(self, deferred: DeferredCommand, command: Command) -> None:
         if len(self._queue.waiting) >= _MOST_WAITING:
-            raise InputError(f"{_MOST_WAITING} commands are waiting for the planner. Send it again later.")
+            raise InputError(f"{_MOST_WAITING} commands are waiting for the planner. Send it {TRY_LATER}")
         self._queue.waiting.append(PendingCommand(deferred, command.id, self._order_count))
         if command.id is not None:
             self._owed[command.id] = 1
@@ -171,6 +199,7 @@ class CommandHandler:
         if isinstance(pending.command, ScanCommand):
             self._queue.scan = contact
         else:
+            self._latches.lift("stow")
             self.orders.manual, self._queue.scan = ManualOrder("track", sat=contact.key), None
             goes_on = (
                 current
@@ -182,16 +211,30 @@ class CommandHandler:
 
     def _reply(self, command_id: CommandId | None, error: str | None) -> None:
         """Reply once for each time that the command was sent, and remember the reply for its id."""
-        reply = Reply(command_id, error is None, error and error[:600])
+        reply = _reply_to(command_id, error)
         if error:
             self._outbox.log("warning", "command refused", id=command_id, error=error)
-        if command_id is not None:
+        if command_id is not None and not reply.retry:
             others = [old for old in self.orders.answered if old.id != command_id]
             self.orders.answered = [*others[1 - _MOST_IDS :], reply]
-        if command_id is not None or not error:
+        if (command_id is not None and not reply.retry) or not error:
             self.save_orders()
         for _ in range(1 if command_id is None else self._owed.pop(command_id, 1)):
             self._outbox.publish_reply(reply)
 
     def save_orders(self) -> None:
         self._outbox.add(Save(ORDERS_FILE, msgspec.to_builtins(self.orders)))
+
+
+def _reply_to(command_id: CommandId | None, error: str | None) -> Reply:
+    retry = error is not None and error.endswith(TRY_LATER)
+    return Reply(command_id, error is None, error and error[:600], retry=retry)
+
+
+def _check_expiry(command: Command, context: CommandContext, tai_ns: int) -> None:
+    """Raise InputError if the command has expired. A clock that may be wrong does not refuse a `stow`."""
+    if command.expires is None:
+        return
+    late_s = (tai_ns - parse_time(command.expires)) / SECOND_NS
+    if late_s > 0 and not context.rehearsal and not (command.action == "stow" and context.clock_is_doubtful):
+        raise InputError(f"It expired {late_s:.1f} s ago, by the station's clock. Send it {TRY_LATER}")

@@ -37,8 +37,8 @@ class Publish:
 class Job:
     """Have a worker process answer a request, and hand the outcome back as `JobFinished`.
 
-    Each kind of request has a process of its own, so that a stow never waits behind a week's schedule.
-    A job replaces one of its kind that has not yet started.
+    Schedules and contacts each have a process of their own. A slew has a thread, so that a stow waits for
+    neither. A job replaces one of its kind that has not yet started.
     """
 
     request: TrajectoryRequest | ScheduleRequest

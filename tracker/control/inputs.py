@@ -7,10 +7,19 @@ from tracker.control.effects import Job
 from tracker.control.requests import JobOutcome
 from tracker.control.scoring.record import ContactRecord
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.latches import Latches
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
 
-INPUT_LEAVES = ("command", "rotator/position", "weather", "signal", "receiver/state")
+INPUT_LEAVES = (
+    "command",
+    "status",
+    "rotator/position",
+    "rotator/state",
+    "weather",
+    "signal",
+    "receiver/state",
+)
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,10 @@ class PositionAwaited:
 
 
 @dataclass(frozen=True)
-class StopInherited:
-    """The daemon that commanded this station before us was stopped."""
+class LatchesRead:
+    """The state folder's latches have been read again, since another daemon may have used it meanwhile."""
+
+    latches: Latches
 
 
 @dataclass(frozen=True)
@@ -130,7 +141,7 @@ Input = (
     | JobFinished
     | BrokerChanged
     | PositionAwaited
-    | StopInherited
+    | LatchesRead
     | ClockChecked
     | ClockJumped
     | SettingsReloaded

@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from tracker.mount.axes import Pair
+from tracker.protocol.latches import Latches
 from tracker.protocol.messages import AxisAngle, Reply
 from tracker.scheduling.contact import Booking
 
@@ -13,7 +14,14 @@ ORDERS_FILE = "orders.json"
 
 POSITION_FILE = "position.json"
 
-STOP_FILE = "stop.json"  # its presence is the stop, so that no damage to a file can lift one
+STOP_FILE = "stop.json"
+
+# The presence of each file is its latch, so that no damage can lift one.
+LATCH_FILES: dict[Literal["stop", "wind", "stow"], str] = {
+    "stop": STOP_FILE,
+    "wind": "wind.json",
+    "stow": "stow.json",
+}
 
 
 class ManualOrder(msgspec.Struct, frozen=True):
@@ -50,6 +58,13 @@ class Orders(msgspec.Struct):
         return self.manual is not None and self.manual.action == "track"
 
 
+class FeedbackFault(msgspec.Struct, frozen=True):
+    """Readings that had stalled, or had proved false, when a daemon last looked."""
+
+    kind: Literal["stalled", "false"]
+    axes_deg: tuple[AxisAngle, AxisAngle] | None = None
+
+
 class SavedPosition(msgspec.Struct, frozen=True):
     """The content of `position.json`: the last setpoint, for a start without feedback."""
 
@@ -57,6 +72,8 @@ class SavedPosition(msgspec.Struct, frozen=True):
     axes_deg: tuple[AxisAngle, AxisAngle]
     moving_unwatched: bool = False  # and no rotator was reporting
     feedback_wraps: bool = False  # the rotator reports azimuth in 0..360
+    tai_ns: int | None = None
+    feedback_fault: FeedbackFault | None = None
 
 
 @dataclass
@@ -69,3 +86,8 @@ class SavedState:
     damage: list[str] = field(default_factory=list)
     died_without_feedback: bool = False  # so the next daemon should not lose time waiting for any
     feedback_wraps: bool = False
+    position_tai_ns: int | None = None
+    feedback_fault: FeedbackFault | None = None
+    latches: Latches = field(default_factory=Latches)
+    has_had_wind: bool = False  # a wind reading, ever
+    gale_unknown: bool = False  # the folder may have lost the wind latch

@@ -11,7 +11,9 @@ from tracker.control.signal_log import SignalBatch, SignalLog
 from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
+from tracker.motion.own_way import own_way_is_blocked
 from tracker.motion.planner import plan_stop
+from tracker.motion.profiles import straight
 from tracker.mount.axes import AxisState, Mode, Pair, axis_distance_deg
 from tracker.mount.guard import Guard
 from tracker.mount.trajectory import Trajectory
@@ -26,6 +28,9 @@ _AT_REST_EVERY_S = 0.4  # so that one setpoint is always in force
 _NEW_CONTACT_MARGIN_S = 0.4
 _RETRY_S = 5.0
 _ENCODER_NOISE_DEG = 0.1
+_SHORT_WAY_DEG = 5.0  # from no further beyond the travel, a controller brings the dish back by itself
+_MOST_LEAD_S = 5.0
+_LEAD_CHANGE = 0.5  # of a period, from one setpoint to the next
 _CATCHES_UP_DEG = 1.0  # a controller makes up this much by itself, sooner than a new plan would
 
 
@@ -35,6 +40,10 @@ class SetpointGenerator:
     Planning takes time, so a new trajectory starts from the state that the dish will have a margin from now,
     and is spliced in at that handover. One that comes too late is thrown away and asked for again. Braking
     needs no job: it is worked out here.
+
+    Setpoints are for `lead_s` ahead, which grows to cover `controller_delay_s`. They are samples of the one
+    checked trajectory, so looking ahead carries none past a limit, into a mask or beyond a brake. While
+    `withheld` is set none is given, and the controller halts.
     """
 
     def __init__(
@@ -48,27 +57,61 @@ class SetpointGenerator:
         self._retry = Timer()
         self._failed: Goal | None = None
         self.clock_bound_s: float | None = None
+        self.controller_delay_s, self.lead_s = 0.0, settings.pointing.lead_s
+        self.goal: Goal = HoldGoal()
+        self._asked: tuple[Job, TrajectoryRequest, int] | None = None
+        self._outdated = self.withheld = False
+        self._flowing_since_tai_ns = tai_ns
         self.reset_position(None, tai_ns)
 
-    def reset_position(self, position_deg: Pair | None, tai_ns: int) -> None:
-        """Start a new trajectory at rest at this position, or at stow if the position is unknown."""
+    def reset_position(self, position_deg: Pair | None, tai_ns: int, may_leap: bool = True) -> None:
+        """Start a new trajectory at rest at this position, or at stow if the position is unknown.
+
+        For a dish just outside the travel it starts at the limit, if it `may_leap` and that way is clear.
+        From anywhere else outside, the way back in is planned like any other.
+        """
         mount = self.settings.mount
+        start_deg = position_deg or mount.stow_deg
         first, second = (
             min(max(angle_deg, axis.min_deg), axis.max_deg)
-            for axis, angle_deg in zip(mount.axes, position_deg or mount.stow_deg, strict=True)
+            for axis, angle_deg in zip(mount.axes, start_deg, strict=True)
         )
+        inside_deg = (first, second)
+        beyond_deg = axis_distance_deg(start_deg, inside_deg)
+        self._way_in: SlewGoal | None = None
+        if beyond_deg <= _ENCODER_NOISE_DEG or (
+            may_leap
+            and beyond_deg <= _SHORT_WAY_DEG
+            and not own_way_is_blocked(mount, start_deg, inside_deg, False, tai_ns)
+        ):
+            start_deg = inside_deg
+        else:
+            self._way_in = SlewGoal(
+                mount.stow_deg if mount.why_forbidden(inside_deg) else inside_deg, Mode.HOLD
+            )
+        self.is_placed = position_deg is not None
         # Holding a position that the dish may not be at would move it.
-        self._knows_position = position_deg is not None and (
-            axis_distance_deg(position_deg, (first, second)) <= _ENCODER_NOISE_DEG
-        )
-        self.trajectory = Trajectory.at_rest((first, second), tai_ns)
-        self._guard = Guard(mount)
+        self._knows_position = self.is_placed and beyond_deg <= _ENCODER_NOISE_DEG
+        self.trajectory = Trajectory.at_rest(start_deg, tai_ns)
+        self._guard = Guard(mount, start_deg)
         self._sent: tuple[AxisState, Mode] | None = None
         self._drop_goal()
 
+    def slew_straight(self, axes_deg: Pair, urgent: bool, tai_ns: int) -> SlewGoal:
+        """Slew from rest along a straight line, which the caller has checked. Returns its goal."""
+        mode = Mode.STOW if urgent else Mode.SLEW
+        line = straight(self.settings.mount, self.end_deg, self._next_tai_ns(tai_ns), axes_deg)
+        self._splice(line.in_modes(mode, Mode.HOLD), tai_ns)
+        self._drop_goal()
+        self.goal = goal = SlewGoal(axes_deg, Mode.HOLD, urgent)
+        return goal
+
+    def replan(self) -> None:
+        """Have the goal planned again, because the settings that it was planned under have changed."""
+        self._asked, self._outdated = None, True
+
     def _drop_goal(self) -> None:
-        self.goal: Goal = HoldGoal()
-        self._asked: tuple[Job, TrajectoryRequest, int] | None = None
+        self.goal, self._asked, self._outdated = HoldGoal(), None, False
 
     @property
     def knows_position(self) -> bool:
@@ -77,6 +120,33 @@ class SetpointGenerator:
     @property
     def has_sent(self) -> bool:
         return self._seq > 0
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it only holds, and has asked for no trajectory."""
+        return isinstance(self.goal, HoldGoal) and not self._asked
+
+    @property
+    def last_heard_tai_ns(self) -> int:
+        """When the setpoints last give the controller a reason to move."""
+        return self._sent_tai_ns + self._valid_ns if self.withheld else self.trajectory.stop_tai_ns
+
+    def flowed_s(self, tai_ns: int) -> float:
+        """For how long a setpoint has been in force without a break. It is 0 if none is."""
+        if self.withheld or not self.has_sent or self._lapsed(tai_ns):
+            return 0.0
+        return max((tai_ns - self._flowing_since_tai_ns) / SECOND_NS, 1e-3)
+
+    def braked_deg(self, tai_ns: int) -> Pair:
+        """Where the axes would come to rest if they braked at this time."""
+        state, _ = self.trajectory.at(tai_ns)
+        first, second = (
+            angle_deg + rate * abs(rate) / (2 * axis.accel_deg_s2)
+            for axis, angle_deg, rate in zip(
+                self.settings.mount.axes, state.position_deg, state.rate_deg_s, strict=True
+            )
+        )
+        return first, second
 
     @property
     def mode(self) -> Mode:
@@ -124,6 +194,8 @@ class SetpointGenerator:
 
     def set_goal(self, goal: Goal, signals: SignalLog | None, tai_ns: int) -> None:
         """Make the trajectory serve this goal, by braking or by asking for a job. It is cheap if it does."""
+        if self._way_in and isinstance(goal, TrackGoal):
+            goal, signals = self._way_in, None  # a contact is planned only from within the travel
         if self._asked and self._asked[1].goal != goal:
             self._asked = None
         if self._failed and self._failed != goal:
@@ -133,7 +205,7 @@ class SetpointGenerator:
             if not isinstance(self.goal, HoldGoal):
                 self._brake(self._next_tai_ns(tai_ns))
             return
-        needed = goal != self.goal or (signals and signals.is_review_due(tai_ns))
+        needed = goal != self.goal or self._outdated or (signals and signals.is_review_due(tai_ns))
         if needed and not self._asked and (not self._failed or self._retry.due(_RETRY_S, tai_ns)):
             self._request_trajectory(goal, signals.batch() if signals else None, tai_ns)
 
@@ -143,10 +215,12 @@ class SetpointGenerator:
         margin_s = self._latency[type(goal)].margin_s(tai_ns)
         if new_contact:
             margin_s = max(margin_s, _NEW_CONTACT_MARGIN_S)
+        margin_s += min(max(self._wanted_lead_s - self.lead_s, 0.0), margin_s)  # the lead grows meanwhile
         handover_tai_ns = self._next_tai_ns(tai_ns) + ns_from_s(margin_s)
         state, _ = self.trajectory.at(handover_tai_ns)
+        is_correction = goal == self.goal and not self._outdated
         request = TrajectoryRequest(
-            self.settings, goal, state, handover_tai_ns, batch, goal == self.goal, self.clock_bound_s
+            self.settings, goal, state, handover_tai_ns, batch, is_correction, self.clock_bound_s
         )
         self._asked = (Job(request), request, tai_ns)
         self._outbox.add(self._asked[0])
@@ -172,6 +246,7 @@ class SetpointGenerator:
                 return None
             self._splice(result.trajectory, tai_ns)
         self.goal, self._failed, self._knows_position = request.goal, None, True
+        self.is_placed, self._outdated = True, False
         self._alarms.set(AlarmCode.NO_PATH, None, tai_ns)
         return result
 
@@ -197,22 +272,35 @@ class SetpointGenerator:
 
     def _next_tai_ns(self, tai_ns: int) -> int:
         """The first instant that no setpoint has been sent for."""
-        return max(self._sent_tai_ns, tai_ns + ns_from_s(self.settings.pointing.lead_s))
+        return max(self._sent_tai_ns, tai_ns + ns_from_s(self.lead_s))
+
+    @property
+    def _wanted_lead_s(self) -> float:
+        pointing = self.settings.pointing
+        needed_s = self.controller_delay_s + 1 / pointing.rate_hz if self.controller_delay_s else 0.0
+        return max(pointing.lead_s, min(needed_s, _MOST_LEAD_S))
+
+    def _adjust_lead(self) -> None:
+        """Change the lead a little at a time, so that the setpoints leave no gap and never go back."""
+        most_s = _LEAD_CHANGE / self.settings.pointing.rate_hz
+        self.lead_s = min(max(self._wanted_lead_s, self.lead_s - most_s), self.lead_s + most_s)
 
     def on_clock_jump(self, jump_ns: int, tai_ns: int) -> None:
         """Move the trajectory onto the new time scale and brake. The goal is then planned again."""
         self.trajectory = replace(self.trajectory, knots_tai_ns=self.trajectory.knots_tai_ns + jump_ns)
         self._sent_tai_ns += jump_ns
-        self._guard = Guard(self.settings.mount)
+        self._flowing_since_tai_ns += jump_ns
+        self._guard = Guard(self.settings.mount, self.axes_deg(self._sent_tai_ns))
         self._brake(self._next_tai_ns(tai_ns))
 
     def next_setpoint(self, stopped: bool, tai_ns: int) -> Pointing | None:
         """The setpoint to publish now, if one is due and the guard allows it."""
         pointing = self.settings.pointing
-        for_tai_ns = tai_ns + ns_from_s(pointing.lead_s) + _MILLISECOND_NS // 2
+        self._adjust_lead()
+        for_tai_ns = tai_ns + ns_from_s(self.lead_s) + _MILLISECOND_NS // 2
         for_tai_ns -= for_tai_ns % _MILLISECOND_NS  # the angles are for the time as it is written
         since_s = (for_tai_ns - self._sent_tai_ns) / SECOND_NS
-        if since_s <= 0 or not self._knows_position:
+        if since_s <= 0 or self.withheld or not self._knows_position:
             return None
         state, mode = now = self.trajectory.at(for_tai_ns)
         resting = now == self._sent and mode is not Mode.TRACK
@@ -221,6 +309,10 @@ class SetpointGenerator:
         if reason := self._guard.refusal(for_tai_ns, state):
             self._on_guard_refusal(reason, tai_ns)
             return None
+        if self._sent is None or self._lapsed(tai_ns):
+            self._flowing_since_tai_ns = tai_ns
+        if self._way_in and not self.settings.mount.why_forbidden(state.position_deg):
+            self._way_in = None
         self._sent, self._sent_tai_ns, self._seq = now, for_tai_ns, self._seq + 1
         names = self.settings.mount.axis_names
         return Pointing(
@@ -239,9 +331,11 @@ class SetpointGenerator:
         self._alarms.flash(AlarmCode.COMMAND_REFUSED, reason, tai_ns)
         goal = self.goal
         if self._sent is None:
-            self.reset_position(None, tai_ns)
+            self.reset_position(
+                self.axes_deg(self.trajectory.start_tai_ns) if self.is_placed else None, tai_ns
+            )
         elif isinstance(goal, HoldGoal):
-            self.reset_position(self._sent[0].position_deg, tai_ns)
+            self.reset_position(self._sent[0].position_deg, tai_ns, may_leap=False)
         else:
             self._brake(self._sent_tai_ns)
         if not isinstance(goal, HoldGoal):

@@ -7,6 +7,7 @@ from tracker.control.position.feedback import PositionReading
 from tracker.control.state import OperatingState
 from tracker.mount.axes import Mode, Pair
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.latches import Latches
 from tracker.protocol.messages import SignalStatus
 from tracker.scheduling.contact import Contact
 from tracker.settings.settings import Settings
@@ -21,6 +22,8 @@ class Snapshot:
     state: OperatingState
     online: bool
     stopped: bool
+    latches: Latches
+    stop_fault: tuple[AlarmCode, str] | None  # the alarm of a fault that has stopped the dish
     clock: ClockReading
     clock_is_doubtful: bool
     windy: bool

@@ -1,14 +1,6 @@
 """The station's one state machine. The state follows from the conditions, so no transition can be missed.
 
-Invariants, which the tests check on every setpoint of a simulated week:
-
-1. Every setpoint is finite, and within the mount's travel, rates, accelerations and masks.
-2. Setpoints continue from one another. They restart only from a reported position or a jump of the clock,
-   and after a silence they go on from where they ceased.
-3. STOPPED brakes at once and then never moves, whatever else happens. Only `reset` ends it.
-4. WIND and MAINTENANCE move only to stow.
-5. No setpoint is sent while OFFLINE, and none is sent late.
-6. Every `aos` event is followed by one `los`.
+The invariants that the states keep are in docs/architecture.md.
 """
 
 from enum import StrEnum
@@ -32,7 +24,8 @@ def decide(conditions: dict[OperatingState, bool]) -> OperatingState:
     return next((state for state in OperatingState if conditions.get(state)), OperatingState.AUTO)
 
 
-SHUTTING_DOWN = "The daemon is shutting down. Try again later."
+TRY_LATER = "again later."  # ends each refusal that is not remembered
+SHUTTING_DOWN = f"The daemon is shutting down. Try {TRY_LATER}"
 _POINTING_ACTIONS = frozenset({"goto", "track", "scan"})
 _REFUSED = {
     OperatingState.STOPPED: (

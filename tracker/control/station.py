@@ -4,6 +4,7 @@ Each input changes the conditions. The conditions decide the operating state, th
 and the `SetpointGenerator` makes the trajectory serve that goal.
 """
 
+import contextlib
 from dataclasses import replace
 from typing import assert_never
 
@@ -14,6 +15,8 @@ from tracker.control.alarms import Alarms
 from tracker.control.commands import CommandContext, CommandHandler
 from tracker.control.effects import Effect, Job, Outbox, SettingsAdopted
 from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
+from tracker.control.interlocks import Interlocks
+from tracker.control.latches import HeardStatus, LatchKeeper
 from tracker.control.lifecycle import ContactLifecycle
 from tracker.control.position.monitor import PositionMonitor
 from tracker.control.queue import ContactQueue
@@ -28,8 +31,8 @@ from tracker.control.snapshot import Snapshot, Waits
 from tracker.control.state import SHUTTING_DOWN, OperatingState, decide
 from tracker.control.status import StatusPublisher, SunDirection, TrackingStatus
 from tracker.control.timer import Timer
-from tracker.control.weather import WeatherMonitor
 from tracker.earth.timescales import ns_from_s
+from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Mode
 from tracker.protocol import messages
@@ -37,6 +40,7 @@ from tracker.protocol.alarms import AlarmCode
 from tracker.settings.settings import Settings
 
 _UPDATE_EVERY_S = 0.19
+_MOST_STATE_BYTES = 32_768
 
 
 class Station:
@@ -52,16 +56,16 @@ class Station:
         self._outbox = outbox = Outbox(self._simulated)
         self._alarms = Alarms(outbox)
         self._setpoints = SetpointGenerator(settings, outbox, self._alarms, self._simulated, tai_ns)
-        self._setpoints.reset_position(saved.position_deg, tai_ns)
-        self._position = PositionMonitor(
-            self._setpoints, outbox, self._simulated, saved.feedback_wraps, tai_ns
-        )
+        self._position = PositionMonitor(self._setpoints, outbox, self._simulated, saved, tai_ns)
+        self._supervisor, self._instance = self._position.supervisor, instance
         self._queue = ContactQueue(outbox, self._alarms)
-        self._commands = CommandHandler(saved, self._queue, outbox, tai_ns)
+        self._latches = LatchKeeper(saved, instance, outbox, tai_ns)
+        self._commands = CommandHandler(saved, self._latches, self._queue, outbox, tai_ns)
         self._contacts = ContactLifecycle(self._commands, outbox)
         self._receiver, self._contact_topic = ReceiverMonitor(self._simulated, tai_ns), ContactTopic(outbox)
         self._reporter = Reporter(self._receiver, outbox, self._simulated, tai_ns)
-        self._weather = WeatherMonitor(saved.orders.windy, tai_ns)
+        self._interlocks = Interlocks(saved, self._latches, self._commands, tai_ns)
+        self._weather = self._interlocks.weather
         self._status, self._sun = StatusPublisher(outbox, instance, speed or 1.0), SunDirection(speed or 1.0)
         self._clock = ClockReading("unverified", 0.0, None, "The clock has not been checked yet.")
         self._state = OperatingState.OFFLINE
@@ -92,14 +96,16 @@ class Station:
                 self._awaits_position = waiting
                 if not waiting or self._update_timer.due(_UPDATE_EVERY_S, tai_ns):
                     self._update(tai_ns)
-            case inputs.StopInherited():
-                self._commands.stop(tai_ns)
+            case inputs.LatchesRead(latches):
+                self._interlocks.merge(latches, self._settings.weather, tai_ns)
                 self._update(tai_ns)
             case inputs.ClockChecked(reading, new_clock):
                 self._on_clock_checked(reading, new_clock, tai_ns)
             case inputs.ClockJumped(jump_ns):
                 self._outbox.log("warning", "time corrected", by_s=round(jump_ns / 1e9, 3))
                 self._setpoints.on_clock_jump(jump_ns, tai_ns)
+                self._supervisor.on_clock_jump(jump_ns)
+                self._weather.on_clock_jump(jump_ns)
                 self._queue.mark_outdated()
             case inputs.SettingsReloaded(settings):
                 self._next_settings = settings
@@ -132,6 +138,16 @@ class Station:
         """After `ShutdownRequested`: whether the dish has had every setpoint that it needs to stop."""
         return not self._online or self._setpoints.at_rest(tai_ns)
 
+    def must_stow(self, tai_ns: int) -> bool:
+        """Whether a gale or a standing `stow` calls for a stow that the dish has yet to complete."""
+        if self._latches.stopped or not (self._latches.is_set("wind") or self._latches.is_set("stow")):
+            return False
+        setpoints, reading = self._setpoints, self._position.fresh_reading(tai_ns)
+        is_told = setpoints.mode is Mode.STOW and setpoints.at_rest(tai_ns) and setpoints.flowed_s(tai_ns)
+        return not is_told or (
+            reading is not None and reading.following_error_deg > self._supervisor.astray_deg
+        )
+
     def waits(self) -> Waits:
         """What the station is waiting for."""
         return Waits(
@@ -143,13 +159,15 @@ class Station:
 
     def snapshot(self, tai_ns: int) -> Snapshot:
         """How the station stands now."""
-        settings, setpoints, feedback = self._settings, self._setpoints, self._position.feedback
+        settings, setpoints = self._settings, self._setpoints
         return Snapshot(
             tai_ns=tai_ns,
             settings=settings,
             state=self._state,
             online=self._online,
             stopped=self._commands.stopped,
+            latches=self._latches.latches,
+            stop_fault=self._latches.fault,
             clock=self._clock,
             clock_is_doubtful=self._clock_is_doubtful,
             windy=self._weather.windy,
@@ -159,8 +177,8 @@ class Station:
             axes_deg=setpoints.axes_deg(tai_ns),
             knows_position=setpoints.knows_position,
             at_rest=setpoints.at_rest(tai_ns),
-            reading=feedback.fresh(settings.feedback.silence_s, tai_ns),
-            feedback_faults=feedback.faults(settings.feedback.silence_s, settings.feedback.required, tai_ns),
+            reading=self._position.fresh_reading(tai_ns),
+            feedback_faults=self._position.faults(tai_ns),
             sun_deg=self._sun.az_el_deg(settings.site, tai_ns),
             contact=self._contacts.contact,
             target=setpoints.target,
@@ -180,7 +198,7 @@ class Station:
         """Go back to the last setpoint after an outage or a stall of our own: the dish has not gone on."""
         if self._setpoints.has_left_dish_behind(tai_ns):
             self._setpoints.abandon_goal(tai_ns)
-            self._position.may_have_missed_setpoints = True
+            self._supervisor.on_setpoints_missed()
 
     def _on_message(self, message: inputs.MessageReceived, tai_ns: int) -> None:
         leaf, payload, retained = message.leaf, message.payload, message.retained
@@ -190,9 +208,13 @@ class Station:
                 self._update(tai_ns)
             elif leaf == "weather" and payload:
                 self._on_weather(payload, retained, tai_ns)
+            elif leaf == "status" and payload:
+                self._on_status(payload, tai_ns)
+            elif leaf == "rotator/state":
+                self._on_rotator_state(payload, tai_ns)
             elif leaf == "rotator/position" and payload and not retained:
                 position = messages.decode(payload, messages.Position)
-                reading = self._position.on_position(position, self._commands.stopped, tai_ns)
+                reading = self._position.on_position(position, tai_ns)
                 if reading:
                     self._reporter.on_position(reading.axes_deg, reading.tai_ns)
             elif leaf == "signal" and payload and not retained:
@@ -212,13 +234,37 @@ class Station:
                 self._contacts.active.on_signal(signal, self._position, tai_ns)
 
     def _on_weather(self, payload: bytes, retained: bool, tai_ns: int) -> None:
+        windy = self._weather.windy
         try:
-            self._weather.on_message(payload, retained, self._settings.weather, tai_ns)
+            self._interlocks.on_weather(payload, retained, self._settings.weather, tai_ns)
         finally:  # a gale counts even in a message that is otherwise wrong
-            if self._weather.windy != self._commands.orders.windy:
-                self._commands.orders.windy = self._weather.windy
-                self._commands.save_orders()
+            if self._weather.windy != windy:
                 self._update(tai_ns)
+
+    def _on_status(self, payload: bytes, tai_ns: int) -> None:
+        """Take over another daemon's latches and position, and hand it any latch that it lacks."""
+        status = HeardStatus.read(payload)
+        if not status or status.instance == self._instance or status.simulated or self._simulated:
+            return
+        self._interlocks.on_status(status, self._settings.weather, tai_ns)
+        if status.axes_deg and status.instance:
+            with contextlib.suppress(InputError):
+                codes = {alarm.code for alarm in status.alarms}
+                self._position.on_predecessor(status.axes_deg, codes, parse_time(status.time), tai_ns)
+        self._update(tai_ns)
+        if status.instance and not self._online and self._latches.holds_more_than(status.all_latches()):
+            self._status.hand_over_latches(self.snapshot(tai_ns), self._alarms.standing)
+
+    def _on_rotator_state(self, payload: bytes, tai_ns: int) -> None:
+        state = messages.decode(payload, messages.RotatorState, _MOST_STATE_BYTES) if payload else None
+        if state and not (state.simulated if self._simulated else self._position.believes(state.simulated)):
+            return  # a rehearsal has nothing to do with the real dish, nor that with a simulator
+        self._position.on_rotator_state(state)
+        before = self._latches.latches
+        if state and state.latches and not state.simulated:
+            self._interlocks.merge(state.latches, self._settings.weather, tai_ns, from_controller=True)
+        if self._latches.latches != before:
+            self._update(tai_ns)
 
     def _on_job_finished(self, job: Job, outcome: JobOutcome, tai_ns: int) -> None:
         if isinstance(job.request, TrajectoryRequest):
@@ -234,8 +280,9 @@ class Station:
 
     def _on_broker_changed(self, online: bool, tai_ns: int) -> None:
         if not online:
-            self._position.may_have_missed_setpoints = True
+            self._supervisor.on_setpoints_missed()
         self._online = online
+        self._interlocks.on_broker_changed(online, self._settings.weather, tai_ns)
         self._outbox.set_online(False)  # so that what is sent again on return is already up to date
         self._update(tai_ns)
         self._publish_status(self.snapshot(tai_ns))
@@ -259,6 +306,7 @@ class Station:
     def _update(self, tai_ns: int) -> None:
         """Bring everything into line with the conditions. It is cheap when nothing has changed."""
         self._adopt_settings(tai_ns)
+        self._supervise_dish(tai_ns)
         orders = self._commands.orders
         contact = self._queue.advance(orders.tracks_by_order, self._contacts.contact, tai_ns)
         self._contacts.switch_to(None if self._closing else contact, self._settings, tai_ns)
@@ -283,8 +331,18 @@ class Station:
         if self._status.headline_changed(now, self._alarms.standing):
             self._publish_status(now)
 
+    def _supervise_dish(self, tai_ns: int) -> None:
+        supervisor = self._supervisor
+        supervisor.update(self._commands.stopped, self._weather.windy, tai_ns)
+        fault, supervisor.fault = supervisor.fault, None
+        if fault and not self._commands.stopped:
+            self._commands.stop(tai_ns, fault)
+            supervisor.update(True, self._weather.windy, tai_ns)
+
     def _serve(self, goal: Goal, tai_ns: int) -> None:
         """Hand the goal to the setpoint generator, or a hold if it cannot be pursued now."""
+        if self._supervisor.goal and not self._closing:
+            goal = self._supervisor.goal
         if not self._commanding and goal != self._setpoints.goal:
             # A trajectory outlives a short outage, but no other is begun.
             self._setpoints.abandon_goal(tai_ns)
@@ -397,6 +455,8 @@ class Station:
             self._setpoints.axes_deg(tai_ns),
             self._sun.az_el_deg(self._settings.site, tai_ns),
             self._contacts.contact,
+            self._clock_is_doubtful,
+            self._simulated,
         )
 
     def _publish_status(self, now: Snapshot) -> None:
@@ -422,8 +482,9 @@ class Station:
         self._settings = setpoints.settings = new if new_mount else replace(new, mount=old.mount)
         self._next_settings = None
         if new_mount:
-            position_deg = setpoints.axes_deg(tai_ns) if setpoints.knows_position else None
-            setpoints.reset_position(position_deg, tai_ns)
+            position_deg = setpoints.axes_deg(tai_ns) if setpoints.is_placed else None
+            setpoints.reset_position(position_deg, tai_ns, may_leap=False)
+            self._supervisor.on_setpoints_missed()
         if new.site != old.site:
             self._queue.clear()
         self._queue.mark_outdated()

@@ -4,8 +4,9 @@ from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
-from tracker.control.effects import Outbox
+from tracker.control.effects import Delivery, Outbox, Publish
 from tracker.control.position.monitor import sky_deg
 from tracker.control.snapshot import Snapshot
 from tracker.control.timer import Timer
@@ -71,8 +72,11 @@ class StatusPublisher:
         self._outbox.publish_retained("info", info)
 
     def headline_changed(self, now: Snapshot, alarms: list[Alarm]) -> bool:
-        """Whether the state, mode, target or alarms differ from the last call. Such news should not wait."""
-        old, self._headline = self._headline, (now.state, now.mode, now.target, *(it.code for it in alarms))
+        """Whether the state, mode, target, latches or alarms have changed. Such news should not wait."""
+        old, self._headline = (
+            self._headline,
+            (now.state, now.mode, now.target, now.latches, *(it.code for it in alarms)),
+        )
         return old != self._headline
 
     def publish_status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> None:
@@ -87,6 +91,14 @@ class StatusPublisher:
             now.clock.detail,
         )
         self._outbox.publish_retained("clock", clock)
+
+    def hand_over_latches(self, now: Snapshot, alarms: list[Alarm]) -> None:
+        """Tell the daemon that commands of our latches, though we do not command.
+
+        It goes on `status`, which every installed access list allows. With no `instance` it claims nothing.
+        """
+        status = self._status(now, alarms, TrackingStatus(None, None, None))
+        self._outbox.add(Publish("status", structs.replace(status, instance=""), Delivery.EVENT))
 
     def _status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> Status:
         mount, reading = now.settings.mount, now.reading
@@ -112,6 +124,7 @@ class StatusPublisher:
             ticks_skipped=self._ticks_skipped,
             lost_s=round(now.lost_s, 2),
             speed=self._speed,
+            latches=now.latches,
             signal=now.signal,
         )
 

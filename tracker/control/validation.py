@@ -47,7 +47,7 @@ def read_command(payload: bytes) -> Command:
     given = {name for name, value in msgspec.structs.asdict(command).items() if value not in (None, "")}
     if missing := [name for name in needed if name not in given]:
         raise InputError(f"{action} needs {' and '.join(missing)}.")
-    if extra := given - {"action", "id", *needed, *allowed}:
+    if extra := given - {"action", "id", "expires", *needed, *allowed}:
         raise InputError(f"{action} takes no {' or '.join(sorted(extra))}.")
     return msgspec.structs.replace(command, action=action)
 

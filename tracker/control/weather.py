@@ -26,6 +26,7 @@ class WeatherMonitor:
         self.windy = windy
         self.wind_m_s: float | None = None
         self._wind_tai_ns = tai_ns
+        self._gust_tai_ns: int | None = None
         self._calm_since_tai_ns: int | None = None
         self._air: dict[str, tuple[float, int]] = {}
         self._atmosphere: Atmosphere | None = None
@@ -55,12 +56,28 @@ class WeatherMonitor:
 
     def _on_wind(self, wind_m_s: float, limits: WeatherSection, tai_ns: int) -> None:
         if wind_m_s > limits.wind_limit_m_s:
-            self.windy, self._calm_since_tai_ns = True, None
+            self.assume_gale()
+            self._gust_tai_ns = tai_ns
         elif self._calm_since_tai_ns is None or self._quiet_s(tai_ns) > limits.silence_s:
             self._calm_since_tai_ns = tai_ns
         elif (tai_ns - self._calm_since_tai_ns) / SECOND_NS >= limits.calm_s:
             self.windy = False
         self.wind_m_s, self._wind_tai_ns = wind_m_s, tai_ns
+
+    def assume_gale(self) -> None:
+        """Set the latch, and begin the wait for a spell of calm again."""
+        self.windy, self._calm_since_tai_ns = True, None
+
+    def release(self, limits: WeatherSection, tai_ns: int) -> None:
+        """Clear the latch on the word of another that has seen a spell of calm, unless we know better."""
+        if self._gust_tai_ns is None or (tai_ns - self._gust_tai_ns) / SECOND_NS >= limits.calm_s:
+            self.windy = False
+
+    def on_clock_jump(self, jump_ns: int) -> None:
+        """A correction of our clock is no spell of calm."""
+        self._wind_tai_ns += jump_ns
+        self._calm_since_tai_ns = self._calm_since_tai_ns and self._calm_since_tai_ns + jump_ns
+        self._gust_tai_ns = self._gust_tai_ns and self._gust_tai_ns + jump_ns
 
     def is_silent(self, limits: WeatherSection, tai_ns: int) -> bool:
         """Whether wind readings are expected, and have stopped coming."""

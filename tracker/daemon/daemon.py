@@ -2,10 +2,11 @@
 
 import asyncio
 import gc
+import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -25,6 +26,7 @@ from tracker.control.effects import (
     StoreProgress,
     StoreReport,
 )
+from tracker.control.goals import SlewGoal
 from tracker.control.requests import JobOutcome, ScheduleRequest, TrajectoryRequest
 from tracker.control.saved import SavedState
 from tracker.control.station import Station
@@ -33,7 +35,7 @@ from tracker.daemon.ticker import LiveTicker, RehearsalTicker
 from tracker.earth import iers
 from tracker.errors import InputError
 from tracker.integrations.publisher import Packet, Publisher
-from tracker.jobs.dispatch import DownloadRequest, JobRequest, ReloadRequest
+from tracker.jobs.dispatch import DownloadRequest, JobRequest, ReloadRequest, outcome_of
 from tracker.jobs.reload import check_usable
 from tracker.jobs.worker import Worker, Workers
 from tracker.protocol.alarms import AlarmCode
@@ -42,10 +44,12 @@ from tracker.runtime.waiting import wait_at_most
 from tracker.settings.settings import Settings
 from tracker.sources import catalogue, refresh
 from tracker.store import files
+from tracker.store.latches import read_latches
 from tracker.store.report_writer import ReportWriter, load_reports
 from tracker.store.writer import StateWriter
 
 _FIRST_SCHEDULE_S = 8.0  # after this, go online without it: wind and operators must be obeyed
+_LISTEN_S, _LAST_STOW_CROSSINGS = 1.5, 3  # before a station that cannot track gives up
 _FILES_EVERY_S, _DOWNLOAD_EVERY_S = 2.0, 600.0
 _MOST_WARNINGS = 200  # remembered, so that each is logged once
 _LATE_SHARE = 0.05  # of a second's ticks skipped, for an alarm
@@ -75,11 +79,12 @@ class Daemon:
             lambda problem: self._alarm(AlarmCode.REPORT_UNSTORED, problem),
         )
         self._jobs: dict[type, asyncio.Queue[Job]] = {
-            kind: asyncio.Queue(1) for kind in (TrajectoryRequest, ScheduleRequest)
+            kind: asyncio.Queue(1) for kind in (SlewGoal, TrajectoryRequest, ScheduleRequest)
         }
         self._replies: deque[Packet] = deque(maxlen=1000)
         self._held_logs: list[Log] | None = []
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._unable_to_track: str | None = None
         self._warned: set[str] = set()
         self._scheduled, self._download = asyncio.Event(), asyncio.Event()
 
@@ -129,8 +134,9 @@ class Daemon:
         gc.freeze()  # a full collection of all that was imported would cost several ticks
 
     async def _serve(self) -> None:
-        self._fingerprint = catalogue.fingerprint(self._settings)
+        self._fingerprint, self._began_s = catalogue.fingerprint(self._settings), time.monotonic()
         self._handle(inputs.Update())
+        self._spawn(self._serve_slews())
         self._spawn(self._serve_jobs(TrajectoryRequest, self._workers.trajectory))
         self._spawn(self._serve_jobs(ScheduleRequest, self._workers.schedule))
         self._spawn(self._writer.run())
@@ -143,15 +149,19 @@ class Daemon:
         await self._writer.wait_written(2.0)
         await self._reports.wait_written(6.0)
         await self._session.leave()
+        if self._unable_to_track:
+            raise InputError(self._unable_to_track)
         structlog.get_logger().info("stopped")
         self._ended.set_result(None)
 
     async def _go_online(self) -> None:
-        """Wait for the first schedule, then join the election.
+        """Wait for the first schedule, then join the election. A stow does not wait for it.
 
         Logs are held until then, so that a station that can never track says so in one message.
         """
-        await wait_at_most(self._scheduled, _FIRST_SCHEDULE_S)
+        await self._until(lambda: self._scheduled.is_set() or self._must_stow(), _FIRST_SCHEDULE_S)
+        if self._unable_to_track and not await self._until(self._must_stow, _LISTEN_S):
+            raise InputError(self._unable_to_track)
         held, self._held_logs = self._held_logs or [], None
         for log in held:
             self._log(log)
@@ -165,7 +175,29 @@ class Daemon:
             self._spawn(loop_task())
         await self._session.run_election(self._take_over)
 
+    async def _close_once_stowed(self) -> None:
+        """End a daemon that can never track, but not before it has stowed the dish if it must."""
+        await self._until(lambda: self._held_logs is None, math.inf)
+        await self._until(lambda: self._session.online or not self._must_stow(), math.inf)
+        await self._until(
+            lambda: not self._must_stow(), _LAST_STOW_CROSSINGS * self._settings.mount_crossing_s
+        )
+        await asyncio.sleep(_LISTEN_S)  # for the controller to settle
+        self._closing.set()
+
+    def _must_stow(self) -> bool:
+        return self._station.must_stow(self._ticker.now_tai_ns())
+
+    @staticmethod
+    async def _until(condition: Callable[[], bool], patience_s: float) -> bool:
+        until_s = time.monotonic() + patience_s
+        while not condition() and time.monotonic() < until_s:  # noqa: ASYNC110 - any condition will do
+            await asyncio.sleep(0.02)
+        return condition()
+
     def _take_over(self) -> None:
+        if self._live:
+            self._handle(inputs.LatchesRead(read_latches(self._settings.state_dir, [])))
         self._writer.take_over()
         self._reports.take_over()
 
@@ -201,8 +233,9 @@ class Daemon:
                 self._replies += self._publisher.packets(effect, tai_ns)
             case Publish():
                 self._send(self._publisher.packets(effect, tai_ns))
-            case Job():
-                if (waiting := self._jobs[type(effect.request)]).full():
+            case Job(request):
+                is_slew = isinstance(request, TrajectoryRequest) and isinstance(request.goal, SlewGoal)
+                if (waiting := self._jobs[SlewGoal if is_slew else type(request)]).full():
                     waiting.get_nowait()
                 waiting.put_nowait(effect)
             case Log():
@@ -234,20 +267,32 @@ class Daemon:
         self._send(self._replies)
         self._replies.clear()
 
+    async def _serve_slews(self) -> None:
+        while True:
+            job = await self._jobs[SlewGoal].get()
+            outcome = await asyncio.to_thread(outcome_of, job.request)
+            self._log_outcome(outcome)
+            self._handle(inputs.JobFinished(job, outcome))
+
     async def _serve_jobs(self, kind: type, worker: Worker) -> None:
         while True:
             job = await self._jobs[kind].get()
             outcome = await self._run_job(worker, job.request)
             if kind is ScheduleRequest and not self._scheduled.is_set():
-                if self._held_logs is not None and outcome.value and outcome.value.why_unable_to_track:
-                    raise InputError(f"{self._settings.path}: {outcome.value.why_unable_to_track}")
+                in_time = time.monotonic() < self._began_s + _FIRST_SCHEDULE_S
+                if in_time and outcome.value and outcome.value.why_unable_to_track:
+                    self._unable_to_track = f"{self._settings.path}: {outcome.value.why_unable_to_track}"
+                    self._spawn(self._close_once_stowed())
                 self._scheduled.set()
             self._handle(inputs.JobFinished(job, outcome))
             if kind is ScheduleRequest and self._jobs[kind].empty():
                 await worker.release()
 
     async def _run_job(self, worker: Worker, request: JobRequest) -> JobOutcome:
-        outcome = await worker.run(request)
+        self._log_outcome(outcome := await worker.run(request))
+        return outcome
+
+    def _log_outcome(self, outcome: JobOutcome) -> None:
         for warning in outcome.warnings:
             if warning not in self._warned:
                 if len(self._warned) >= _MOST_WARNINGS:
@@ -256,7 +301,6 @@ class Daemon:
                 self._log(Log("warning", warning, {}))
         if outcome.traceback:
             self._log(Log("error", "planning failed", {"exception": outcome.traceback}))
-        return outcome
 
     async def _publish_status(self) -> None:
         ticker, skipped = self._ticker, 0

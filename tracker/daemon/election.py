@@ -6,12 +6,12 @@ from tracker.errors import InputError
 from tracker.protocol.messages import decode
 
 _RETAINED_WAIT_S = 0.15
+_RETURN_WAIT_S = 0.7  # a daemon that has lost its broker tries again four times a second
 _HEARTBEAT_WAIT_S = 2.5  # a live daemon publishes its status every second
 
 
 class _Heartbeat(msgspec.Struct):
     instance: str = ""
-    state: str = ""
     simulated: bool = False
 
 
@@ -20,6 +20,7 @@ class Election:
 
     On every connection a daemon listens before it commands. Whoever is already commanding keeps the station.
     If two start together the older `instance` wins, and a rehearsal always gives way to a live daemon.
+    A broker with no `status` may have restarted, so a newcomer gives the last daemon time to return.
     """
 
     def __init__(self, instance: str, simulated: bool) -> None:
@@ -29,7 +30,7 @@ class Election:
         self._last_was_ours = False
         self.won = False
         self.lost = False
-        self._other_stopped = False  # when another daemon last spoke
+        self._is_newcomer = True  # it has neither commanded, nor heard a status
 
     def on_connect(self, monotonic_s: float) -> None:
         self._connected_s, self._said_online, self._last_was_ours = monotonic_s, False, False
@@ -47,25 +48,21 @@ class Election:
         except InputError:
             return
         rank = (other.simulated, other.instance)
+        self._is_newcomer = False
         if rank == self._rank:
             self._last_was_ours = True
             return
-        if not (other.simulated or self._rank[0]):
-            self._other_stopped = other.state == "stopped"
         outranked = rank < self._rank or (not self.won and other.simulated <= self._rank[0])
         if other.instance and outranked and not retained:
             self.won, self.lost = False, True
-
-    def inherit_stop(self) -> bool:
-        """True once, when we have won and the daemon that commanded before us was stopped."""
-        inherited = self.won and self._other_stopped
-        self._other_stopped &= not inherited
-        return inherited
 
     def try_win(self, monotonic_s: float) -> bool:
         """True at the moment that we win, having listened for long enough."""
         if self.won or self.lost or self._connected_s is None:
             return False
-        suspicious = self._said_online and not self._last_was_ours
-        self.won = monotonic_s - self._connected_s >= (_HEARTBEAT_WAIT_S if suspicious else _RETAINED_WAIT_S)
+        wait_s = _RETURN_WAIT_S if self._is_newcomer else _RETAINED_WAIT_S
+        if self._said_online and not self._last_was_ours:
+            wait_s = _HEARTBEAT_WAIT_S
+        self.won = monotonic_s - self._connected_s >= wait_s
+        self._is_newcomer &= not self.won
         return self.won

@@ -33,7 +33,7 @@ class BrokerSession:
         on_home_assistant: Callable[[], None],
     ) -> None:
         self._name, self._handle, self._on_home_assistant = settings.name, handle, on_home_assistant
-        self._leaves = {topic(self._name, leaf): leaf for leaf in (*INPUT_LEAVES, "status", "availability")}
+        self._leaves = {topic(self._name, leaf): leaf for leaf in (*INPUT_LEAVES, "availability")}
         if settings.mqtt.home_assistant:
             self._leaves[_HOME_ASSISTANT_TOPIC] = _HOME_ASSISTANT_TOPIC
         self._availability = topic(self._name, "availability")
@@ -61,7 +61,6 @@ class BrokerSession:
             waiting = now_s < self._position_by_s
             self._handle(inputs.PositionAwaited(waiting))
             if election.try_win(now_s):
-                self._inherit_stop()
                 if not self._has_won:
                     on_first()
                 self._has_won = True
@@ -72,6 +71,7 @@ class BrokerSession:
             else:
                 await self._changed.wait()
                 self._changed.clear()
+        await self.client.flush(1.0)  # any latches that we have handed over
         raise TrackerError(
             f"Another daemon is commanding the station {self._name!r} on this broker, so this one will not. "
             "Stop the other first, or give this one its own station.name."
@@ -88,10 +88,6 @@ class BrokerSession:
         if self._election.won:
             self.client.publish(self._availability, b"offline", retain=True, qos=1)
             await self.client.flush(2.0)
-
-    def _inherit_stop(self) -> None:
-        if self._election.inherit_stop():
-            self._handle(inputs.StopInherited())
 
     def _position_wait_s(self) -> float:
         """How long to wait after connecting for the rotator to report where it is."""
@@ -114,11 +110,11 @@ class BrokerSession:
         if leaf == "status":
             had_won = election.won
             election.on_status(payload, retained)
-            self._inherit_stop()
             if election.lost:
                 self._changed.set()
                 if had_won:
                     self._handle(inputs.BrokerChanged(False))
+            self._handle(inputs.MessageReceived(leaf, payload, retained))
         elif leaf == "availability":
             election.on_availability(payload)
             if election.won and payload != b"online" and not self._leaving:  # a rival's will, or our old one

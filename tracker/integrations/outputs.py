@@ -25,6 +25,7 @@ class Outputs:
     def __init__(self, sections: Sequence[OutputSection], axis_names: tuple[str, str]) -> None:
         self._axis_names = axis_names
         self._outputs = []
+        self._last: Pointing | None = None
         for index, section in enumerate(sections):
             try:
                 self._outputs.append(_Output(section, axis_names))
@@ -35,6 +36,9 @@ class Outputs:
         """The topics and payloads to publish with this setpoint, never retained. A rehearsal has none."""
         if pointing.simulated or not self._outputs:
             return []
+        last, self._last = self._last, pointing
+        if pointing.stopped and not _continues_brake(last, pointing):
+            self.forget()  # and so stay silent until the stop is lifted
         axes_deg = pointing.axes_deg(self._axis_names)
         return [
             (output.section.topic, output.render(pointing))
@@ -46,6 +50,21 @@ class Outputs:
         """Forget what was sent, after an outage. It may never have arrived, so no deadband applies."""
         for output in self._outputs:
             output.sent_deg = None
+
+
+def _continues_brake(last: Pointing | None, pointing: Pointing) -> bool:
+    """Whether a stopped setpoint follows on from one that was in force. The daemon's times sort as text."""
+    return (
+        last is not None
+        and pointing.time <= last.expires
+        and not (last.stopped and last.still and _moved(last, pointing))
+    )
+
+
+def _moved(last: Pointing, pointing: Pointing) -> bool:
+    return any(
+        getattr(last, name) != getattr(pointing, name) for name in ("az_deg", "el_deg", "x_deg", "y_deg")
+    )
 
 
 class _Output:

@@ -1,6 +1,7 @@
-"""Reading and writing the three JSON files in which a station keeps its state across a restart."""
+"""Reading and writing the JSON files in which a station keeps its state across a restart."""
 
 import contextlib
+import os
 import time
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,31 +9,37 @@ from typing import Any, TypeVar
 import msgspec
 
 from tracker.control.saved import (
+    LATCH_FILES,
     ORDERS_FILE,
     POSITION_FILE,
-    STOP_FILE,
     Orders,
     SavedPosition,
     SavedState,
 )
 from tracker.storage import DamagedState, load_json, save_json
+from tracker.store.latches import has_file, read_latches, write_latch
 
 FORMAT_VERSION = 1
 
 
 def load_state(state_dir: Path, mount_kind: str) -> SavedState:
-    """Read the state folder. A damaged file is set aside and noted, and never lifts a stop."""
+    """Read the state folder. A damaged file is set aside and noted, and never lifts a latch."""
     damage: list[str] = []
     orders = _read(state_dir / ORDERS_FILE, Orders, damage) or Orders()
+    has_had_wind = has_file(state_dir, LATCH_FILES["wind"])
+    if has_had_wind:
+        gale_unknown = not os.access(state_dir, os.W_OK)
+    else:  # an earlier release kept the wind latch only with the orders, and no file for a lifted stow
+        gale_unknown = bool(damage) and not has_file(state_dir, LATCH_FILES["stow"])
     last = _read(state_dir / POSITION_FILE, SavedPosition, damage)
-    try:
-        stopped = (state_dir / STOP_FILE).exists()
-    except OSError as error:
-        damage.append(f"Cannot tell whether {state_dir} holds a stop ({error.strerror}), so one is assumed.")
-        stopped = True
-    if not (last and last.mount == mount_kind):
-        return SavedState(stopped, orders, None, damage)
-    return SavedState(stopped, orders, last.axes_deg, damage, last.moving_unwatched, last.feedback_wraps)
+    latches = read_latches(state_dir, damage)
+    saved = SavedState(latches.stop.is_set, orders, None, damage)
+    saved.latches, saved.has_had_wind, saved.gale_unknown = latches, has_had_wind, gale_unknown
+    if last and last.mount == mount_kind:
+        saved.position_deg, saved.position_tai_ns = last.axes_deg, last.tai_ns
+        saved.died_without_feedback, saved.feedback_wraps = last.moving_unwatched, last.feedback_wraps
+        saved.feedback_fault = last.feedback_fault
+    return saved
 
 
 def write_state_file(state_dir: Path, name: str, content: dict[str, Any] | None) -> None:
@@ -40,11 +47,10 @@ def write_state_file(state_dir: Path, name: str, content: dict[str, Any] | None)
     path = state_dir / name
     if content is None:
         path.unlink(missing_ok=True)
-        return
-    if name == STOP_FILE:
-        state_dir.mkdir(parents=True, exist_ok=True)
-        path.touch()  # an empty file still fits on a full disk
-    save_json(path, FORMAT_VERSION, content)
+    elif name in LATCH_FILES.values():
+        write_latch(path, content)
+    else:
+        save_json(path, FORMAT_VERSION, content)
 
 
 S = TypeVar("S", bound=msgspec.Struct)

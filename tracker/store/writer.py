@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tracker.control.saved import STOP_FILE
+from tracker.control.saved import LATCH_FILES, STOP_FILE
 from tracker.runtime.waiting import wait_at_most
 from tracker.store import files
 
@@ -28,9 +28,12 @@ class StateWriter:
     def save(self, name: str, content: dict[str, Any] | None) -> None:
         """Queue a file. A stop is written at once, even before this daemon commands the station."""
         self._files[name] = content
-        if self.may_write or (name == STOP_FILE and content):
+        if self.may_write or self._is_stop(name):
             self._tried.clear()
             self._wake.set()
+
+    def _is_stop(self, name: str) -> bool:
+        return name == STOP_FILE and "held" in (self._files[name] or {})
 
     def take_over(self) -> None:
         """Start writing, now that this daemon commands the station."""
@@ -42,12 +45,15 @@ class StateWriter:
         await wait_at_most(self._tried, patience_s)
 
     async def run(self) -> None:
-        """Write queued files for ever, the stop first."""
+        """Write queued files for ever, the latches first."""
         while True:
             await wait_at_most(self._wake, _RETRY_S if self._files else None)
             self._wake.clear()
-            names = [name for name in self._files if self.may_write or name == STOP_FILE]
-            batch = {name: self._files.pop(name) for name in sorted(names, key=STOP_FILE.__ne__)}
+            names = [name for name in self._files if self.may_write or self._is_stop(name)]
+            batch = {
+                name: self._files.pop(name)
+                for name in sorted(names, key=lambda name: name not in LATCH_FILES.values())
+            }
             if batch:
                 failures = await asyncio.to_thread(self._write, batch)
                 self._files = {name: batch[name] for name in failures} | self._files

@@ -1,14 +1,13 @@
-"""Judging the rotator's position reports: lag, stalls, silence, and azimuths that wrap at north."""
+"""The alarms for a rotator that lags, stalls or falls silent."""
 
 from dataclasses import dataclass
 
 from tracker.earth.timescales import SECOND_NS
-from tracker.mount.axes import Axis, Pair, axis_distance_deg, turn_within_deg
+from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 
 _PATIENCE_S = 3.0  # a gust or a late reading is no fault
 _MOVED_DEG = 0.02
-_OVERRUN_DEG = 2.0  # an encoder may read this far beyond the travel
 
 
 @dataclass(frozen=True)
@@ -19,33 +18,6 @@ class PositionReading:
     axes_deg: Pair
     following_error_deg: float
     simulated: bool = False
-
-
-class AzimuthUnwrapper:
-    """Puts a reported azimuth on the right turn of the cable wrap.
-
-    Some controllers report azimuth in 0..360 whatever their travel, and `wraps` is set once this one has
-    shown that it does. Until then a report is taken as it stands, because a dish that missed an unwinding
-    really is a turn away.
-    """
-
-    def __init__(self, wraps: bool) -> None:
-        self.wraps = wraps
-        self._last = (0.0, 0)  # azimuth and time of arrival
-
-    def az_deg(self, axis: Axis, reported_deg: float, near_deg: float, tai_ns: int) -> float:
-        """The axis angle that a report stands for, given the setpoint `near_deg`."""
-        (last_deg, last_tai_ns), self._last = self._last, (reported_deg, tai_ns)
-        leapt = abs(reported_deg - last_deg) > 300 and abs(tai_ns - last_tai_ns) <= 2 * SECOND_NS
-        if not 0 <= reported_deg <= 360:
-            self.wraps = False
-        elif leapt or not axis.allows(reported_deg, _OVERRUN_DEG):
-            self.wraps = True
-        if not self.wraps:
-            return turn_within_deg(axis, reported_deg, near_deg, _OVERRUN_DEG)
-        turns_deg = (reported_deg + turn for turn in (0, -360, 360))
-        allowed_deg = [angle_deg for angle_deg in turns_deg if axis.allows(angle_deg, _OVERRUN_DEG)]
-        return min(allowed_deg, key=lambda angle_deg: abs(angle_deg - near_deg), default=reported_deg)
 
 
 class FeedbackMonitor:
@@ -73,8 +45,13 @@ class FeedbackMonitor:
         """The last reading, unless it came over `silence_s` ago."""
         return self.last if self.quiet_s(tai_ns) <= silence_s else None
 
-    def faults(self, silence_s: float, required: bool, tai_ns: int) -> dict[AlarmCode, str | None]:
-        """The message of each rotator alarm that should stand, and None for the others."""
+    def faults(
+        self, silence_s: float, required: bool, slowness_s: float, tai_ns: int
+    ) -> dict[AlarmCode, str | None]:
+        """The message of each rotator alarm that should stand, and None for the others.
+
+        `slowness_s` is how much longer this controller takes to act than a prompt one.
+        """
         faults: dict[AlarmCode, str | None] = dict.fromkeys(
             (AlarmCode.ROTATOR_SILENT, AlarmCode.ROTATOR_LAG, AlarmCode.ROTATOR_STALL)
         )
@@ -84,7 +61,7 @@ class FeedbackMonitor:
                 faults[AlarmCode.ROTATOR_SILENT] = (
                     f"The rotator has reported no position for over {silence_s:g} s."
                 )
-        elif (last.tai_ns - self._following_tai_ns) / SECOND_NS >= _PATIENCE_S:
+        elif (last.tai_ns - self._following_tai_ns) / SECOND_NS >= _PATIENCE_S + slowness_s:
             behind = f"{last.following_error_deg:.2f}° from where it was told to be"
             if (last.tai_ns - self._moved.tai_ns) / SECOND_NS >= _PATIENCE_S:
                 faults[AlarmCode.ROTATOR_STALL] = f"The rotator has stalled {behind}."

@@ -1,11 +1,16 @@
 """Where the dish really is, by the rotator's reports."""
 
+import math
+
 import msgspec
 
 from tracker.control.effects import Outbox, Save
 from tracker.control.goals import HoldGoal
-from tracker.control.position.feedback import AzimuthUnwrapper, FeedbackMonitor, PositionReading
-from tracker.control.saved import POSITION_FILE, SavedPosition
+from tracker.control.position.controller import Controller
+from tracker.control.position.feedback import FeedbackMonitor, PositionReading
+from tracker.control.position.supervisor import DishSupervisor
+from tracker.control.position.unwrap import AzimuthUnwrapper
+from tracker.control.saved import POSITION_FILE, FeedbackFault, SavedPosition, SavedState
 from tracker.control.setpoints import HISTORY_S, SetpointGenerator
 from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS
@@ -13,12 +18,13 @@ from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Mode, Pair, axis_distance_deg
 from tracker.mount.mount import Mount
-from tracker.protocol.messages import Position
+from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.messages import Position, RotatorState
 
 _LEAST_SPACING_NS = 45_000_000
 _MOST_AHEAD_S = 5.0
 _FRESH_NS = 2 * SECOND_NS
-_ASTRAY_DEG = 2.0  # further than this, start again from the reported position
+_SAME_AGE_NS = SECOND_NS // 20
 _LAG_S = {Mode.TRACK: 0.1}  # a slewing dish may trail by a second
 _SAVE_EVERY_S, _SAVE_STEP_DEG = 0.5, 0.5
 
@@ -43,18 +49,21 @@ def _is_timely(at_tai_ns: int, tai_ns: int) -> bool:
 
 
 class PositionMonitor:
-    """Compares reported positions with the trajectory, and restarts it from the dish when they part."""
+    """Takes the rotator's messages. `supervisor` acts on them, and `feedback` holds the believed ones."""
 
     def __init__(
-        self, setpoints: SetpointGenerator, outbox: Outbox, simulated: bool, wraps: bool, tai_ns: int
+        self, setpoints: SetpointGenerator, outbox: Outbox, simulated: bool, saved: SavedState, tai_ns: int
     ) -> None:
         self._setpoints, self._outbox, self._simulated = setpoints, outbox, simulated
-        self.feedback = FeedbackMonitor(tai_ns)
-        self.may_have_missed_setpoints = True
-        self._unwrapper = AzimuthUnwrapper(wraps)
-        self._has_real_feedback = False
-        self._saved_deg: Pair | None = None
+        self.feedback, self.supervisor = FeedbackMonitor(tai_ns), DishSupervisor(setpoints, outbox)
+        self._unwrapper = AzimuthUnwrapper(saved.feedback_wraps)
+        self._has_real_feedback = self._started_from_simulator = False
+        self._age_ns = 0  # of the last reading, when it came
+        self._placed_tai_ns = saved.position_tai_ns  # when the position that we start from was last commanded
+        self._saved: tuple[Pair, str | None] | None = None
         self._save = Timer()
+        setpoints.reset_position(saved.position_deg, tai_ns)
+        self.supervisor.inherit(saved.feedback_fault)
 
     def believes(self, simulated: bool) -> bool:
         """Whether to use a message. A simulator that strays onto the broker must not speak for a dish."""
@@ -70,61 +79,103 @@ class PositionMonitor:
             second_deg += last.axes_deg[1] - setpoint_deg[1]
         return sky_deg(self._setpoints.settings.mount, (first_deg, second_deg))
 
-    def on_position(self, position: Position, stopped: bool, tai_ns: int) -> PositionReading | None:
+    def on_predecessor(self, axes_deg: Pair, alarm_codes: set[str], at_tai_ns: int, tai_ns: int) -> None:
+        """Start from where another host's daemon left the dish, if that is later than what we have saved."""
+        setpoints, estimate = self._setpoints, self.supervisor.estimate
+        is_later = not setpoints.is_placed or (self._placed_tai_ns or at_tai_ns) < at_tai_ns
+        if setpoints.has_sent or not setpoints.is_idle or estimate.last or not is_later:
+            return
+        self._placed_tai_ns = at_tai_ns
+        setpoints.reset_position(axes_deg, tai_ns)
+        if AlarmCode.ROTATOR_FEEDBACK in alarm_codes:
+            self.supervisor.inherit(FeedbackFault("false"))
+        elif AlarmCode.ROTATOR_STALL in alarm_codes:
+            self.supervisor.inherit(FeedbackFault("stalled"))
+
+    def on_rotator_state(self, state: RotatorState | None) -> None:
+        """Take a `rotator/state` message, or None if that topic has been emptied."""
+        controller = Controller.from_message(state) if state else Controller()
+        self.supervisor.on_controller(controller)
+        self._setpoints.controller_delay_s = 0.0 if self._simulated else controller.delay_s
+
+    def on_position(self, position: Position, tai_ns: int) -> PositionReading | None:
         """Take a `rotator/position` message. Returns its reading, or None if it is of no use."""
-        setpoints, settings = self._setpoints, self._setpoints.settings
-        first_deg, second_deg = position.axes_deg(settings.mount.axis_names)
+        setpoints, mount = self._setpoints, self._setpoints.settings.mount
+        first_deg, second_deg = position.axes_deg(mount.axis_names)
         if not self.believes(position.simulated):
             return None
         self._has_real_feedback |= not position.simulated
-        at_tai_ns = tai_ns if position.time is None else parse_time(position.time)
-        timely = _is_timely(at_tai_ns, tai_ns)
-        state, mode = setpoints.trajectory.at(at_tai_ns if timely else tai_ns)
-        if settings.mount.kind == "az-el":
-            first_deg = self._unwrapper.az_deg(
-                settings.mount.axes[0], first_deg, state.position_deg[0], tai_ns
-            )
+        stamp_tai_ns = tai_ns if position.time is None else parse_time(position.time)
+        timely = _is_timely(stamp_tai_ns, tai_ns)
+        at_tai_ns = stamp_tai_ns if timely else tai_ns
+        if mount.kind == "az-el":
+            near_deg = setpoints.axes_deg(at_tai_ns)[0] if setpoints.is_placed else None
+            first_deg = self._unwrapper.az_deg(mount.axes[0], first_deg, near_deg, tai_ns)
         axes_deg = (first_deg, second_deg)
-        if (
-            not setpoints.has_sent
-            and isinstance(setpoints.goal, HoldGoal)
-            and setpoints.handover_tai_ns is None
-        ):
-            setpoints.reset_position(
-                axes_deg, tai_ns
-            )  # whatever its clock says, nothing of ours has moved it since
-            state, self.may_have_missed_setpoints = setpoints.trajectory.at(tai_ns)[0], False
+        if position.simulated and not setpoints.has_sent and setpoints.is_idle:
+            self._started_from_simulator = True
+            setpoints.reset_position(axes_deg, tai_ns)
         if not timely and (self._simulated or position.simulated):
             return None  # one of the two is on a rehearsal's clock
-        check_age(at_tai_ns, tai_ns)
         if (last := self.feedback.last) and -SECOND_NS < at_tai_ns - last.tai_ns < _LEAST_SPACING_NS:
             return None
-        self.may_have_missed_setpoints |= (
-            self.feedback.quiet_s(tai_ns) > settings.feedback.silence_s and last is not None
+        believed = True
+        if self._is_current(tai_ns - stamp_tai_ns) and self._may_steer(position):
+            believed = self.supervisor.on_reading(axes_deg, at_tai_ns, tai_ns)
+        check_age(stamp_tai_ns, tai_ns)
+        return self._record(axes_deg, at_tai_ns, position.simulated, tai_ns) if believed else None
+
+    def _is_current(self, age_ns: int) -> bool:
+        """Whether a reading shows the dish as it is now.
+
+        The age of a broker's backlog falls from one reading to the next. An age that stays is a wrong clock.
+        """
+        last_age_ns, self._age_ns = self._age_ns, age_ns
+        return age_ns <= _FRESH_NS or abs(age_ns - last_age_ns) < _SAME_AGE_NS or not self._setpoints.has_sent
+
+    def _may_steer(self, position: Position) -> bool:
+        """Simulated feedback never moves setpoints that began without it: they may be driving a real dish."""
+        return self._simulated or self._started_from_simulator or not position.simulated
+
+    def _record(self, axes_deg: Pair, at_tai_ns: int, simulated: bool, tai_ns: int) -> PositionReading:
+        settings, controller = self._setpoints.settings, self.supervisor.controller
+        state, mode = self._setpoints.trajectory.at(at_tai_ns)
+        reading = PositionReading(
+            at_tai_ns, axes_deg, axis_distance_deg(axes_deg, state.position_deg), simulated
         )
-        error_deg = axis_distance_deg(axes_deg, state.position_deg)
-        if tai_ns - at_tai_ns <= _FRESH_NS:
-            if error_deg > _ASTRAY_DEG and (
-                self.may_have_missed_setpoints or (stopped and setpoints.at_rest(at_tai_ns))
-            ):
-                self._restart_from(axes_deg, error_deg, tai_ns)
-            self.may_have_missed_setpoints = False
-        reading = PositionReading(at_tai_ns, axes_deg, error_deg, position.simulated)
-        lag_deg = settings.feedback.lag_deg or settings.half_beam_deg
-        self.feedback.on_reading(
-            reading, lag_deg + max(map(abs, state.rate_deg_s)) * _LAG_S.get(mode, 1.0), tai_ns
-        )
+        lag_s = _LAG_S.get(mode, 1.0) + controller.slowness_s
+        allowed_deg = (settings.feedback.lag_deg or settings.half_beam_deg) + controller.grain_deg
+        if self.supervisor.expects_following:
+            allowed_deg += max(map(abs, state.rate_deg_s)) * lag_s
+        else:
+            allowed_deg = math.inf
+        self.feedback.on_reading(reading, allowed_deg, tai_ns)
         return reading
 
-    def _restart_from(self, axes_deg: Pair, error_deg: float, tai_ns: int) -> None:
-        if self._setpoints.knows_position:
-            self._outbox.log(
-                "warning", "starting again from the reported position", off_deg=round(error_deg, 2)
+    def fresh_reading(self, tai_ns: int) -> PositionReading | None:
+        """The last believed reading, unless it is old or the feedback has since proved false."""
+        if self.supervisor.estimate.is_false:
+            return None
+        return self.feedback.fresh(self.supervisor.silence_s, tai_ns)
+
+    def faults(self, tai_ns: int) -> dict[AlarmCode, str | None]:
+        """The message of each rotator alarm that should stand, and None for the others."""
+        supervisor, required = self.supervisor, self._setpoints.settings.feedback.required
+        faults = self.feedback.faults(
+            supervisor.silence_s, required, supervisor.controller.slowness_s, tai_ns
+        )
+        if supervisor.is_held_up and supervisor.expects_following:
+            faults[AlarmCode.ROTATOR_STALL] = "The rotator has stalled, and a mask is in the way of its goal."
+        faults[AlarmCode.ROTATOR_FEEDBACK] = None
+        if supervisor.estimate.is_false:
+            faults = dict.fromkeys(faults)
+            faults[AlarmCode.ROTATOR_FEEDBACK] = (
+                "The rotator reports positions that the dish cannot have reached."
             )
-        self._setpoints.reset_position(axes_deg, tai_ns)
+        return faults | {AlarmCode.ROTATOR_REFUSING: supervisor.controller.complaint}
 
     def save_if_moved(self, tai_ns: int) -> None:
-        """Save the position, for a start without feedback.
+        """Save the position, for a start without feedback that can be believed.
 
         Where a brake will end is saved at once, since the daemon may be about to exit.
         """
@@ -132,16 +183,18 @@ class PositionMonitor:
         if not (setpoints.has_sent and setpoints.knows_position):
             return
         ending = isinstance(setpoints.goal, HoldGoal) or setpoints.at_rest(tai_ns)
-        axes_deg = setpoints.trajectory.at(setpoints.trajectory.stop_tai_ns if ending else tai_ns)[
-            0
-        ].position_deg
-        moved_deg = axis_distance_deg(axes_deg, self._saved_deg) if self._saved_deg else 360.0
+        axes_deg = setpoints.end_deg if ending else setpoints.axes_deg(tai_ns)
+        fault = self.supervisor.feedback_fault
+        kind = fault.kind if fault else None
+        moved_deg = axis_distance_deg(axes_deg, self._saved[0]) if self._saved else 360.0
         if ending:
             due = moved_deg > 0
         else:
             due = moved_deg > _SAVE_STEP_DEG and self._save.due(_SAVE_EVERY_S, tai_ns)
-        if due:
-            self._saved_deg = axes_deg
+        if due or (self._saved and self._saved[1] != kind):
+            self._saved = (axes_deg, kind)
             unwatched = not ending and self.feedback.last is None
-            last = SavedPosition(setpoints.settings.mount.kind, axes_deg, unwatched, self._unwrapper.wraps)
+            last = SavedPosition(
+                setpoints.settings.mount.kind, axes_deg, unwatched, self._unwrapper.wraps, tai_ns, fault
+            )
             self._outbox.add(Save(POSITION_FILE, msgspec.to_builtins(last)))
