@@ -76,7 +76,7 @@ def test_a_decayed_satellite_is_skipped_among_many_and_refused_alone(cli):
     ],
 )
 def test_bad_input_gets_one_message(cli, words, message):
-    outcome = cli("passes", *POLAR, *SITE, *DAY, *words)
+    outcome = cli("passes", *POLAR, *SITE, *DAY[:2], *words)
     assert (outcome.code, outcome.out, outcome.err.count("\n")) == (2, "", 1)
     assert message in outcome.err
 

@@ -1,7 +1,7 @@
 """Every pass over a site: rise (aos), highest point (tca) and set (los), in order of rise.
 
-Without --sat, every satellite in the files is searched. A pass under way at either end of the window is cut
-there and marked clipped. With the site from --config, that station's horizon mask applies.
+Without --sat or --listed, every satellite in the files is searched. A pass under way at either end of the
+window is cut there and marked clipped. With the site from --config, that station's horizon mask applies.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import numpy as np
 
 from tracker.cli import options, output
 from tracker.cli.batches import run_batches
+from tracker.cli.plots.figure import add_plot
 from tracker.earth.iers import orientation
 from tracker.earth.timescales import DAY_NS, DAY_S
 from tracker.earth.timetext import format_utc_column
@@ -42,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="lowest elevation; default: the station's pointing.min_el_deg, else 0",
     )
     parser.add_argument("--apparent", action="store_true", help="add light time and refraction")
+    parser.add_argument("--listed", action="store_true", help="only the satellites that the settings list")
+    add_plot(parser, "a timeline of the passes")
     output.add_format(parser)
 
 
@@ -57,8 +60,7 @@ def run(args: argparse.Namespace) -> None:
         station.mount.horizon if station else None,
         Atmosphere.standard(site.height_m) if args.apparent else None,
     )
-    catalogue = options.catalogue_from(args)
-    satellites = list(catalogue) if args.sat is None else list(dict.fromkeys(map(catalogue.find, args.sat)))
+    satellites = _satellites(args)
     days = (window[1] - window[0]) / DAY_NS
     if days > MAX_DAYS or days * len(satellites) > MAX_SATELLITE_DAYS:
         raise InputError(
@@ -77,7 +79,31 @@ def run(args: argparse.Namespace) -> None:
     _warn_of_gaps([orbits[number] for number in incomplete], window)
     if len(orbits) > 1:
         _warn_of_age(orbits, window)
+    if args.plot:
+        from tracker.cli.plots.schedule import plot_passes
+
+        plot_passes(args.plot, passes, [satellite.name for satellite in satellites], window)
     output.write_chunks(_chunks(passes, satellites), args.format)
+
+
+def _satellites(args: argparse.Namespace) -> list[Satellite]:
+    """Return those of `--sat` and `--listed` together, or else all that have an orbit."""
+    if args.listed and not args.config:
+        raise InputError("--listed means the satellites of a station. Name its settings with --config FILE.")
+    catalogue = options.catalogue_from(args)
+    if not (args.sat or args.listed):
+        return list(catalogue)
+    found, missing = [catalogue.find(sat) for sat in args.sat or ()], []
+    for section in options.settings_from(args).satellites if args.listed else ():
+        try:
+            found.append(catalogue.find(section.id))
+        except InputError as error:
+            missing.append(error)
+    if not found:
+        raise missing[0]
+    for problem in missing:
+        warnings.warn(str(problem), TrackerWarning, stacklevel=1)
+    return list(dict.fromkeys(found))
 
 
 def _warn_of_gaps(orbits: Sequence[Orbit], window: tuple[int, int]) -> None:

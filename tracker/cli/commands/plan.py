@@ -1,7 +1,8 @@
 """The axis angles that `tracker run` would command for one pass, coming from stow.
 
 The pass is the one under way at --at, from its rise, or else the next. Rows start on a whole second.
-The seconds lost, their causes and the peak error go to stderr.
+The seconds lost, their causes and the peak error go to stderr. So does what the station's schedule will
+really fly, if that is not the whole pass. --scheduled plans only that.
 """
 
 import argparse
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tracker.api.listing import stored_bookings
 from tracker.arrays import Ints
 from tracker.cli import options, output
 from tracker.cli.plots.figure import add_plot, figure
@@ -25,6 +27,7 @@ from tracker.mount.axes import Mode
 from tracker.mount.trajectory import Trajectory
 from tracker.scheduling.build import next_contact
 from tracker.scheduling.contact import Contact
+from tracker.scheduling.flown import how_it_is_flown, next_scheduled
 from tracker.scheduling.preview import preview_contact
 from tracker.settings.settings import Settings
 from tracker.sky.track import SkyTrack
@@ -46,6 +49,7 @@ class _PlannedContact:
     trajectory: Trajectory
     start_tai_ns: int  # of what is shown
     stop_tai_ns: int
+    schedule_notes: list[str]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--at", type=options.instant, metavar="TIME", help="default: now")
     options.add_step(parser, 1.0)
     parser.add_argument("--slews", action="store_true", help="add the moves from and back to stow")
+    parser.add_argument(
+        "--scheduled", action="store_true", help="plan the satellite's next contact in the schedule"
+    )
     add_plot(parser, "the sky track, the axes and the error")
     parser.add_argument(
         "--export", type=Path, metavar="FILE", help="write times and two angles as CSV, for a control unit"
@@ -85,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         (_columns(planned, tai_ns) for tai_ns in _times(planned, args.step, args.slews)), args.format
     )
     sys.stdout.flush()
-    for line in (_summary(planned), *planned.plan.notes):
+    for line in (_summary(planned), *planned.plan.notes, *map(printable, planned.schedule_notes)):
         print(f"tracker: {line}", file=sys.stderr)
 
 
@@ -96,13 +103,19 @@ def _plan(args: argparse.Namespace) -> _PlannedContact:
         raise InputError(
             f"{settings.path.name} lists {len(settings.satellites)} satellites. Choose one with --sat."
         )
-    satellite = options.catalogue_from(args).find(settings.satellites[0].id if args.sat is None else args.sat)
-    contact = next_contact(settings, satellite, options.now_tai_ns() if args.at is None else args.at)
+    catalogue = options.catalogue_from(args)
+    satellite = catalogue.find(settings.satellites[0].id if args.sat is None else args.sat)
+    at_tai_ns, bookings = options.now_tai_ns() if args.at is None else args.at, stored_bookings(settings)
+    if args.scheduled:
+        contact, notes = next_scheduled(settings, catalogue, bookings, satellite, at_tai_ns), []
+    else:
+        contact = next_contact(settings, satellite, at_tai_ns)
+        notes = how_it_is_flown(settings, catalogue, bookings, contact)
     preview = preview_contact(settings, contact)
     track, plan = preview.track, preview.plan
     if not args.slews:
         return _PlannedContact(
-            settings, contact, track, plan, plan.trajectory, track.start_tai_ns, track.stop_tai_ns
+            settings, contact, track, plan, plan.trajectory, track.start_tai_ns, track.stop_tai_ns, notes
         )
     done_tai_ns = track.stop_tai_ns + 1
     home = plan_slew(
@@ -113,7 +126,9 @@ def _plan(args: argparse.Namespace) -> _PlannedContact:
         .then(plan.trajectory)
         .then(home)
     )
-    return _PlannedContact(settings, contact, track, plan, whole, whole.start_tai_ns, whole.stop_tai_ns)
+    return _PlannedContact(
+        settings, contact, track, plan, whole, whole.start_tai_ns, whole.stop_tai_ns, notes
+    )
 
 
 def _times(planned: _PlannedContact, step_s: float, to_rest: bool) -> Iterator[Ints]:

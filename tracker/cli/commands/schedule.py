@@ -1,102 +1,107 @@
 """The passes that a station will take, and why it drops the rest.
 
-This is the daemon's own schedule: it counts the contacts table, maintenance, and the stored book and skip
+This is the daemon's own schedule: it counts the contacts file, maintenance, and the stored book and skip
 commands. A pass that begins in the window is listed to its end.
+
+With several --config, it is one schedule for all those antennas, as `tracker coordinate` would run them.
 """
 
 import argparse
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 
-import msgspec
 import numpy as np
 
+from tracker.api.listing import make_listing
 from tracker.cli import options, output
-from tracker.cli.summary import warn
-from tracker.control.saved import ORDERS_FILE, Orders
-from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.earth.timetext import format_utc, format_utc_column
-from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue
-from tracker.scheduling.build import DroppedPass, build_contact_plan
-from tracker.scheduling.contact import Booking, Contact
-from tracker.scheduling.exchange.contacts_file import contacts_of
-from tracker.settings.settings import Settings
-from tracker.storage import DamagedState, load_json
-from tracker.store.files import FORMAT_VERSION
+from tracker.cli.plots.figure import add_plot
+from tracker.earth.timescales import SECOND_NS
+from tracker.earth.timetext import format_utc_column
+from tracker.errors import InputError, did_you_mean
+from tracker.scheduling.exchange import ical, pytroll
+from tracker.scheduling.listing import Listing
 
-MAX_DAYS = 366
+_FOR_PROGRAMS = ("frequency_hz", "revolution", "id")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker schedule`."""
-    options.add_config(parser)
+    options.add_configs(parser)
     options.add_window(parser, "schedule.ahead_hours after the start")
     parser.add_argument(
         "--dropped", action="store_true", help="list only the dropped passes, with the reasons"
     )
-    output.add_format(parser)
+    parser.add_argument("--station", metavar="NAME", help="of several antennas, list only this one's part")
+    add_plot(parser, "a timeline of the contacts")
+    output.add_format(parser, ("ics", "pytroll"))
 
 
 def run(args: argparse.Namespace) -> None:
-    """Build the contact plan as the daemon would, and print it with its warnings."""
-    settings = options.settings_from(args).for_preview()
-    start_tai_ns, stop_tai_ns = options.window_from(args, settings.schedule.ahead_hours * 3600)
-    if stop_tai_ns - start_tai_ns > MAX_DAYS * DAY_NS:
-        raise InputError(f"A schedule covers {MAX_DAYS} days at most. Give an earlier --stop.")
-    contacts_of(settings)  # the daemon goes on past a bad row, but a person can mend it
-    catalogue = options.catalogue_from(args)
-    contact_plan = build_contact_plan(
-        settings, catalogue, start_tai_ns, stop_tai_ns, _stored_bookings(settings)
+    """Build the contact plan as the daemons would, and print it with its warnings."""
+    stations = options.antennas_from(args)
+    names = [settings.name for settings in stations]
+    if args.station not in (None, *names):
+        raise InputError(
+            f"No --config is for the station {args.station!r}.{did_you_mean(args.station, names)}"
+        )
+    if args.dropped and args.format in ("ics", "pytroll"):
+        raise InputError(
+            f"--format {args.format} holds only contacts. List --dropped as a table, csv or json."
+        )
+    ahead_s = min(settings.schedule.ahead_hours for settings in stations) * 3600
+    listing = make_listing(stations, options.window_from(args, ahead_s))
+    if args.station:
+        listing = _part_of(listing, args.station)
+    if args.plot:
+        from tracker.cli.plots.schedule import plot_schedule
+
+        plot_schedule(args.plot, listing)
+    if args.dropped:
+        output.write_table(_dropped_columns(listing), args.format)
+    else:
+        _write_contacts(listing, args.format)
+    sys.stdout.flush()
+    if shared := listing.shared:
+        print(
+            f"tracker: the whole passes are worth {shared.whole_worth:.0f}, and the bound is "
+            f"{shared.bound:.0f}: a gap of {shared.gap:.2%}. With parts of others, the plan is worth "
+            f"{shared.worth:.0f}.",
+            file=sys.stderr,
+        )
+
+
+def _part_of(listing: Listing, station: str) -> Listing:
+    return replace(
+        listing,
+        antennas=[settings for settings in listing.antennas if settings.name == station],
+        contacts=[each for each in listing.contacts if each.station == station],
+        dropped=[each for each in listing.dropped if each.station == station],
     )
 
-    unusable = [
-        message for code, message in contact_plan.problems if code in ("orbit_missing", "orbit_expired")
-    ]
-    if len(unusable) >= len(settings.satellites) and not contact_plan.contacts:
-        raise InputError(unusable[0])
-    for _, message in contact_plan.problems:
-        warn(message)
-    _warn_of_gaps(settings, catalogue, start_tai_ns, stop_tai_ns)
-    for booking, reason in contact_plan.refused.items():
-        warn(f"Cannot {booking.action} {booking.sat} at {format_utc(booking.at_tai_ns, 0)}. {reason}")
 
-    if args.dropped:
-        output.write_table(_dropped_columns(contact_plan.dropped), args.format)
-        return
-    output.write_table(_contact_columns(contact_plan.contacts), args.format)
-    if contact_plan.dropped and args.format == "table":
+def _write_contacts(listing: Listing, style: str) -> None:
+    names = [settings.name for settings in listing.antennas]
+    if style == "ics":
+        sys.stdout.write(ical.calendar_text(names, listing.contacts, options.now_tai_ns()))
+    elif style == "pytroll":
+        passes = [
+            (each.station, each.schedule_name, each.contact.start_tai_ns, each.contact.stop_tai_ns)
+            for each in listing.contacts
+        ]
+        sys.stdout.write(pytroll.request_xml(names, listing.window, options.now_tai_ns(), passes))
+    else:
+        output.write_table(_contact_columns(listing, style), style)
+    if listing.dropped and style == "table":
         print("\nDropped:")
-        output.write_table(_dropped_columns(contact_plan.dropped), args.format)
-    elif contact_plan.dropped:
-        print(f"tracker: passes dropped: {len(contact_plan.dropped)}. --dropped says why.", file=sys.stderr)
+        output.write_table(_dropped_columns(listing), style)
+    elif listing.dropped:
+        print(f"tracker: passes dropped: {len(listing.dropped)}. --dropped says why.", file=sys.stderr)
 
 
-def _stored_bookings(settings: Settings) -> list[Booking]:
-    """Read the stored bookings. The file is the daemon's, so it is never written here."""
-    try:
-        orders = msgspec.convert(load_json(settings.state_dir / ORDERS_FILE, FORMAT_VERSION) or {}, Orders)
-    except (DamagedState, msgspec.ValidationError) as error:
-        warn(f"The stored book and skip commands are left out: {error}.")
-        return []
-    return orders.reservations
-
-
-def _warn_of_gaps(settings: Settings, catalogue: Catalogue, *window: int) -> None:
-    for section in settings.satellites:
-        try:
-            orbit = catalogue.find(section.id).timeline()
-        except InputError:
-            continue  # the contact plan reports it
-        if orbit.kind != "elements" and (spans := orbit.spans(*window)) and spans != [window]:
-            warn(
-                f"The orbit of {orbit.name} covers only part of the window, from "
-                f"{format_utc(spans[0][0], 0)} to {format_utc(spans[-1][1], 0)}. Add elements for the rest."
-            )
-
-
-def _contact_columns(contacts: list[Contact]) -> output.Columns:
-    return {
+def _contact_columns(listing: Listing, style: str) -> output.Columns:
+    contacts = [each.contact for each in listing.contacts]
+    columns: dict[str, output.Column] = {
         "satellite": [each.satellite for each in contacts],
         "norad_id": [each.norad_id for each in contacts],
         "start": _times(each.start_tai_ns for each in contacts),
@@ -106,11 +111,21 @@ def _contact_columns(contacts: list[Contact]) -> output.Columns:
         "priority": [each.priority for each in contacts],
         "booked": [each.booked for each in contacts],
         "note": [each.note for each in contacts],
+        "receivable_s": [each.receivable_s for each in contacts],
+        "max_tracked_el_deg": [each.max_tracked_el_deg for each in contacts],
+        "frequency_hz": [each.frequency_hz for each in contacts],
+        "revolution": [each.revolution for each in listing.contacts],
+        "id": [each.id for each in listing.contacts],
     }
+    if style == "table":
+        columns = {name: values for name, values in columns.items() if name not in _FOR_PROGRAMS}
+        columns["note"] = columns.pop("note")  # it is long, so it goes last
+    return _with_station(listing, [each.station for each in listing.contacts], columns)
 
 
-def _dropped_columns(dropped: list[DroppedPass]) -> output.Columns:
-    return {
+def _dropped_columns(listing: Listing) -> output.Columns:
+    dropped = [each.dropped for each in listing.dropped]
+    columns: output.Columns = {
         "satellite": [each.satellite for each in dropped],
         "norad_id": [each.norad_id for each in dropped],
         "aos": _times(each.whole.aos_tai_ns for each in dropped),
@@ -118,6 +133,11 @@ def _dropped_columns(dropped: list[DroppedPass]) -> output.Columns:
         "max_el_deg": [each.whole.max_el_deg for each in dropped],
         "reason": [each.reason for each in dropped],
     }
+    return _with_station(listing, [each.station for each in listing.dropped], columns)
+
+
+def _with_station(listing: Listing, stations: list[str], columns: output.Columns) -> output.Columns:
+    return {"station": stations, **columns} if listing.shared else columns
 
 
 def _times(tai_ns: Iterable[int]) -> list[str]:

@@ -62,7 +62,7 @@ class SharedPlan:
     @property
     def gap(self) -> float:
         """The share of the bound by which the whole passes fall short of it."""
-        return 1 - self.whole_worth / self.bound if self.bound > 0 else 0.0
+        return round(1 - self.whole_worth / self.bound, 6) + 0.0 if self.bound > 0 else 0.0
 
 
 def check_antennas(antennas: Sequence[Settings]) -> None:

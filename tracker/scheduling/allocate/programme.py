@@ -84,6 +84,9 @@ class Programme:
         solver.setOptionValue("solver", "ipm")
         solver.setOptionValue("run_crossover", "off")
         solver.run()
+        if solver.getModelStatus().name != "kOptimal":  # the quick method can stall
+            solver = self._solver(whole_numbers=False)
+            solver.run()
         prices = np.zeros(len(self._rows))
         if (solution := solver.getSolution()).dual_valid:
             prices = np.nan_to_num(np.array(solution.row_dual) * self._scale)

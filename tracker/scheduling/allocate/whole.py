@@ -3,12 +3,13 @@
 A small problem is one programme, solved to the end. A week is too large for that, but a pass bears only on
 its neighbours. So it is solved in windows, from the first to the last, each with the rest of the plan held
 fixed. The windows overlap, so the end of each is chosen again with the next in sight. The bound is then that
-of the linear relaxation of the whole week.
+of the linear relaxation, in which fractions of passes are allowed.
 
 Bookings are settled first, antenna by antenna, and the programme may change only their cable wraps.
 """
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -29,7 +30,7 @@ from tracker.scheduling.solver import (
 _EXACT_UP_TO_SLOTS = 400
 _WINDOW_SLOTS, _OVERLAP_NS = 600, 1200 * SECOND_NS
 _WINDOW_GAP = 0.005
-_BOUND_SLOTS = 60_000
+_BOUND_SLOTS = 4000
 _USELESS_S = 1.0  # a pass that adds less than this is a duplicate
 
 
@@ -83,7 +84,7 @@ class _Search:
             for window in self._windows(_WINDOW_SLOTS, _OVERLAP_NS):
                 self._improve(*window, gap=_WINDOW_GAP)
         if bound is None:
-            bound = sum(self._relaxed_worth(*window) for window in self._windows(_BOUND_SLOTS, 0))
+            bound = self._relaxed_bound()
         self._drop_duplicates()
         taken = self._settled | _requests(self._chosen)
         worth = sum(term.worth_with(taken) - term.worth_with(self._settled) for term in self._terms)
@@ -113,7 +114,8 @@ class _Search:
             _clear_of(antenna, _starting_in(slots, first_tai_ns, last_tai_ns), own)
             for antenna, slots, own in zip(self._antennas, self._slots, fixed, strict=True)
         ]
-        solved = self._programme(free, self._settled | _requests(fixed)).solve(gap)
+        terms = dict.fromkeys(it for slots in free for slot in slots for it in self._terms_of[slot.request])
+        solved = self._programme(free, terms, self._settled | _requests(fixed)).solve(gap)
         if solved is None:
             return None
         picked, bound = set(solved[0]), solved[1]
@@ -123,18 +125,33 @@ class _Search:
         ]
         return bound
 
-    def _relaxed_worth(self, first_tai_ns: int, last_tai_ns: int) -> float:
-        free = [_starting_in(slots, first_tai_ns, last_tai_ns) for slots in self._slots]
-        return self._programme(free, self._settled).bound()
+    def _relaxed_bound(self) -> float:
+        """Return a bound that is the sum of those of some days, which the solver finds far more quickly.
 
-    def _programme(self, free: list[list[Slot]], settled: set[Request]) -> Programme:
+        A term that lies across a cut has its worth divided by time, and its passes are in both programmes.
+        """
+        cuts_tai_ns = [-math.inf, *self._starts_tai_ns[_BOUND_SLOTS::_BOUND_SLOTS], math.inf]
+        terms_by_part: list[list[Term]] = [[] for _ in cuts_tai_ns[1:]]
+        for term in self._terms:
+            first_tai_ns = max(request.start_tai_ns for request in term.requests)
+            last_tai_ns = min(request.stop_tai_ns for request in term.requests)
+            first_part = bisect.bisect_right(cuts_tai_ns, first_tai_ns) - 1
+            for part in range(first_part, bisect.bisect_left(cuts_tai_ns, last_tai_ns)):
+                inside_ns = min(last_tai_ns, cuts_tai_ns[part + 1]) - max(first_tai_ns, cuts_tai_ns[part])
+                share = inside_ns / (last_tai_ns - first_tai_ns)
+                terms_by_part[part].append(term._replace(worth=term.worth * share))
+        bound = 0.0
+        for terms in terms_by_part:
+            named = {request for term in terms for request in term.requests}
+            free = [[slot for slot in slots if slot.request in named] for slots in self._slots]
+            bound += self._programme(free, terms, self._settled).bound()
+        return bound
+
+    def _programme(self, free: list[list[Slot]], terms: Iterable[Term], settled: set[Request]) -> Programme:
         choices = [
             Choices(slots, antenna.slew_s, antenna.longest_slew_s)
             for antenna, slots in zip(self._antennas, free, strict=True)
         ]
-        terms = dict.fromkeys(
-            term for slots in free for slot in slots for term in self._terms_of[slot.request]
-        )
         return Programme(choices, terms, self._required, settled)
 
     def _drop_duplicates(self) -> None:

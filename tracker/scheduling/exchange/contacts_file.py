@@ -37,6 +37,8 @@ def read_contacts(
 ) -> dict[Order, str]:
     """Read a contacts file. With `exact`, a booking keeps its start and stop.
 
+    If an exact row names `station`, those that name another are left out. So antennas can share one file.
+
     If `problems` is given, up to ten bad rows are noted there and left out. Otherwise a bad row raises
     InputError.
     """
@@ -44,7 +46,9 @@ def read_contacts(
     if pytroll.is_xml(text):
         rows = pytroll.read(text, str(path), exact)
     else:
-        rows = table.read(io.StringIO(text), str(path), exact, station)
+        rows = table.read(io.StringIO(text), str(path), exact)
+    if exact and any(row.station.casefold() == station.casefold() != "" for row in rows):
+        rows = [row for row in rows if row.station.casefold() in ("", station.casefold())]
     orders: dict[Order, str] = {}
     faults = []
     for row in rows:

@@ -6,7 +6,7 @@ lists the passes that lost too, with `rec="False"`. No entity is expanded.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from xml.parsers import expat
 
 from tracker.earth.timetext import format_utc, parse_time
@@ -42,7 +42,7 @@ def read(text: str, source: str, exact: bool) -> list[Row]:
         fields = {key.lower(): value.strip() for key, value in attributes.items()}
         if name == "pass" and fields.get("rec", "true").lower() in ("true", "1", "yes"):
             where = f"{source}, line {parser.CurrentLineNumber + lines_before}, pass {len(rows) + 1}"
-            rows.append(Row(where, _order(fields, exact)))
+            rows.append(Row(where, _order(fields, exact), fields.get("station", "")))
 
     def end(_: str) -> None:
         nonlocal depth
@@ -65,8 +65,13 @@ def read(text: str, source: str, exact: bool) -> list[Row]:
     return rows
 
 
-def request_xml(station: str, window: Span, now_tai_ns: int, passes: Iterable[tuple[str, int, int]]) -> str:
-    """Return a request for passes, each given as its satellite's name, its start and its stop."""
+def request_xml(
+    stations: Sequence[str], window: Span, now_tai_ns: int, passes: Iterable[tuple[str, str, int, int]]
+) -> str:
+    """Return a request for passes, each given as its station, its satellite's name, its start and its stop.
+
+    pytroll has a file for each station. For several, each pass gains the attribute `station`.
+    """
     from xml.etree import ElementTree
 
     root = ElementTree.Element(_ROOT)
@@ -74,16 +79,18 @@ def request_xml(station: str, window: Span, now_tai_ns: int, passes: Iterable[tu
     for tag, text in {
         "project": "Pytroll",
         "type": "request",
-        "station": station,
+        "station": ",".join(stations),
         "file-start": _written(window[0]),
         "file-end": _written(window[1]),
         "requested-by": "tracker",
         "requested-on": _written(now_tai_ns),
     }.items():
         ElementTree.SubElement(properties, tag).text = text
-    for name, start_tai_ns, stop_tai_ns in passes:
+    for station, name, start_tai_ns, stop_tai_ns in passes:
         times = {"start-time": _written(start_tai_ns), "end-time": _written(stop_tai_ns)}
-        ElementTree.SubElement(root, "pass", {"satellite": printable(name), **times})
+        element = ElementTree.SubElement(root, "pass", {"satellite": printable(name), **times})
+        if len(stations) > 1:
+            element.set("station", station)
     ElementTree.indent(root)
     return f"<?xml version='1.0' encoding='utf-8'?>\n{ElementTree.tostring(root, 'unicode')}\n"
 

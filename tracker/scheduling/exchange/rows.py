@@ -12,3 +12,4 @@ class Row(NamedTuple):
 
     where: str
     order: Order | str
+    station: str = ""  # the antenna that it is for, if it says

@@ -23,23 +23,16 @@ _OPTIONAL = {
 _LONGEST_S = 366 * 86_400
 
 
-def read(lines: Iterable[str], source: str, exact: bool, station: str) -> list[Row]:
-    """Return the rows of a table.
-
-    With `exact`, a booking keeps its stop. If some row then names `station`, those that name another are left
-    out, so that the antennas of a site can share one file.
-    """
+def read(lines: Iterable[str], source: str, exact: bool) -> list[Row]:
+    """Return the rows of a table. With `exact`, a booking keeps its stop."""
     table = parse_table(lines, source, _REQUIRED, _OPTIONAL, max_rows=MAX_ROWS)
     names, actions = table.texts("sat"), _texts(table, "action")
     starts = TimeColumnReader().by_row(table)
     needs_stops = exact or "outage" in map(str.casefold, actions)
     stops = _stops(table, starts) if needs_stops else [None] * len(table)
-    owners = [name.casefold() for name in _texts(table, "station")]
-    is_shared = exact and station.casefold() in owners
     return [
-        Row(table.where(row), _order(actions[row], names[row], starts[row], stops[row], exact))
-        for row in range(len(table))
-        if not is_shared or owners[row] in ("", station.casefold())
+        Row(table.where(row), _order(actions[row], names[row], starts[row], stops[row], exact), station)
+        for row, station in enumerate(_texts(table, "station"))
     ]
 
 
