@@ -18,7 +18,7 @@ from tracker.text.numbers import shown
 STALE_DAYS = 3.0
 STATE_FRESH_S = 6 * 3600  # with J2 alone, a low satellite is kilometres off by then
 MARGIN_NS = 900 * SECOND_NS  # of ephemeris kept on each side of a pass: for coasting, and for a time bias
-_ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 class Satellite:
@@ -213,8 +213,8 @@ def catalogue_number(text: str) -> int | None:
         return None
     if text.isdigit() and len(text) <= 9:
         return int(text)
-    if len(text) == 5 and text[1:].isdigit() and text[0].upper() in _ALPHA5_LETTERS:
-        return (_ALPHA5_LETTERS.index(text[0].upper()) + 10) * 10_000 + int(text[1:])
+    if len(text) == 5 and text[1:].isdigit() and text[0].upper() in ALPHA5_LETTERS:
+        return (ALPHA5_LETTERS.index(text[0].upper()) + 10) * 10_000 + int(text[1:])
     return None
 
 

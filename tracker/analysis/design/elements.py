@@ -5,7 +5,6 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
-from sgp4.io import compute_checksum
 
 from tracker.analysis.design.kinds import Design, mean_orbit_of
 from tracker.analysis.groundtrack.mean_orbit import MeanOrbit, wrapped_deg
@@ -13,6 +12,7 @@ from tracker.earth.frames import EARTH_RATE_RAD_S, gmst_rad
 from tracker.earth.iers import orientation
 from tracker.earth.timescales import DAY_NS, DAY_S, unix_from_tai_ns
 from tracker.errors import InputError
+from tracker.formats import element_writer
 from tracker.orbits.elements import ElementOrbit, Elements
 from tracker.orbits.orbit import Identity
 
@@ -71,19 +71,5 @@ def two_line_text(name: str, elements: Elements) -> str:
     """
     if not (name.strip() and len(name) <= 24 and name.isprintable() and name[:2] not in ("0 ", "1 ", "2 ")):
         raise InputError(f"{name[:40]!r} cannot name an element set. Use up to 24 letters, digits and signs.")
-    moment = np.datetime64(unix_from_tai_ns(elements.epoch_tai_ns), "ns")
-    new_year = moment.astype("datetime64[Y]")
-    year, day = 1970 + int(new_year.astype(int)), 1 + int((moment - new_year).astype(int)) / DAY_NS
-    if not 1957 <= year <= 2056:
-        raise InputError(f"A two-line element set cannot be dated {year}. Choose an epoch from 1957 to 2056.")
     number = 91_000 + zlib.crc32(name.upper().encode()) % 9000
-    angles = [
-        f"{round(angle_deg, 4) % 360:8.4f}"
-        for angle_deg in (elements.node_deg, elements.perigee_deg, elements.mean_anomaly_deg)
-    ]
-    lines = (
-        f"1 {number}U          {year % 100:02}{day:012.8f}  .00000000  00000-0  00000-0 0    1",
-        f"2 {number} {elements.inclination_deg:8.4f} {angles[0]} {round(elements.eccentricity * 1e7):07} "
-        f"{angles[1]} {angles[2]} {elements.mean_motion_rev_day:11.8f}    1",
-    )
-    return "".join([f"{name.strip()}\n", *(f"{line}{compute_checksum(line)}\n" for line in lines)])
+    return element_writer.tle_text(Identity(name, number), replace(elements, revolution=1))

@@ -22,8 +22,7 @@ from tracker.analysis.design.kinds import KINDS, Design, design_orbit
 from tracker.cli import options, output, summary
 from tracker.cli.plots.figure import add_plot
 from tracker.earth.timescales import SECOND_NS
-from tracker.errors import InputError
-from tracker.storage import write_atomically
+from tracker.formats.element_writer import save_elements
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -104,7 +103,7 @@ def run(args: argparse.Namespace) -> None:
     local_h = args.node_local_time
     node_lon_deg = args.node_lon_deg if local_h is None else node_lon_deg_at(epoch_tai_ns, local_h)
     if args.save:
-        _save(args.save, tle_text(design, args.name, epoch_tai_ns, node_lon_deg), args.force)
+        save_elements(args.save, tle_text(design, args.name, epoch_tai_ns, node_lon_deg), replace=args.force)
     if args.plot:
         from tracker.cli.plots.design import draw
 
@@ -124,18 +123,6 @@ def _hours(text: str) -> float:
     if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", text.strip())):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time of day, such as 22:30")
     return int(match[1]) + int(match[2]) / 60 + int(match[3] or 0) / 3600
-
-
-def _save(path: Path, text: str, force: bool) -> None:
-    try:
-        if path.exists() and not (force and path.is_file()):
-            raise InputError(
-                f"{path} exists. Choose another name for --save, or replace a file with --force."
-            )
-        write_atomically(path, text.encode())
-        path.chmod(0o644)  # the daemon runs as another user
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place for --save.") from None
 
 
 def _row(design: Design, coverage: Coverage, minutes: tuple[float, float] | None) -> dict[str, Any]:
