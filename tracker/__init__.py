@@ -7,6 +7,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tracker.analysis.doppler.measurements import DopplerSeries
+    from tracker.api.doppler import (
+        DopplerFit,
+        FittedPass,
+        OrbitMatch,
+        fit_doppler,
+        load_doppler,
+        load_station_doppler,
+        make_doppler,
+    )
     from tracker.api.planning import (
         AreaEntry,
         BeamBudget,
@@ -45,12 +55,16 @@ __all__ = [
     "CircularOrbit",
     "Crossing",
     "Design",
+    "DopplerFit",
+    "DopplerSeries",
+    "FittedPass",
     "Imaging",
     "InputError",
     "Look",
     "NodeRange",
     "Nodes",
     "Orbit",
+    "OrbitMatch",
     "RadarEvent",
     "Site",
     "StationBudget",
@@ -64,10 +78,14 @@ __all__ = [
     "design_orbit",
     "design_tle",
     "find_nodes",
+    "fit_doppler",
     "imagings",
+    "load_doppler",
     "load_nodes",
     "load_orbit",
+    "load_station_doppler",
     "look_angles",
+    "make_doppler",
     "make_site",
     "nearest_circular_orbit",
     "radar_event",
@@ -76,7 +94,7 @@ __all__ = [
 ]
 
 # Searched in order on first use, so that a command imports only what it needs.
-_HOMES = ("errors", "api.pointing", "api.planning")
+_HOMES = ("errors", "api.pointing", "api.planning", "api.doppler")
 
 
 def __getattr__(name: str) -> Any:

@@ -33,6 +33,7 @@ COMMANDS = {
     "dashboard": "serve a read-only page and metrics for every station on the broker",
     "report": "list, export and plot the stored pass reports",
     "calibrate": "fit the pointing model to scans of the Sun",
+    "fit": "fit an orbit to measured Doppler, and tell which satellite was heard",
     "sar": "when and where to point a radar transponder or corner reflector",
     "crossing": "imaging geometry from equator crossings",
     "design": "design an orbit",

@@ -1,0 +1,1 @@
+"""Fitting orbits to measured Doppler, and telling which of several objects was heard."""
