@@ -195,7 +195,7 @@ def _frequencies_hz(table: Table) -> Floats:
             )
         except BadCell as error:
             raise BadCell(str(error), rows[error.index]) from None
-        return np.clip(values, -1e100, 1e100)  # absurd either way, but these cannot overflow
+        return values.clip(-1e100, 1e100)  # absurd either way, but these cannot overflow
 
     values: Floats = table.parsed("frequency_hz", parse)
     return values * _UNITS_HZ.get(header_key(table, "frequency_hz")[-3:], 1.0)
