@@ -57,4 +57,4 @@ def test_the_site_is_put_in_words_and_a_pocket_is_a_warning(tmp_path, cli, broke
     config = write_station(tmp_path, mqtt={"url": broker.url}, mount={"horizon": yard, "keep_out": [roof]})
     outcome = cli("check", "--config", config, *FRESH)
     assert outcome.code == 0 and "48.0000° north, 11.0000° east, 600 m high" in outcome.out
-    assert "warn  masks     The masks form a pocket near azimuth 220°" in outcome.out
+    assert "warn  masks     The masks form a pocket near azimuth 219°, elevation 12°. No" in outcome.out

@@ -21,8 +21,10 @@ from tracker.motion.grid import TravelGrid, regions, steps_from, travel_grid
 from tracker.motion.obstacles import Obstacles
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.mount import Mount
+from tracker.sky.directions import separation_deg
 
 _MOST_TRIES = 12
+_SAME_PLACE_DEG = 5.0
 
 
 def reaches_stow(mount: Mount, floor_el_deg: float, from_deg: Pair) -> bool:
@@ -46,14 +48,18 @@ def enclosed(mount: Mount, floor_el_deg: float, axes_deg: Floats) -> Bools:
 
 def pocket_warning(mount: Mount, floor_el_deg: float) -> str | None:
     """Return a sentence that says where the mount's pockets are, or None if it has none."""
+    seen: list[Floats] = []
     places = []
     for axes_deg in find_pockets(mount, floor_el_deg):
-        az_deg, el_deg = mount.sky_from_axes(*axes_deg)
-        places.append(f"azimuth {az_deg:.0f}°, elevation {el_deg:.0f}°")
+        enu = mount.gimbal.beam_enu(*axes_deg)
+        if all(separation_deg(enu, other) > _SAME_PLACE_DEG for other in seen):  # not just another cable wrap
+            az_deg, el_deg = mount.sky_from_axes(*axes_deg)
+            places.append(f"azimuth {az_deg:.0f}°, elevation {el_deg:.0f}°")
+            seen.append(enu)
     if not places:
         return None
     return (
-        f"The masks form a pocket near {', and near '.join(list(dict.fromkeys(places))[:4])}. "
+        f"The masks form a pocket near {', and near '.join(places[:4])}. "
         "No command takes the dish there. If it is left there, it cannot stow, even in a gale."
     )
 

@@ -10,6 +10,7 @@ from tracker.orbits.orbit import Span, merged
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
 from tracker.scheduling.contact import Booking, Interval, Order
+from tracker.scheduling.problems import merge_problems
 from tracker.settings.settings import Settings
 
 NEAR_NS = 600 * SECOND_NS  # far less than half an orbit, so a rough time still names one pass
@@ -41,10 +42,13 @@ class OrderBook:
                 self.problems.append((AlarmCode.ORBIT_MISSING, str(error)))
                 continue
             finders.setdefault(satellite, CandidateFinder(settings, satellite, section))
+        problems: list[tuple[str, Problem]] = []
         found_by_finder = CandidateFinder.candidates_of_each(list(finders.values()), *window)
         for finder, found in zip(finders.values(), found_by_finder, strict=True):
             self.found[finder.satellite] = finder, found
-            self.problems += filter(None, [finder.problem(*window, found)])
+            if problem := finder.problem(*window, found):
+                problems.append((finder.satellite.name, problem))
+        self.problems += merge_problems(problems)
 
     def add(self, order: Order) -> None:
         """Attach an order to its candidates, or record why it is refused."""

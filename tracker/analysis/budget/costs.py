@@ -87,10 +87,7 @@ def pass_budget(
         return _cost(cause, float(error_deg.max()), lost_s, half_beam_deg, detail)
 
     sky_rate_deg_s = across_deg(state.velocity_m_s)
-    if clock_bound_s is None:
-        clock = Cost(cause="clock", error_deg=None, loss_db=None, lost_s=None, detail="not checked")
-    else:
-        clock = cost("clock", sky_rate_deg_s * clock_bound_s, f"within {clock_bound_s:.3g} s")
+    clock = clock_cost(sky_rate_deg_s, duration_s, clock_bound_s, half_beam_deg)
 
     age_s = orbit.age_s((start_tai_ns + stop_tai_ns) // 2)
     if age_s is None or orbit.kind not in ("elements", "state"):
@@ -118,10 +115,26 @@ def pass_budget(
         ),
         _cost("mount", mount_error_deg, mount_lost_s, half_beam_deg, "as planned"),
     ]
+    return budget_of(costs, half_beam_deg)
+
+
+def clock_cost(
+    sky_rate_deg_s: Floats, duration_s: float, bound_s: float | None, half_beam_deg: float
+) -> Cost:
+    """Return what a clock with this bound can cost a pass, from rates that are sampled evenly through it."""
+    if bound_s is None:
+        return Cost(cause="clock", error_deg=None, loss_db=None, lost_s=None, detail="not checked")
+    error_deg = sky_rate_deg_s * bound_s
+    lost_s = float(np.mean(error_deg > half_beam_deg)) * duration_s
+    return _cost("clock", float(error_deg.max()), lost_s, half_beam_deg, f"within {bound_s:.3g} s")
+
+
+def budget_of(costs: list[Cost], half_beam_deg: float) -> PassBudget:
+    """Return these costs together, with the largest and the advice."""
     largest = max(costs, key=lambda cost: (cost["lost_s"] or 0, cost["error_deg"] or 0))["cause"]
     error_deg = float(np.linalg.norm([cost["error_deg"] or 0 for cost in costs]))
     advice = _ADVICE[largest] if error_deg > half_beam_deg / 2 else "Together they cost under 1 dB."
-    if clock_bound_s is None:
+    if any(cost["cause"] == "clock" and cost["error_deg"] is None for cost in costs):
         advice += " The clock is not checked, and could cost more."
     return PassBudget(
         costs=costs,
