@@ -1,11 +1,12 @@
 """Skyfield, set up with the same IERS table as ours, as the outside reference."""
 
 import functools
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
-from skyfield.api import EarthSatellite, wgs84
+from skyfield.api import EarthSatellite, load_file, wgs84
 from skyfield.data import iers
 from skyfield.timelib import Timescale
 
@@ -22,6 +23,12 @@ def timescale():
     scale = Timescale((daily_tt, daily_delta_t), leap_dates, leap_offsets)
     iers.install_polar_motion_table(scale, finals)
     return scale
+
+
+@functools.cache
+def de421():
+    """JPL's ephemeris. `get_skyfield_data_path` would warn of another file in the package."""
+    return load_file(str(files("skyfield_data") / "data" / "de421.bsp"))
 
 
 def times(tai_ns):

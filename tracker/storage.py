@@ -8,6 +8,8 @@ from typing import Any
 
 from tracker.errors import TrackerError
 
+MAX_JSON_BYTES = 20_000_000
+
 
 class DamagedState(TrackerError):
     """A stored file exists but cannot be read."""
@@ -43,6 +45,8 @@ def load_json(path: Path, version: int) -> dict[str, Any] | None:
     An unreadable file, or one of another version, raises DamagedState.
     """
     try:
+        if path.stat().st_size > MAX_JSON_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_JSON_BYTES / 1e6:g} MB")
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         return None

@@ -22,6 +22,7 @@ from tracker.sky.look import look_angles
 every_format = pytest.mark.parametrize("name", WRITERS)
 # SGP4's velocity is not quite the slope of its position, which shows when one state is carried on.
 ROUGH_M = {"opm.kvn": 40, "opm.xml": 40, "points.csv": 40}
+TABLES = ("vectors.csv", "positions.txt", "points.csv", "stk-report.txt")
 sampled_orbits = st.builds(
     lambda shape, angles, step_s: SampledOrbit.of(*shape, angles, step_s=step_s),
     st.sampled_from([(15.5, 0.0005), (14.2, 0.02), (12.8, 0.001), (9.0, 0.2)]),
@@ -78,7 +79,7 @@ def test_a_file_cut_short_is_never_silently_wrong(name, share):
     except InputError:
         return
     # A table or an .ORB cut between its rows is a shorter file. Elements may lose keywords that SGP4 ignores.
-    assert name.startswith("omm") or name in ("polar.ORB", "vectors.csv", "positions.txt", "points.csv")
+    assert name.startswith("omm") or name in (*TABLES, "polar.ORB")
     assert warned or miss_m(orbit, SampledOrbit.polar(), [at("09:57:30")]) < ROUGH_M.get(name, 1)
 
 
@@ -141,6 +142,6 @@ def test_one_tle_imports_no_other_reader():
     done = subprocess.run([sys.executable, "-c", code, CASES / "polar.tle"], capture_output=True, text=True)
     modules = set(done.stdout.split())
     assert {name for name in modules if name.startswith("tracker.formats.")} == {
-        f"tracker.formats.{name}" for name in ("load", "origin", "tle")
+        f"tracker.formats.{name}" for name in ("load", "origin", "sizes", "tle")
     }
     assert not modules & {"tracker.orbits.vectors", "scipy", "pyexpat", "urllib.request"}

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from skyfield import framelib
 
 from tests import oracle
 from tests.formats import writers
@@ -32,7 +33,33 @@ COVARIANCE = "COVARIANCE_START\nEPOCH = 2026-03-01T10:30:00\n3.3e-04\n4.6e-04 6.
         ("opm.kvn", "Z_DOT", "W_DOT", "no Z_DOT"),
         ("opm.kvn", "[km/s]", "[m/s]", "into the ground"),
         ("polar.EOF", "EARTH_FIXED", "BAR_MEAN_2000", "'BAR_MEAN_2000'"),
-        ("polar.sp3", "EOF\n", "", "truncated"),
+        ("polar.sp3", "\n*  2026  3  1 10 13", "\n*  2026  3  1 10 61", "is not a time"),
+        ("ocm.kvn", "TRAJ_STOP", "", "TRAJ_STOP is missing"),
+        ("ocm.kvn", "EPOCH_TZERO", "NEXT_LEAP_EPOCH", "EPOCH_TZERO, which is missing"),
+        ("ocm.kvn", "= CARTPV", "= KEPLERIAN", "'KEPLERIAN'"),
+        ("ocm.kvn", "= CARTPV", "= CARTP", "CARTP has 3"),
+        ("ocm.kvn", "= GCRF", "= RTN", "'RTN'"),
+        ("ocm.kvn", "COMMENT made up", "CENTER_NAME = MOON", "'MOON'"),
+        ("ocm.kvn", "[km, km, km,", "[km, km, ft,", "its units"),
+        ("ocm.xml", "traj>", "man>", "no TRAJ block"),
+        ("horizons.txt", "Earth (399)", "Sun (10)", "centred on 'Sun (10)'"),
+        ("horizons.txt", "Earth (399)", "Earth-Moon Barycenter (3)", "500@399"),
+        ("horizons.txt", "BODY CENTER", "Goldstone", "centred on 'Goldstone'"),
+        ("horizons.txt", "GEOMETRIC", "LT CORRECTED", "count twice"),
+        ("horizons.txt", ": ICRF", ": FK4/B1950", "'FK4/B1950'"),
+        (
+            "horizons.txt",
+            ": ICRF",
+            ": ICRF/J2000.0\nCoordinate systm: Earth Mean Equator and Node of Date",
+            "Node",
+        ),
+        ("horizons.txt", "KM-S", "MI-H", "'MI-H'"),
+        ("horizons.txt", "\n VX=", "\n LT=", "three numbers of a vector"),
+        ("horizons.txt", "$$EOE", "", "truncated"),
+        ("horizons.csv", "X, Y, Z,", "EC, QR, IN,", "without positions"),
+        ("stk-report.txt", "J2000", "B1950", "'B1950'"),
+        ("stk-report.txt", "UTCG", "LCLG", "local time"),
+        ("legacy.json", "23:59:59", "23:59", "lost its seconds"),
         ("polar.sp3", "cc GPS", "cc XYZ", "'XYZ'"),
         ("polar.sp3", "IGS20", "INERT", "'INERT'"),
         ("version-2.cpf", "\n99\n", "\n", "truncated"),
@@ -56,6 +83,83 @@ COVARIANCE = "COVARIANCE_START\nEPOCH = 2026-03-01T10:30:00\n3.3e-04\n4.6e-04 6.
 def test_what_cannot_be_used_is_refused_by_name(name, old, new, cause):
     assert old in fixture(name)
     assert cause in refusal(fixture(name).replace(old, new))
+
+
+def test_sp3_needs_no_eof_if_its_last_promised_epoch_is_whole():
+    lines = fixture("polar.sp3").splitlines(keepends=True)
+    assert miss_m(read("".join(lines[:-1])), POLAR) < 1
+    for lost in (2, 3, 4):
+        assert "truncated" in refusal("".join(lines[:-lost]))
+
+
+@pytest.mark.parametrize(("frame", "off_m"), [("GRC", 0), ("TDR", 13), ("GTOD", 13), ("EFG", 13)])
+def test_earth_fixed_frames_before_and_after_polar_motion(frame, off_m):
+    rows = POLAR.rows()
+    assert miss_m(read(oem_of(oem_segment(rows, frame))), POLAR) == pytest.approx(off_m, abs=4)
+    if off_m:
+        position, velocity = POLAR.seen().frame_xyz_and_velocity(framelib.tirs)
+        rows = list(zip(POLAR.moments, np.hstack([position.m.T, velocity.m_per_s.T]), strict=True))
+        assert miss_m(read(oem_of(oem_segment(rows, frame))), POLAR) < 1
+
+
+def test_an_ocm_block_that_is_not_read_costs_no_other():
+    head, block = fixture("ocm.kvn").partition("COV_START")[0].split("TRAJ_START")
+    lunar = block.replace("COMMENT made up", "CENTER_NAME = MOON")
+    (orbit,), warned = read_with_warnings("TRAJ_START".join([head, lunar, block]))
+    assert "'MOON'" in warned
+    assert miss_m(orbit, POLAR) < 1
+
+
+def test_the_standard_s_own_ocm_examples(shared_data):
+    samples = shared_data.parent / "samples"
+    (orbit,), _ = read_with_warnings((samples / "ccsds_ocm_g15.kvn").read_text())
+    state = orbit.state_itrf(np.array([parse_time("2022-12-18T14:30:15.1172")]))
+    assert state.position_m[0] == pytest.approx([5478.6e3, 434.3e3, -3862.5e3], abs=1)
+    orbit = read((samples / "orekit_OCMExample2.txt").read_text())
+    state = orbit.state_itrf(np.array([parse_time("1998-12-18T14:28:25.1172", "UT1")]))
+    assert (orbit.name, orbit.identity.cospar_id) == ("OSPREY 5", "1998-999A")
+    assert state.position_m[0] == pytest.approx([2854533, -2916187, -5360774], abs=20)
+
+
+OTHER = SampledOrbit.of(14.5711, 0.0001, (98.2, 135, 90, 1))
+
+
+@pytest.mark.parametrize("column", ["satellite", "Spacecraft", "name", "norad_id", None])
+@pytest.mark.parametrize("write", [writers.vector_table, writers.points_table])
+def test_a_table_of_several_satellites_is_several(column, write):
+    lines = []
+    for label, sampled in (("11", POLAR), ("12", OTHER)):
+        *notes, header = (it for it in write(sampled).splitlines() if not it[0].isdigit())
+        notes = dict(note[2:].split(" = ") for note in notes if "name" not in note)
+        own = {column: label} if column else {}
+        lines += [] if column else [f"# name = {label}"]
+        lines.append(",".join([header, *notes, *own]))
+        lines += [",".join([it, *notes.values(), *own.values()]) for it in write(sampled).splitlines()[-18:]]
+    (first, second), warned = read_with_warnings("\n".join([*lines, ""]))
+    assert (first.name, second.name, warned) == ("11", "12", "")
+    assert max(miss_m(first, POLAR), miss_m(second, OTHER)) < 40
+
+
+def test_several_satellites_under_an_unknown_heading_are_refused():
+    rows = [
+        f"{row},{bird}"
+        for bird, it in enumerate((POLAR, OTHER))
+        for row in writers.vector_table(it).split()[1:]
+    ]
+    assert "If 'bird' names them" in refusal("\n".join(["time,x,y,z,vx,vy,vz,bird", *rows]))
+
+
+def test_a_column_of_labels_is_not_of_satellites():
+    header, *rows = fixture("vectors.csv").split()
+    assert (
+        miss_m(read("\n".join([f"name,{header}", *(f"P{at},{row}" for at, row in enumerate(rows))])), POLAR)
+        < 1
+    )
+
+
+def test_a_column_may_name_the_frame():
+    header, *rows = writers.vector_table(POLAR, "TEME").split()
+    assert miss_m(read("\n".join([f"{header},frame", *(f"{row},TEME" for row in rows)])), POLAR) < 1
 
 
 def test_oem_cut_within_its_last_number():

@@ -288,7 +288,114 @@ def points_table(sampled):
     )
 
 
+def legacy_json(sampled):
+    """Space-Track's class tle_latest. The epoch is moved back, so that it has a fraction to lose."""
+    keywords = {key: str(value) for key, value in omm_keywords(sampled).items() if key != "OBJECT_ID"}
+    keywords |= {"EPOCH": "2026-02-28 23:59:59", "EPOCH_MICROSECONDS": "864000", "INTLDES": "26900A"}
+    model = sampled.satellite.model
+    for key, angle, rate in (
+        ("MEAN_ANOMALY", model.mo, model.mdot),
+        ("ARG_OF_PERICENTER", model.argpo, model.argpdot),
+        ("RA_OF_ASC_NODE", model.nodeo, model.nodedot),
+    ):
+        keywords[key] = f"{np.degrees(angle - rate * 0.136 / 60):.8f}"
+    return json.dumps([keywords], indent=1) + "\n"
+
+
+def _ocm_metadata(sampled, scale):
+    names = {"OBJECT_NAME": "POLAR", "INTERNATIONAL_DESIGNATOR": "2026-900A", "OBJECT_DESIGNATOR": "90001"}
+    return names | {"TIME_SYSTEM": scale, "EPOCH_TZERO": iso(sampled.rows("ITRF", scale)[1][0])}
+
+
+def ocm_kvn(sampled, frame="GCRF", scale="TAI"):
+    """Times in seconds, the first of them negative, and a block to pass over."""
+    data = "".join(
+        f"{sampled.step_s * (row - 1):.1f} {numbers(state / 1000)}\n"
+        for row, (_, state) in enumerate(sampled.rows(frame))
+    )
+    about = {"TRAJ_REF_FRAME": frame, "TRAJ_TYPE": "CARTPV", "TRAJ_UNITS": "[km, km, km, km/s, km/s, km/s]"}
+    return (
+        f"{kvn({'CCSDS_OCM_VERS': '3.0'} | _HEADER)}"
+        f"META_START\n{kvn(_ocm_metadata(sampled, scale))}META_STOP\n"
+        f"TRAJ_START\nCOMMENT made up\n{kvn(about)}{data}TRAJ_STOP\n"
+        "COV_START\nCOV_TYPE = CARTP\n0.0 1 0 1 0 0 1\nCOV_STOP\n"
+    )
+
+
+def ocm_xml(sampled):
+    """Absolute times, positions alone, and the default frame."""
+    lines = "\n".join(
+        xml({"trajLine": f"{iso(at)} {numbers(it[:3] / 1000)}"}) for at, it in sampled.rows("GCRF")
+    )
+    data = f"<traj><TRAJ_TYPE>CARTP</TRAJ_TYPE>\n{lines}</traj>\n<phys><WET_MASS>100</WET_MASS></phys>"
+    return _ndm("ocm", _ocm_metadata(sampled, "UTC"), data)
+
+
+def stk_report(sampled):
+    names = [f"{axis} (km)" for axis in "xyz"] + [f"v{axis} (km/sec)" for axis in "xyz"]
+    lines = [
+        f"{'1 Mar 2026 00:00:00':>120}\nSatellite-POLAR:  J2000 Position & Velocity\n\n",
+        f"{'Time (UTCG)':^24}" + "".join(f"    {name:^14}" for name in names),
+        "-" * 24 + f"    {'-' * 14}" * 6,
+    ]
+    for moment, state in sampled.rows("EME2000"):
+        stamp = f"{moment.day} {moment:%b %Y %H:%M:%S.%f}"[:-3]
+        lines.append(f"{stamp:>24}" + "".join(f"{value:18.6f}" for value in state / 1000))
+    return "\n".join([*lines, ""])
+
+
+def horizons_of(
+    name, moments, states_m, *, csv=False, units="KM-S", ecliptic=False, scale="TDB", labels=True
+):
+    """A vector table of GCRF states at Skyfield's times. With three numbers a row, it has no velocities."""
+    length_m, time_s = {"KM-S": (1e3, 1), "KM-D": (1e3, 86400), "AU-D": (149597870700, 86400)}[units]
+    names = ["X", "Y", "Z", "VX", "VY", "VZ"][: len(states_m[0])]
+    plane = framelib.ecliptic_J2000_frame if ecliptic else framelib.ICRS
+    lines = []
+    for moment, state in zip(moments, states_m, strict=True):
+        parts = state.reshape(-1, 3) @ plane.rotation_at(moment).T
+        cells = [f"{value: .15E}" for value in (parts / length_m * [[1], [time_s]][: len(parts)]).ravel()]
+        days = (moment.utc_datetime() - EPOCH) / timedelta(days=1) + 0.5
+        if scale == "TDB":
+            days = moment.whole - 2461100 + moment.tdb_fraction
+        clock = EPOCH + timedelta(seconds=round((days - 0.5) * 86400, 4))
+        date = f"{2461100 + int(days // 1)}{f'{days % 1:.9f}'[1:]}", f"A.D. {clock:%Y-%b-%d %H:%M:%S.%f}"[:-2]
+        if csv:
+            lines.append(", ".join([*date, *cells]) + ",")
+            continue
+        cells = [f"{key:2}={cell}" if labels else cell for key, cell in zip(names, cells, strict=True)]
+        lines += [f"{date[0]} = {date[1]} {scale} ", *(" " + " ".join(cells[at : at + 3]) for at in (0, 3))]
+    heading = f"JD{scale}\n   {'     '.join(names[:3])}\n   {'    '.join(names[3:])}"
+    if csv:
+        heading = ", ".join([f"  JD{scale:3}", f"Calendar Date ({scale:3})", *names]) + ","
+    rule = "*" * 79
+    return (
+        f"{rule}\nEphemeris / WWW_USER Sun Mar  1 00:00:00 2026 Pasadena, USA      / Horizons\n{rule}\n"
+        f"Target body name: {name:32}{{source: made up}}\n"
+        "Center body name: Earth (399)                     {source: DE421}\n"
+        f"Center-site name: BODY CENTER\n{rule}\nOutput units    : {units}\n"
+        f"Output type     : GEOMETRIC cartesian states\n"
+        f"Reference frame : {'Ecliptic of J2000.0' if ecliptic else 'ICRF'}\n{rule}\n{heading}\n{rule}\n"
+        + "\n".join(["$$SOE", *filter(str.strip, lines), "$$EOE", ""])
+    )
+
+
+def horizons_text(sampled, **style):
+    moments = oracle.timescale().from_datetimes(sampled.moments)
+    return horizons_of("POLAR (spacecraft) (-999)", moments, [it for _, it in sampled.rows("GCRF")], **style)
+
+
+def horizons_csv(sampled):
+    return horizons_text(sampled, csv=True, units="AU-D", ecliptic=True, scale="UT")
+
+
 WRITERS = {
+    "legacy.json": legacy_json,
+    "ocm.kvn": ocm_kvn,
+    "ocm.xml": ocm_xml,
+    "stk-report.txt": stk_report,
+    "horizons.txt": horizons_text,
+    "horizons.csv": horizons_csv,
     "three-line.tle": tle,
     "omm.json": omm_json,
     "omm.csv": omm_csv,

@@ -1,6 +1,7 @@
 """Earth orientation from the IERS `finals2000A` table: UT1 and polar motion."""
 
 import math
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS, UNIX_EPOCH_MJD, tai_from
 from tracker.errors import InputError, TrackerWarning
 
 ARCSEC_RAD = math.radians(1 / 3600)
+_MAX_BYTES = 20_000_000  # nearly three centuries
 _USED_COLUMNS = 68
 
 
@@ -66,6 +68,8 @@ class OrientationTable:
 
 def parse_finals(content: bytes) -> OrientationTable:
     """Read the Bulletin A columns of a `finals2000A` file, up to its last prediction."""
+    if len(content) > _MAX_BYTES:
+        raise InputError("This is not an IERS finals2000A table: it is far too large.")
     lines = _characters(content)
     rows = lines[(lines[:, 57] == ord("I")) | (lines[:, 57] == ord("P")), :_USED_COLUMNS]
     mjd, ut1_minus_utc_s = _numbers(rows[:, 7:15], 2), _numbers(rows[:, 58:68], 7)
@@ -88,7 +92,8 @@ def _characters(content: bytes) -> NDArray[np.uint8]:
     width, flat = content.find(b"\n") + 1, np.frombuffer(content, np.uint8)
     if width > _USED_COLUMNS and not len(flat) % width and (flat[width - 1 :: width] == ord("\n")).all():
         return flat.reshape(-1, width)
-    return np.array(content.splitlines(), f"S{_USED_COLUMNS}").view(np.uint8).reshape(-1, _USED_COLUMNS)
+    lines = re.findall(rb"[^\r\n]{58,}", content)  # shorter ones have only a date
+    return np.array(lines, f"S{_USED_COLUMNS}").view(np.uint8).reshape(-1, _USED_COLUMNS)
 
 
 def _numbers(field: NDArray[np.uint8], decimals: int) -> Floats:

@@ -11,7 +11,7 @@ from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.formats.origin import Origin, numbered_lines
 from tracker.formats.vectors.rows import VectorRows, earth_fixed, orbit_of
-from tracker.orbits.catalogue import catalogue_number
+from tracker.orbits.identity import catalogue_number
 from tracker.orbits.orbit import Orbit
 from tracker.text.numbers import BadCell, parse_numbers, shown
 

@@ -9,20 +9,22 @@ from pathlib import Path
 
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.origin import Origin
+from tracker.formats.sizes import check_size
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.orbit import Orbit
-from tracker.text.decode import decode_text, read_bytes
+from tracker.text.decode import bounded_blocks, read_bytes
 from tracker.text.numbers import shown
 
-MAX_LINES = 5_000_000
 MAX_FILES = 20_000  # in one folder and those below it
 MAX_FOLDER_DEPTH = 8
 _HEAD_CHARACTERS = 16_000
+_LONG_HEAD_CHARACTERS = 200_000
 _SHOWN_WARNINGS = 5
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".swp", "~")
 # The first that matches a file's opening names its reader, which is imported only then.
 _SIGNATURES = (
     ("markup", r"\A\s*<"),
+    ("horizons", r"\$\$SOE|Target body name:|NASA/JPL Horizons|^Ephemeris / .{0,80}Horizons"),
     ("omm.json", r'\A\s*(\[\s*)?(\{\s*["}]|\]|\Z)'),
     ("ccsds.kvn", r"^[ \t]*(CCSDS_\w{3}_VERS|MEAN_MOTION)[ \t]*="),
     (
@@ -34,7 +36,7 @@ _SIGNATURES = (
     ("cpf", r"^H1 +CPF\b"),
     ("stk", r"^[ \t]*(stk\.v\.\d|BEGIN[ \t]+Ephemeris)"),
     ("orb", r"^[ \t]*(GREENWICH_ANGLE[ \t]*=|#+SPACECRAFT_IDENTIFIER)"),
-    ("points_table", r"^(?!#.*=).{0,2000}(true.?anomaly|\bnu_deg)"),
+    ("points_table", r"^(?!#.*=)(?=.{0,2000}(?<![a-z])lat).{0,2000}(true.?anomaly|\bnu_deg)"),
 )
 
 
@@ -82,9 +84,18 @@ def files_in(folder: Path) -> list[Path]:
 
 def read_orbits(content: bytes, source: str) -> list[Orbit]:
     """Return the orbits in an unpacked file, and warn of whatever was skipped or is in doubt."""
-    origin, text = Origin(source), decode_text(content)
-    del content  # the largest files would otherwise be held twice
-    orbits = parse_orbits(text, origin)
+    origin = Origin(source)
+    try:
+        blocks = bounded_blocks(content)
+    except InputError as error:
+        raise origin.error(error) from None
+    try:
+        del content  # the largest files would otherwise be held three times
+        text = "".join(blocks)
+        del blocks
+        orbits = parse_orbits(text, origin)
+    except MemoryError:
+        raise origin.error("it is too large for the memory that is free. Split it.") from None
     _warn([f"{message} That entry is skipped." for message in origin.skipped], source)
     _warn(origin.notes, source)
     return orbits
@@ -108,8 +119,9 @@ def parse_orbits(text: str, origin: Origin) -> list[Orbit]:
     name = next(
         (name for name, signature in _SIGNATURES if re.search(signature, head, re.I | re.M)), "vectors.table"
     )
-    if name not in ("markup", "omm.json"):
-        origin.limit(text.count("\n"), MAX_LINES, "lines")
+    if name == "vectors.table" and "$$SOE" in text[:_LONG_HEAD_CHARACTERS]:
+        name = "horizons"  # after a long description of the spacecraft
+    check_size(text, name, origin)
     orbits: list[Orbit] = importlib.import_module(f"tracker.formats.{name}").read(text, origin)
     if orbits:
         return orbits

@@ -9,7 +9,10 @@ from tracker.text.numbers import shown
 
 MAX_ELEMENT_CHARACTERS = 1_000_000
 MAX_ELEMENTS_A_RECORD = 10_000
-_RECORDS = ("STATEVECTOR", "COVARIANCEMATRIX", "SEGMENT", "OSV")
+_RECORDS = ("STATEVECTOR", "COVARIANCEMATRIX", "SEGMENT", "OSV", "TRAJLINE", "COVLINE", "MANLINE")
+# A file that is mostly other elements, or empty records, would take a minute to show that it holds nothing.
+_USUAL_ELEMENTS_A_RECORD = 100
+_MAX_IDLE_ELEMENTS = 100_000
 _BLOCK_CHARACTERS = 1 << 18
 _WEB_PAGE = "it is a web page, not an orbit. Check the address that it came from."
 
@@ -26,7 +29,7 @@ class Reader(Protocol):
 
 def read(text: str, origin: Origin) -> list[Orbit]:
     """Return the orbits of an XML file. Its root element decides which `Reader` gets it."""
-    if text.lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
+    if text[:10_000].lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
         raise origin.error(_WEB_PAGE)
     return _Stream(origin).read(text)
 
@@ -37,6 +40,7 @@ class _Stream:
         self._reader: Reader | None = None
         self._depth, self._text, self._unit, self._progress = 0, "", "", 0
         self._elements = 0  # since a record began
+        self._idle_elements = 0
         parser = self._parser
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self._doctype
@@ -79,9 +83,15 @@ class _Stream:
 
     def _end(self, tag: str) -> None:
         assert self._reader
-        self._reader.end(
-            tag.rpartition(":")[2].upper(), self._text, self._unit, self._parser.CurrentLineNumber
-        )
+        tag = tag.rpartition(":")[2].upper()
+        self._idle_elements += 1
+        if tag in _RECORDS and (self._elements > 5 or len(self._text) > 12):
+            self._idle_elements = max(
+                self._idle_elements - min(self._elements + 10, _USUAL_ELEMENTS_A_RECORD), 0
+            )
+        if self._idle_elements > _MAX_IDLE_ELEMENTS:
+            self._origin.limit(self._idle_elements, _MAX_IDLE_ELEMENTS, "XML elements that say nothing")
+        self._reader.end(tag, self._text, self._unit, self._parser.CurrentLineNumber)
         self._depth, self._text = self._depth - 1, ""
 
     def _reader_for(self, root: str, attributes: dict[str, str]) -> Reader:
@@ -89,12 +99,12 @@ class _Stream:
             from tracker.formats.eof import EarthExplorer
 
             return EarthExplorer(self._origin)
-        if root in ("NDM", "OEM", "OMM", "OPM") or attributes.get("id", "").startswith("CCSDS_"):
+        if root in ("NDM", "OEM", "OMM", "OPM", "OCM") or attributes.get("id", "").startswith("CCSDS_"):
             from tracker.formats.ccsds.xml import NavigationMessages
 
             return NavigationMessages(self._origin)
         if root in ("HTML", "HEAD", "BODY", "H1", "P", "DIV", "PRE"):
             raise self._origin.error(_WEB_PAGE)
         raise self._origin.error(
-            f"it is XML of the kind {shown(root.lower())}. Only OEM, OMM, OPM and Sentinel .EOF are read."
+            f"it is XML of the kind {shown(root.lower())}. Only OEM, OMM, OPM, OCM and ESA's .EOF are read."
         )

@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tracker.errors import InputError
 from tracker.orbits.orbit import Allowance, Identity
@@ -14,6 +14,7 @@ MAX_SKIPPED = 10_000
 MAX_NESTING = 20  # of JSON and XML
 MAX_NAME_CHARACTERS = 80
 _DESIGNATOR = re.compile(r"(19[5-9]\d|2\d{3})-?(\d{3})-?([A-Z]{1,3})")
+_SHORT_DESIGNATOR = re.compile(r"(\d\d)\d{3}[A-Z]{1,3}")
 
 
 @dataclass
@@ -53,10 +54,18 @@ class Origin:
         if count > most:
             raise self.error(f"it holds over {most:,} {what}, which is the limit. Split it.")
 
+    def labelled(self, name: str, label: str, designator: str = "") -> Identity:
+        """Return an identity from a label that is free text: a designator, or any number at all."""
+        number = int(label) if label.isascii() and label.isdigit() and len(label) <= 9 else None
+        identity = self.identity(name, number or None, designator or label)
+        return replace(identity, number_is_label=bool(number))
+
     def identity(
         self, name: str = "", norad_id: int | None = None, designator: str = "", alias: str | None = None
     ) -> Identity:
         """Return a satellite's identity. Without a name, it goes by its number, designator or file."""
+        if short := _SHORT_DESIGNATOR.fullmatch(designator.upper()):  # as in a TLE
+            designator = ("20" if short[1] < "57" else "19") + designator
         match = _DESIGNATOR.fullmatch(designator.upper())
         cospar_id = f"{match[1]}-{match[2]}{match[3]}" if match else None
         name = name.strip() or str(norad_id or cospar_id or "")

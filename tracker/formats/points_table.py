@@ -6,7 +6,7 @@ from tracker.arrays import Bools, Floats
 from tracker.earth.geodesy import itrf_from_geodetic
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
 from tracker.formats.fields import Fields
-from tracker.formats.notes import identity_from, notes_above
+from tracker.formats.notes import Owners, notes_of
 from tracker.formats.origin import Origin, lines_of
 from tracker.orbits.orbit import Orbit
 from tracker.orbits.points import PointsOrbit, orient
@@ -31,13 +31,19 @@ _LEGS = {"a": True, "n": True, "d": False, "s": False}  # ascending or north, de
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
-    """Return the one orbit of a table of sub-satellite points."""
+    """Return an orbit for each satellite in a table of sub-satellite points."""
     origin.limit(text.count("\n"), MAX_POINTS, "points")
-    notes = notes_above(text, origin)
     table = parse_table(lines_of(text), origin.source, _REQUIRED, {**_OF_THE_ORBIT, "leg": ("direction",)})
     if not len(table):
         raise origin.cut_short("no point follows its header")
-    tai_ns, rows = np.unique(TimeColumnReader()(table), return_index=True)
+    owners, times = Owners(origin), TimeColumnReader()(table)
+    numbers = np.array(owners(table))
+    notes = notes_of(table.remarks, origin)
+    noted = any(not table.has(name) for name in _OF_THE_ORBIT)
+    if len(owners.numbers) > 1 and noted:
+        raise origin.error(
+            f"it is of several satellites, so it needs the columns {', '.join(_OF_THE_ORBIT)}."
+        )
     height, height_key = _column(table, notes, "height_km", 0, 1e9)
     period, period_key = _column(table, notes, "period_min", 80, 1e7)
     # Without a unit, the size tells: no orbit is under 90 km high or 5,000 s long.
@@ -55,14 +61,21 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         period * (60 if in_minutes else 1),
         np.radians(_column(table, notes, "inclination_deg", 0, 180)[0]),
     )
-    northbound = table.parsed("leg", _northbound)[rows] if table.has("leg") else None
-    try:
-        points = orient(tai_ns, *(column[rows] for column in columns), northbound=northbound)
-    except BadCell as error:
-        raise origin.error(error, table.lines[rows[error.index]]) from None
-    orbit = PointsOrbit(identity_from(notes), points, int(tai_ns[0]))
-    origin.limit(len(orbit.coverage), MAX_SEGMENTS, "gaps")
-    return [orbit]
+    legs = table.parsed("leg", _northbound) if table.has("leg") else None
+    orbits: list[Orbit] = []
+    for owner, number in owners.numbers.items():
+        own = np.flatnonzero(numbers == number)
+        tai_ns, firsts = np.unique(times[own], return_index=True)
+        rows = own[firsts]
+        northbound = None if legs is None else legs[rows]
+        try:
+            points = orient(tai_ns, *(column[rows] for column in columns), northbound=northbound)
+        except BadCell as error:
+            raise origin.error(error, table.lines[rows[error.index]]) from None
+        orbit = PointsOrbit(owners.identity(owner), points, int(tai_ns[0]))
+        origin.limit(len(orbit.coverage), MAX_SEGMENTS, "gaps")
+        orbits.append(orbit)
+    return orbits
 
 
 def _column(table: Table, notes: Fields, name: str, low: float, high: float) -> tuple[Floats, str]:

@@ -45,6 +45,8 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     breaks: dict[str, list[int]] = defaultdict(list)  # lines whose vector follows a manoeuvre
     waiting: dict[str, tuple[int, list[str]]] = {}  # this epoch's, which may yet get their velocities
     time = ""
+    whole: list[str] = []  # the records of the fullest epoch before the last
+    last_epoch: list[str] = []
 
     def end_epoch() -> None:
         for code, (at, cells) in waiting.items():
@@ -59,6 +61,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         if kind in "PV" and time:
             if len(line) < 46:
                 raise origin.error("it is truncated, or not in SP3's columns. Fetch the file again.", at)
+            last_epoch.append(line[:4])
             code, cells = line[1:4], [line[4:18], line[18:32], line[32:46]]
             if kind == "P":
                 waiting[code] = at, cells
@@ -70,18 +73,22 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             end_epoch()
             if not (match := _EPOCH.fullmatch(line)):
                 raise origin.error(f"{shown(line)} is not an epoch. If it is truncated, fetch it again.", at)
-            time, epochs = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}.{:0<1}".format(*match.groups()), epochs + 1
+            time, epochs = _time(*match.groups()), epochs + 1
+            whole, last_epoch = max(whole, last_epoch, key=len), []
         elif kind == "#" and line[1:2].isalpha():
             first = first or line
         elif line.startswith("%c") and not system and not epochs:
             system = line[9:12].strip().upper()
             if system not in _SYSTEMS:
                 raise origin.error(f"its time system {shown(system)} is not known.", at)
-    if not text.rstrip()[-4:].upper().endswith("\nEOF"):
-        raise origin.cut_short("its last line is not EOF")
+    promised = int(first[32:39]) if first[32:39].strip().isdecimal() else 0
+    # Some of the ILRS's centres write no EOF. Such a file is whole if its last promised epoch is.
+    has_end = text[-10_000:].rstrip()[-4:].upper().endswith("\nEOF")
+    if not has_end and not (0 < promised <= epochs and len(last_epoch) >= len(whole)):
+        raise origin.cut_short("its last line is not EOF, and it lacks some of the vectors that it promises")
     end_epoch()
-    if (promised := first[32:39].strip()).isdecimal() and int(promised) > epochs:
-        origin.note(f"it promises {int(promised):,} epochs, and holds {epochs:,}.")
+    if promised > epochs:
+        origin.note(f"it promises {promised:,} epochs, and holds {epochs:,}.")
     datum = first[46:51].strip()
     if _EARTH_FIXED.fullmatch(datum):
         frame = Frame.ITRF
@@ -96,6 +103,13 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         except InputError as error:
             origin.skip(error)
     return orbits
+
+
+def _time(year: str, month: str, day: str, hour: str, minute: str, second: str, fraction: str) -> str:
+    """Return an epoch as ISO 8601. Some of the ILRS's centres write the full hour as minute 60."""
+    if minute == "60":
+        hour, minute = str(int(hour) + 1), "0"
+    return f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:{second:0>2}.{fraction:0<1}"
 
 
 def _orbit(code: str, vectors: Vectors, frame: Frame, breaks: list[int], origin: Origin) -> Orbit:

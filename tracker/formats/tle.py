@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from tracker.arrays import Bools, Floats, Ints
 from tracker.earth.timescales import DAY_NS, tai_from_unix_ns
-from tracker.formats.origin import MAX_ENTRIES, MAX_NAME_CHARACTERS, Origin
-from tracker.orbits.catalogue import catalogue_number
+from tracker.formats.origin import MAX_ENTRIES, MAX_NAME_CHARACTERS, Origin, numbered_lines
 from tracker.orbits.elements import XP_REFUSAL, ElementOrbit, Elements, implausible
+from tracker.orbits.identity import catalogue_number
 from tracker.orbits.orbit import Identity, Orbit
 
 LineBytes = NDArray[np.uint8]
@@ -94,8 +94,9 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
     places: list[int] = []
     name, first, first_at, name_at = "", "", 0, 0
     if not text.isascii():
-        text = text.translate({0xA0: " ", 0x2212: "-", 0x2013: "-", 0x200B: None})
-    for at, line in enumerate(text.split("\n"), 1):
+        for odd, plain in (("\xa0", " "), ("\u2212", "-"), ("\u2013", "-"), ("\u200b", "")):
+            text = text.replace(odd, plain)
+    for at, line in numbered_lines(text):
         line = line.strip(_PADDING)
         if not line or line[0] == "#":
             continue
@@ -109,6 +110,7 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
             seconds.append(line)
             places += first_at, at
             name = first = ""
+            origin.limit(len(names), MAX_ENTRIES, "element sets")
             continue
         if first:
             cut = line.startswith("2 ")
@@ -128,7 +130,6 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
     if first:
         origin.skip(origin.error("line 1 of the elements has no line 2. Fetch them again.", first_at))
     origin.ends_badly = bool(first or name)
-    origin.limit(len(names), MAX_ENTRIES, "element sets")
     return names, firsts, seconds, places
 
 
@@ -202,6 +203,6 @@ def _drag(one: LineBytes, firsts: Sequence[str]) -> Floats:
 
 
 def _designator(line: str) -> str | None:
-    if not line[9:14].isdigit():
+    if not line[9:14].isdigit() or line[11:14] == "000" or not line[14].isalpha():  # a filler
         return None
     return f"{'20' if line[9:11] < '57' else '19'}{line[9:11]}-{line[11:17].rstrip()}"

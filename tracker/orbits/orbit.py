@@ -32,6 +32,7 @@ class Identity:
     source: str = ""
     cospar_id: str | None = None
     alias: str | None = None  # the file's own code for it, where that is not a name
+    number_is_label: bool = False  # `norad_id` came from free text, and may be the operator's own number
 
 
 @dataclass

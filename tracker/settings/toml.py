@@ -19,6 +19,9 @@ from tracker.text.decode import read_text
 S = TypeVar("S", bound=Section)
 
 MAX_BYTES = 1_000_000
+MAX_KEY_PARTS = 20
+_KEY_PART = r"""'[^'\n]*+'|"(?:[^"\\\n]|\\.)*+"|[\w-]++"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MAX_KEY_PARTS}}}")
 _PLAIN_WORDS = {
     "`str`": "text in quotes",
     "`float`": "a number",
@@ -34,7 +37,12 @@ def read_settings_text(path: Path) -> str:
     """Return a settings file's text, with plain line ends and spaces, or raise InputError."""
     if os.path.isfile(path) and path.stat().st_size > MAX_BYTES:  # noqa: PTH113 - Path.is_file can raise
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, too large for settings. Check --config.")
-    return read_text(path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = read_text(path, MAX_BYTES).replace("\xa0", " ")
+    if _DEEP_KEY.search(text):  # the parser's memory grows with the square of a key's parts
+        raise InputError(
+            f"{path} has a key of over {MAX_KEY_PARTS} parts, too deep for settings. Check --config."
+        )
+    return text
 
 
 def read_sections(path: Path) -> SettingsFile:

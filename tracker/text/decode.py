@@ -18,6 +18,7 @@ from tracker.errors import InputError
 MAX_BYTES = 256_000_000  # of a file, and again of what it unpacks to
 MAX_LINES = 5_000_000
 MAX_LINE_CHARACTERS = 100_000
+_MAX_PACKED_PARTS = 20_000
 _BLOCK_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,6 +72,12 @@ def _too_large(max_bytes: int) -> InputError:
 
 def unpack(content: bytes, max_bytes: int = MAX_BYTES) -> bytes:
     """Take off one layer of gzip or zip, and refuse what is plainly not text."""
+    if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        parts = max(content.count(b"\x1f\x8b\x08"), content.count(b"PK\x01\x02"))
+        if parts > _MAX_PACKED_PARTS:
+            raise InputError(
+                f"it is packed in over {_MAX_PACKED_PARTS:,} parts, which is the limit. Unpack it."
+            )
     if content.startswith(b"\x1f\x8b"):
         import gzip
 
@@ -151,16 +158,20 @@ def text_blocks(content: bytes) -> Iterator[str]:
 
 def _stray_bytes_mended(text: str) -> str:
     """Read as Windows-1252 the bytes that were not UTF-8, which the decoder has kept as surrogates."""
-    points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+    points = _code_points(text)
     stray = points >> 8 == 0xDC
     if not stray.any():
         return text
     return np.where(stray, _windows_1252()[points & 0xFF], points).tobytes().decode("utf-32-le")
 
 
+def _code_points(text: str) -> NDArray[np.uint32]:
+    return np.array([text], f"<U{len(text)}").view("<u4")
+
+
 @functools.cache
 def _windows_1252() -> NDArray[np.uint32]:
-    return np.frombuffer(bytes(range(256)).decode("cp1252", "replace").encode("utf-32-le"), "<u4")
+    return _code_points(bytes(range(256)).decode("cp1252", "replace"))
 
 
 def text_stream(content: bytes) -> Iterator[str]:
@@ -198,7 +209,7 @@ def bounded_blocks(content: bytes) -> list[str]:
     for block in text_blocks(content):
         characters += len(block)
         if width < 4 and not block.isascii():
-            widest = int(np.frombuffer(block.encode("utf-32-le"), "<u4").max())
+            widest = int(_code_points(block).max())
             width = max(width, 1 + (widest > 0xFF) + 2 * (widest > 0xFFFF))
         if characters * width > MAX_BYTES:
             raise InputError(

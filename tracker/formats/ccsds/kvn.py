@@ -1,19 +1,24 @@
-"""OEM, OMM and OPM in the keyword = value notation of CCSDS 502.0-B."""
+"""OEM, OMM, OPM and OCM in the keyword = value notation of CCSDS 502.0-B."""
 
 import re
 
+from tracker.formats.ccsds.ocm import PASSED_OVER
 from tracker.formats.ccsds.segments import Messages
 from tracker.formats.origin import Origin, ends_mid_number, numbered_lines
 from tracker.orbits.orbit import Orbit
 from tracker.text.numbers import shown
 
 _VERSION = re.compile(r"CCSDS_(\w{3})_VERS")
+_PASSED_OVER = ("COVARIANCE", *PASSED_OVER)
+_STARTS, _STOPS = (
+    {f"{block}_{end}" for block in ("META", "TRAJ", *_PASSED_OVER)} for end in ("START", "STOP")
+)
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
     """Return the orbits of one or more CCSDS messages in KVN."""
     messages = Messages(origin)
-    block, key = "", ""  # block: META or COVARIANCE, while inside one
+    block, key = "", ""  # block: such as META, while inside one
     at, stray_at = 0, -1
     for at, line in numbered_lines(text):
         if line[0].isdigit() and messages.kind == "OEM" and not block:
@@ -26,6 +31,9 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             messages.add_vector(at, time, cells[:6])
             key = ""
             continue
+        if messages.trajectory and line[0] in "0123456789+-.":
+            messages.trajectory.add(at, line)
+            continue
         key, equals, value = line.partition("=")
         key = key.strip().upper()
         if key.startswith(("COMMENT", "#")):
@@ -33,13 +41,17 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         if version := _VERSION.fullmatch(key):
             messages.begin(version[1], at)
             block = ""
-        elif key in ("META_START", "COVARIANCE_START"):
+        elif key in _STARTS:
             block = key.removesuffix("_START")
             if block == "META" and messages.kind == "OEM":
                 messages.end_segment()
-        elif key in ("META_STOP", "COVARIANCE_STOP"):
+            elif block == "TRAJ" and messages.kind == "OCM":
+                messages.begin_trajectory(at)
+        elif key in _STOPS:
+            if key == "TRAJ_STOP":
+                messages.end_trajectory()
             block = ""
-        elif block == "COVARIANCE":
+        elif block in _PASSED_OVER:
             continue
         elif equals:
             repeated = (
@@ -48,7 +60,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             if repeated or not messages.kind:  # elements without a header
                 messages.begin("OMM", at)
             unit = ""
-            if value.endswith("]") and not key.startswith("OBJECT"):
+            if value.endswith("]") and not key.startswith(("OBJECT", "TRAJ_UNITS")):
                 value, _, unit = value[:-1].rpartition("[")
             messages.put(key, value, at, unit)
         elif messages.kind == "OMM":

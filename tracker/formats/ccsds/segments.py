@@ -5,26 +5,26 @@ from collections import defaultdict
 
 import numpy as np
 
-from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
+from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc, parse_times
+from tracker.errors import InputError
+from tracker.formats.ccsds.ocm import Trajectory
 from tracker.formats.fields import Fields
 from tracker.formats.omm.records import ElementSets
-from tracker.formats.origin import Origin
+from tracker.formats.origin import MAX_VECTORS, Origin
+from tracker.formats.vectors.frozen_frames import earth_fixed_as_named
 from tracker.formats.vectors.rows import (
     ALWAYS,
     VectorRows,
     Vectors,
-    earth_fixed,
-    frame_named,
     orbit_of,
     orbit_of_segments,
     segments_of,
 )
-from tracker.orbits.catalogue import catalogue_number
 from tracker.orbits.orbit import Identity, Orbit, Span
 from tracker.orbits.screening import MAX_SEGMENTS
 
-KINDS = ("OEM", "OMM", "OPM")
+KINDS = ("OEM", "OMM", "OPM", "OCM")
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
@@ -45,19 +45,21 @@ class Messages:
         self._runs: dict[Identity, list[tuple[Vectors, Span]]] = defaultdict(list)
         self._states: list[Orbit] = []
         self._segments = 0
+        self.trajectory: Trajectory | None = None  # an OCM's open TRAJ block
+        self._trajectories = 0  # of this OCM
 
     def begin(self, kind: str, line: int) -> None:
         """End the open segment, and start a message of this kind."""
         self.end_segment()
         if kind not in KINDS:
             raise self._origin.error(
-                f"it is a CCSDS {kind}, which is not read. Ask for an OEM, OMM or OPM.", line
+                f"it is a CCSDS {kind}, which is not read. Ask for an OEM, OMM, OPM or OCM.", line
             )
         self.kind, self._made_tai_ns, self.fields.line = kind, None, line
 
     def put(self, key: str, value: str, line: int, unit: str = "") -> None:
         """Store one keyword of the open segment."""
-        self.fields.put(key, value, line, unit)
+        (self.trajectory or self).fields.put(key, value, line, unit)
         if self.kind == "OMM":
             return
         if key == "CREATION_DATE":
@@ -76,6 +78,30 @@ class Messages:
             )
         self._rows.add(line, time, cells)
 
+    def begin_trajectory(self, line: int) -> None:
+        """Open a TRAJ block of an OCM. It takes the keywords until `end_trajectory`."""
+        if self.trajectory:
+            raise self._origin.cut_short("TRAJ_STOP is missing")
+        self._segments += 1
+        self._origin.limit(self._segments, MAX_SEGMENTS, "segments")
+        self.trajectory = Trajectory(self.fields, line)
+
+    def end_trajectory(self) -> None:
+        """Store the open TRAJ block. One that cannot be used is skipped, since others may serve."""
+        trajectory, self.trajectory = self.trajectory, None
+        if not trajectory:
+            return
+        self._trajectories += 1
+        try:
+            vectors, usable = trajectory.run()
+            if len(vectors) == 1:
+                self._states.append(orbit_of(self._identity(), vectors, self._origin, usable=usable))
+            else:
+                self._runs[self._identity()].append((vectors, usable))
+        except InputError as error:
+            self._origin.limit(self._origin.vectors, MAX_VECTORS, "vectors")
+            self._origin.skip(error)
+
     def end_segment(self, at_open_end: bool = False) -> None:
         """Check and store the open segment.
 
@@ -85,6 +111,12 @@ class Messages:
             self._sets.add(self.fields)
         elif self.kind == "OPM" and self.fields.values:
             self._add_state()
+        elif self.kind == "OCM":
+            if self.trajectory:
+                raise self._origin.cut_short("TRAJ_STOP is missing")
+            if self.fields.values and not self._trajectories:
+                raise self._origin.error("its OCM has no TRAJ block. Ask for one with a trajectory.")
+            self._trajectories = 0
         elif self._rows is not None:
             self._add_run(self._rows, at_open_end)
         elif "OBJECT_NAME" in self.fields.values:
@@ -145,20 +177,12 @@ class Messages:
         fields = self.fields
         self._segments += 1
         self._origin.limit(self._segments, MAX_SEGMENTS, "segments")
-        frame = frame_named(fields.text("REF_FRAME"), self._origin, fields.lines["REF_FRAME"])
         vectors = rows.vectors(fields.unit(STATE_KEYS[:3], "km"), fields.unit(STATE_KEYS[3:], "km/s"))
-        if frame in ("TOD", "MOD", "TEME") and fields.get("REF_FRAME_EPOCH"):
-            from tracker.formats.vectors.frozen_frames import gcrf_from_frozen
-
-            epoch_tai_ns = fields.time("REF_FRAME_EPOCH", fields.scale("TIME_SYSTEM"))
-            if abs(int(vectors.tai_ns[0]) - epoch_tai_ns) > 30 * DAY_NS:
-                self._origin.note(
-                    f"its {frame} is taken as of REF_FRAME_EPOCH. Remove that if it is of date."
-                )
-            vectors, frame = gcrf_from_frozen(vectors, frame, epoch_tai_ns)
-        return earth_fixed(vectors, frame, self._origin)
+        return earth_fixed_as_named(
+            vectors, fields, "REF_FRAME", "REF_FRAME_EPOCH", fields.scale("TIME_SYSTEM")
+        )
 
     def _identity(self) -> Identity:
-        name, designator = self.fields.get("OBJECT_NAME"), self.fields.get("OBJECT_ID")
-        number = catalogue_number(designator) if designator.isdigit() else None
-        return self._origin.identity(name, number or None, designator)
+        get = self.fields.get
+        label = get("OBJECT_DESIGNATOR") if self.kind == "OCM" else get("OBJECT_ID")
+        return self._origin.labelled(get("OBJECT_NAME"), label, get("INTERNATIONAL_DESIGNATOR"))

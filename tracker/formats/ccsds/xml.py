@@ -1,10 +1,11 @@
-"""OEM, OMM and OPM as XML, alone or gathered in an `ndm`."""
+"""OEM, OMM, OPM and OCM as XML, alone or gathered in an `ndm`."""
 
+from tracker.formats.ccsds.ocm import PASSED_OVER
 from tracker.formats.ccsds.segments import KINDS, STATE_KEYS, Messages
 from tracker.formats.origin import Origin
 from tracker.orbits.orbit import Orbit
 
-_UNUSED = ("COVARIANCEMATRIX", "USERDEFINEDPARAMETERS")  # a covariance has an EPOCH of its own
+_UNUSED = ("COVARIANCEMATRIX", "USERDEFINEDPARAMETERS", *PASSED_OVER)  # a covariance has an EPOCH of its own
 
 
 class NavigationMessages:
@@ -18,6 +19,8 @@ class NavigationMessages:
             self._messages.begin(tag[:20], line)
         elif tag in _UNUSED:
             self._skipping = True
+        elif tag == "TRAJ" and self._messages.kind == "OCM":
+            self._messages.begin_trajectory(line)
 
     def end(self, tag: str, text: str, unit: str, line: int) -> None:
         messages = self._messages
@@ -26,6 +29,10 @@ class NavigationMessages:
         elif tag == "STATEVECTOR" and messages.kind == "OEM":
             time, *cells = messages.fields.take("EPOCH", *STATE_KEYS)
             messages.add_vector(messages.fields.lines["EPOCH"], time, cells)
+        elif tag == "TRAJLINE" and messages.trajectory:
+            messages.trajectory.add(line, text)
+        elif tag == "TRAJ":
+            messages.end_trajectory()
         elif tag == "SEGMENT":
             messages.end_segment()
         elif text and not text.isspace() and tag != "COMMENT":

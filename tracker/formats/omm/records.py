@@ -1,5 +1,6 @@
 """The keywords of a CCSDS Orbit Mean-elements Message (502.0-B), whichever way they were written down."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,8 +9,8 @@ from tracker.earth.timetext import parse_time, parse_times
 from tracker.errors import InputError
 from tracker.formats.fields import Fields
 from tracker.formats.origin import MAX_ENTRIES, Origin
-from tracker.orbits.catalogue import catalogue_number
 from tracker.orbits.elements import XP_REFUSAL, ElementOrbit, Elements, implausible
+from tracker.orbits.identity import catalogue_number
 from tracker.orbits.orbit import Identity, Orbit
 from tracker.text.dates import day_comes_first
 from tracker.text.numbers import BadCell, shown
@@ -33,6 +34,9 @@ DESCRIPTIONS = (
     "MEAN_ELEMENT_THEORY",
     "EPHEMERIS_TYPE",
     "REV_AT_EPOCH",
+    # These two are in Space-Track's older classes, tle and tle_latest.
+    "EPOCH_MICROSECONDS",
+    "INTLDES",
 )
 _THEORIES = ("SGP4", "SGP/SGP4", "SGP", "SDP4", "SGP4/SDP4", "TLE")
 
@@ -51,7 +55,7 @@ class ElementSets:
         try:
             _require_sgp4(fields)
             numbers = [fields.number(key) for key in NUMBERS]
-            entry = _identity(fields), fields.text("EPOCH"), fields.scale("TIME_SYSTEM", "UTC"), fields.line
+            entry = _identity(fields), _epoch(fields), fields.scale("TIME_SYSTEM", "UTC"), fields.line
         except InputError as error:
             self._skip(error, fields.get("OBJECT_NAME") or fields.get("NORAD_CAT_ID"))
             return
@@ -106,6 +110,22 @@ def element_orbits(messages: Iterable[Fields], origin: Origin) -> list[Orbit]:
     return sets.orbits()
 
 
+def _epoch(fields: Fields) -> str:
+    """Return the epoch, with its fraction of a second if that is kept apart."""
+    epoch = fields.text("EPOCH")
+    if not fields.get("EPOCH_MICROSECONDS"):
+        return epoch
+    microseconds = round(fields.number("EPOCH_MICROSECONDS", 0, 999_999))
+    whole_second = re.search(r"(?<=:\d\d:\d\d)(\.0*)?(?![\d.,])", epoch)
+    if whole_second:
+        return f"{epoch[: whole_second.start()]}.{microseconds:06}{epoch[whole_second.end() :]}"
+    if microseconds and epoch.count(":") < 2:
+        raise fields.error(
+            "EPOCH", f"EPOCH {shown(epoch)} has lost its seconds, as in a spreadsheet. Fetch it again."
+        )
+    return epoch
+
+
 def _require_sgp4(fields: Fields) -> None:
     fields.require_earth("CENTER_NAME")
     theory = fields.get("MEAN_ELEMENT_THEORY", "SGP4").upper()
@@ -134,4 +154,6 @@ def _identity(fields: Fields) -> Identity:
         raise fields.error(
             "NORAD_CAT_ID", f"NORAD_CAT_ID {shown(text)} is not a number of up to nine digits."
         )
-    return fields.origin.identity(fields.get("OBJECT_NAME"), number or None, fields.get("OBJECT_ID"))
+    return fields.origin.identity(
+        fields.get("OBJECT_NAME"), number or None, fields.get("OBJECT_ID") or fields.get("INTLDES")
+    )

@@ -5,33 +5,42 @@ import re
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, Frame, spin_velocity_m_s, turn_east
 from tracker.earth.timescales import SECOND_NS
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
-from tracker.formats.notes import identity_from, notes_above
+from tracker.formats.notes import Owners
 from tracker.formats.origin import MAX_VECTORS, Origin, ends_mid_number, lines_of
 from tracker.formats.vectors.rows import Vectors, earth_fixed, frame_named, orbit_of
 from tracker.orbits.gravity import propagate
-from tracker.orbits.orbit import Orbit
+from tracker.orbits.orbit import Identity, Orbit
 from tracker.orbits.vectors import Segment, VectorOrbit
 from tracker.text.numbers import shown
 from tracker.text.table import HEADER_WITHIN_LINES, Table, find_layout, table_chunks
 
 _LEAST_RADIUS_M = 6.3e6
+_FAR_M = 1e8
+_GEOSTATIONARY_M = 42_164e3
+_SLOWEST_FAR_M_S = 100.0
 _TRIAL_NS = 300 * SECOND_NS
 
 
 def _aliases(stems: tuple[str, ...], units: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(
-        stem + frame + unit for stem in stems for frame in ("", "ecef", "itrf") for unit in ("", *units)
+    frames = "ecef", "ecf", "itrf"
+    stems += tuple(name for stem in stems for frame in frames for name in (stem + frame, frame + stem))
+    return tuple(stem + unit for stem in stems for unit in ("", *units))
+
+
+_POSITION = {
+    axis: _aliases(
+        (axis, f"pos{axis}", f"r{axis}", f"position{axis}", f"{axis}pos"), ("m", "km", "meters", "metres")
     )
-
-
-_POSITION = {axis: _aliases((axis, f"pos{axis}", f"r{axis}"), ("m", "km")) for axis in "xyz"}
+    for axis in "xyz"
+}
 _VELOCITY = {
     f"v{axis}": _aliases(
-        (f"v{axis}", f"vel{axis}", f"{axis}dot"), ("ms", "kms", "mps", "kmps", "msec", "kmsec")
+        (f"v{axis}", f"vel{axis}", f"{axis}dot", f"velocity{axis}", f"{axis}vel"),
+        ("ms", "kms", "mps", "kmps", "msec", "kmsec"),
     )
     for axis in "xyz"
 }
@@ -39,7 +48,7 @@ _REQUIRED = {"time": TIME_ALIASES, **_POSITION}
 
 
 def read(text: str, origin: Origin) -> list[Orbit]:
-    """Return the one orbit of a table of vectors.
+    """Return an orbit for each satellite in a table of vectors.
 
     A table that names no frame is refused if it moves as inertial vectors do, since reading it as Earth-fixed
     would point the dish wrongly.
@@ -48,46 +57,106 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     if find_layout(head, _REQUIRED, _VELOCITY) is None:
         first = text[:999].strip().partition("\n")[0]
         raise origin.error(
-            "it is in no orbit format that can be read: TLE, OMM, OEM, OPM, EOF, SP3, CPF, STK, ORB, "
-            f"or a table with the columns time, x_m, y_m and z_m. It starts with {shown(first)}."
+            "it is in no orbit format that can be read: TLE, OMM, OEM, OPM, OCM, EOF, SP3, CPF, STK, ORB, "
+            f"Horizons, or a table with the columns time, x_m, y_m and z_m. It starts with {shown(first)}."
         )
     if ends_mid_number(text):
         origin.note("its last number is shorter than those above it. If it is truncated, fetch it again.")
-    notes = notes_above(text, origin)
-    vectors = _vectors(text, TimeColumnReader(), origin)
-    frame = frame_named(notes.get("FRAME", Frame.ITRF), origin, notes.lines.get("FRAME"))
-    orbit = orbit_of(identity_from(notes), earth_fixed(vectors, frame, origin), origin)
-    if not notes.get("FRAME") and isinstance(orbit, VectorOrbit) and _moves_inertially(orbit.segments[0]):
-        raise origin.error(
-            "its vectors move as inertial ones do, not as Earth-fixed ones. Name their frame in a line above "
-            f"the header, such as '# frame = EME2000'. The frames are {', '.join(Frame)}."
-        )
-    return [orbit]
+    owners = Owners(origin)
+    vectors, numbers, table = _vectors(text, owners, origin)
+    orbits = []
+    for owner, number in owners.numbers.items():
+        own = vectors[np.flatnonzero(numbers == number)] if len(owners.numbers) > 1 else vectors
+        _require_one_satellite(own, table, origin)
+        if not any(_unit_m(table, name) for name in _POSITION) and owners.frame(owner):
+            _require_metres(own, origin)
+        orbits.append(_orbit(owners.identity(owner), own, owners.frame(owner), origin))
+    return orbits
 
 
-def _vectors(text: str, times: TimeColumnReader, origin: Origin) -> Vectors:
-    parts = []
+def _orbit(identity: Identity, vectors: Vectors, frame_name: str, origin: Origin) -> Orbit:
+    if frame_name:
+        return orbit_of(identity, earth_fixed(vectors, frame_named(frame_name, origin), origin), origin)
+    if not _stands_still_far_out(vectors):
+        orbit = orbit_of(identity, earth_fixed(vectors, Frame.ITRF, origin), origin)
+        if not (isinstance(orbit, VectorOrbit) and _moves_inertially(orbit.segments[0])):
+            return orbit
+    raise origin.error(
+        "its vectors move as inertial ones do, not as Earth-fixed ones. Name their frame in a line above "
+        f"the header, such as '# frame = EME2000'. The frames are {', '.join(Frame)}."
+    )
+
+
+def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, Table]:
+    """Return the vectors in order of time, the number of each one's owner, and the last chunk."""
+    parts, times = [], TimeColumnReader()
     for table in table_chunks(lines_of(text), origin.source, _REQUIRED, _VELOCITY):
         names = [name for name in (*_POSITION, *_VELOCITY) if table.has(name)]
         if len(names) not in (3, 6):
             raise origin.error("it has only some of the columns vx, vy and vz. Give all three, or none.")
-        parts.append((times(table), np.column_stack([table.numbers(name) for name in names]), table.lines))
         origin.vectors += len(table)
         origin.limit(origin.vectors, MAX_VECTORS, "vectors")
+        tai_ns, numbers = times(table), np.column_stack([table.numbers(name) for name in names])
+        parts.append((tai_ns, numbers, np.array(table.lines), np.array(owners(table))))
     if not origin.vectors:
         raise origin.cut_short("no vector follows its header")
-    tai_ns, numbers, lines = (np.concatenate(column) for column in zip(*parts, strict=True))
+    tai_ns, numbers, lines, owner_numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
     numbers = np.clip(numbers, -1e30, 1e30)
-    # No satellite is under 6,300 km, or over 6.3 million, from the Earth's centre: the size tells the unit.
+    # No satellite is under 6,300 km from the Earth's centre, and few are over 6.3 million: the size tells.
     unit_m = 1000.0 if np.linalg.norm(numbers[0, :3]) < _LEAST_RADIUS_M else 1.0
     units = [_unit_m(table, name) for name in names]
     numbers *= [unit or units[0] or unit_m for unit in units]
     vectors = Vectors(tai_ns, numbers[:, :3], numbers[:, 3:] if len(names) == 6 else None, lines)
-    return vectors[np.argsort(tai_ns, kind="stable")]
+    order = np.argsort(tai_ns, kind="stable")
+    return vectors[order], owner_numbers[order], table
+
+
+def _require_one_satellite(vectors: Vectors, table: Table, origin: Origin) -> None:
+    """Refuse vectors that are often in two places at one time. A few such pairs only mark jumps."""
+    twice = (np.diff(vectors.tai_ns) == 0) & np.diff(vectors.position_m, axis=0).any(axis=1)
+    if twice.sum() > len(vectors) / 5:
+        others = [shown(name) for place, name in enumerate(table.header) if place not in table.found.values()]
+        cure = f"If {' or '.join(others[:3])} names them, call that column" if others else "Add a column"
+        raise origin.error(
+            f"its time is that of line {vectors.lines[:-1][twice][0]}, so the table seems to be of several "
+            f"satellites. {cure} satellite.",
+            int(vectors.lines[1:][twice][0]),
+        )
+
+
+def _speeds_m_s(vectors: Vectors) -> Floats:
+    """Return the speeds that the positions show, or the velocity of a single vector."""
+    step_s = np.diff(vectors.tai_ns) / SECOND_NS
+    if step_s.any():
+        return np.asarray(
+            np.linalg.norm(np.diff(vectors.position_m, axis=0)[step_s > 0], axis=1) / step_s[step_s > 0]
+        )
+    return (
+        np.full(1, np.inf) if vectors.velocity_m_s is None else np.linalg.norm(vectors.velocity_m_s, axis=1)
+    )
+
+
+def _require_metres(vectors: Vectors, origin: Origin) -> None:
+    """Refuse a probe's kilometres, which are as large as a satellite's metres, but change more slowly."""
+    radius_m = np.linalg.norm(vectors.position_m[0])
+    is_geostationary = abs(radius_m / _GEOSTATIONARY_M - 1) < 0.02
+    if _speeds_m_s(vectors).max() < _SLOWEST_FAR_M_S and not is_geostationary:
+        raise origin.error(
+            "its numbers may be metres or kilometres. Name the unit in the header, as x_km does."
+        )
+
+
+def _stands_still_far_out(vectors: Vectors) -> bool:
+    """Whether far vectors lack the great speed that the Earth's turning gives Earth-fixed ones."""
+    turning_m_s = EARTH_RATE_RAD_S * np.linalg.norm(vectors.position_m[0, :2])
+    if turning_m_s < EARTH_RATE_RAD_S * _FAR_M:
+        return False
+    given = vectors.velocity_m_s
+    return bool((_speeds_m_s(vectors)[0] if given is None else np.linalg.norm(given[0])) < turning_m_s / 2)
 
 
 def _unit_m(table: Table, name: str) -> float | None:
-    unit = re.search(r"k?m(?=(p?s|sec)?$)", header_key(table, name))
+    unit = re.search(r"k?m(?=(p?s|sec|eters|etres)?$)", header_key(table, name))
     return {"m": 1.0, "km": 1000.0}[unit[0]] if unit else None
 
 

@@ -1,0 +1,157 @@
+"""The Sun, the Moon and probes beyond it, against Skyfield with JPL's DE421."""
+
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests import oracle
+from tests.formats.reading import at, read, read_with_warnings, refusal
+from tests.formats.writers import horizons_of, numbers
+from tracker.earth.frames import Frame, State, gcrf_from_itrf, to_itrf
+from tracker.earth.geodesy import Site
+from tracker.earth.timescales import DAY_NS, time_grid
+from tracker.earth.timetext import format_utc_column
+from tracker.orbits.catalogue import Catalogue
+from tracker.orbits.sun import Moon, Sun
+from tracker.sky.directions import enu_from_az_el, separation_deg
+from tracker.sky.look import look_angles
+from tracker.sky.passes import find_passes
+
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+SITE = Site(48, 11, 600)
+START = at("00:00:00")
+ASKED = time_grid(START, START + 10 * DAY_NS, 20_000)
+C_M_S = 299_792_458
+
+
+def geocentric(body, tai_ns):
+    seen = (oracle.de421()[body] - oracle.de421()["earth"]).at(oracle.times(tai_ns))
+    return np.hstack([seen.position.m.T, seen.velocity.m_per_s.T])
+
+
+def table(body, step_days=1.0, count=12, width=6, **style):
+    tai_ns = START + (np.arange(count) * step_days * DAY_NS).astype(np.int64)
+    return horizons_of(
+        "Probe (spacecraft) (-9)", oracle.times(tai_ns), geocentric(body, tai_ns)[:, :width], **style
+    )
+
+
+def observed(body, tai_ns):
+    return (
+        (oracle.de421()["earth"] + oracle.place(SITE)).at(oracle.times(tai_ns)).observe(oracle.de421()[body])
+    )
+
+
+def off_deg(orbit, body, tai_ns=ASKED):
+    look = look_angles(orbit, SITE, tai_ns, light_time=True)
+    el, az, _ = observed(body, tai_ns).apparent(deflectors=()).altaz()
+    return separation_deg(
+        enu_from_az_el(look.az_deg, look.el_deg), enu_from_az_el(az.degrees, el.degrees)
+    ).max()
+
+
+@settings(max_examples=16)
+@given(
+    st.sampled_from(["moon", "venus", "mars", "pluto barycenter"]),
+    st.fixed_dictionaries(
+        {
+            "units": st.sampled_from(["KM-S", "KM-D", "AU-D"]),
+            "scale": st.sampled_from(["TDB", "UT"]),
+            "width": st.sampled_from([3, 6]),
+            **dict.fromkeys(("csv", "ecliptic", "labels"), st.booleans()),
+        }
+    ),
+)
+def test_a_daily_horizons_table_in_any_style(body, style):
+    orbit = read(table(body, **style))
+    assert orbit.name == "Probe"
+    assert off_deg(orbit, body, ASKED[1:]) < 0.0001
+
+
+def test_the_json_of_the_api_and_the_older_header():
+    older = "ICRF/J2000.0\nCoordinate systm: Ecliptic and Mean Equinox of Reference Epoch"
+    text = table("mars", ecliptic=True).replace("Ecliptic of J2000.0", older)
+    answer = {"signature": {"source": "NASA/JPL Horizons API"}, "result": text}
+    assert off_deg(read(json.dumps(answer)), "mars", ASKED[1:]) < 0.0001
+    assert "No ephemeris" in refusal(json.dumps(answer | {"result": "No ephemeris for target after 2025"}))
+
+
+@pytest.mark.parametrize(("body", "within_m_s"), [("moon", 0.2), ("mars", 0.02), ("pluto barycenter", 0.02)])
+def test_doppler_is_the_rate_of_the_light_time(body, within_m_s):
+    """Also where the signal left before the table starts. The Moon's is in the Earth's frame."""
+    tai_ns = ASKED + 60 * 10**9
+    later, earlier = (observed(body, tai_ns + side * 20 * 10**9).distance().m for side in (1, -1))
+    look = look_angles(read(table(body)), SITE, tai_ns, light_time=True)
+    assert look.doppler_hz(C_M_S) == pytest.approx(-(later - earlier) / 40, abs=within_m_s)
+
+
+def test_an_orbiter_of_mars_is_taken_where_the_signal_left_it():
+    def circling(tai_ns):
+        turn = 3.7e6 * np.exp(1j * 9e-4 * (tai_ns - START) / 1e9)
+        return np.column_stack([part for z in (turn, 9e-4j * turn) for part in (z.real, z.imag, 0 * z.real)])
+
+    known = time_grid(START, at("04:00:00"), 300)
+    orbit = read(horizons_of("Orbiter", oracle.times(known), geocentric("mars", known) + circling(known)))
+    tai_ns = time_grid(at("02:00:00"), at("03:00:00"), 600)
+    served = pickle.loads(pickle.dumps(Catalogue([orbit]).find().orbit_for(tai_ns[0], tai_ns[-1])))
+    mars = observed("mars", tai_ns)
+    sent_tai_ns = tai_ns - (mars.light_time * DAY_NS).astype(np.int64)
+    along_m_s = (circling(sent_tai_ns)[:, 3:] * mars.position.m.T).sum(axis=1) / mars.distance().m
+    found, centre = (look_angles(it, SITE, tai_ns, light_time=True) for it in (served, read(table("mars"))))
+    assert found.range_rate_m_s - centre.range_rate_m_s == pytest.approx(along_m_s, abs=1)
+
+
+@pytest.mark.parametrize(("orbit", "within_deg"), [(Sun(), 0.0001), (Moon(), 0.005)], ids=["sun", "moon"])
+def test_the_sun_and_the_moon_over_a_year_and_through_an_hour(orbit, within_deg):
+    for tai_ns in (time_grid(START - 365 * DAY_NS, START, 200_000), time_grid(START, at("01:00:00"), 60)):
+        assert off_deg(orbit, orbit.kind, tai_ns) < within_deg
+
+
+@pytest.mark.parametrize("body", ["moon", "pluto barycenter"])
+def test_passes_of_a_far_target(body):
+    passes = find_passes(read(table(body)), SITE, START + DAY_NS, START + 4 * DAY_NS, 5, light_time=True)
+    ends = np.array([end for it in passes if not it.clipped for end in (it.aos_tai_ns, it.los_tai_ns)])
+    assert len(ends) >= 4
+    assert observed(body, ends).apparent().altaz()[0].degrees == pytest.approx(5, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("step_days", "count", "width"), [(2, 9, 3), (4, 9, 6), (8, 9, 6), (4, 2, 6), (1, 3, 3)]
+)
+def test_the_stated_error_of_a_coarse_table_is_true(step_days, count, width):
+    (orbit,), warned = read_with_warnings(table("moon", step_days, count, width))
+    stated_km, stated_deg = map(float, re.search(r"([\d.]+) km off, or ([\d.]+)°", warned).groups())
+    tai_ns = time_grid(*orbit.coverage[0], 10_000)[1:]
+    error_m = np.linalg.norm(orbit.state_gcrf(tai_ns).position_m - geocentric("moon", tai_ns)[:, :3], axis=1)
+    assert stated_km / 50 < error_m.max() / 1000 < stated_km
+    assert off_deg(orbit, "moon", tai_ns) < stated_deg
+
+
+@pytest.mark.parametrize(
+    ("body", "head", "cause"),
+    [
+        ("moon", "time,x_km,y_km,z_km", "move as inertial ones do"),
+        ("mars", "time,x_km,y_km,z_km,vx,vy,vz", "move as inertial ones do"),
+        ("mars", "# frame = ICRF\ntime,x,y,z", "metres or kilometres"),
+    ],
+)
+def test_a_plain_table_of_a_far_target_must_name_its_frame_and_unit(body, head, cause):
+    states = geocentric(body, ASKED)[:, : head.count(",")] / 1000
+    rows = (
+        f"{time},{numbers(state, ',')}" for time, state in zip(format_utc_column(ASKED), states, strict=True)
+    )
+    assert cause in refusal("\n".join([head, *rows, ""]))
+
+
+@given(st.integers(0, 10**17), st.floats(7e6, 1e13), st.tuples(*[st.floats(-1, 1)] * 6))
+def test_the_inertial_frame_comes_back(elapsed_ns, radius_m, parts):
+    tai_ns = np.array([START - elapsed_ns])
+    state = State(np.array([parts[:3]]) * radius_m, np.array([parts[3:]]) * 5e4)
+    found = gcrf_from_itrf(tai_ns, to_itrf(Frame.GCRF, tai_ns, state))
+    assert found.position_m == pytest.approx(state.position_m, abs=radius_m * 1e-14)
+    assert found.velocity_m_s == pytest.approx(state.velocity_m_s, abs=1e-5)
