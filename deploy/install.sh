@@ -115,6 +115,8 @@ install_units() {
     id tracker >/dev/null 2>&1 ||
         useradd --system --user-group --home-dir /var/lib/tracker --shell /usr/sbin/nologin tracker
     install -d -o tracker -g tracker /var/cache/tracker
+    id tracker-receiver >/dev/null 2>&1 ||
+        useradd --system --user-group --home-dir /var/lib/tracker-receiver --shell /usr/sbin/nologin tracker-receiver
     [ ! -d /run/systemd/system ] || systemctl daemon-reload
 }
 
@@ -242,6 +244,7 @@ Next, for $station:
   1. Put your site, mount limits, orbit sources and satellites in $etc/$station/station.toml
   2. sudo env CREDENTIALS_DIRECTORY=$etc/$station/credentials tracker check --config $etc/$station/station.toml
   3. Start the controller. For Hamlib's rotctld: sudo systemctl enable --now tracker-bridge@$station
-  4. Clear the dish of people, because it moves at once: sudo systemctl enable --now tracker@$station
+  4. If you have filled in [receiver]: sudo systemctl enable --now tracker-receiver@$station
+  5. Clear the dish of people, because it moves at once: sudo systemctl enable --now tracker@$station
 END
 done

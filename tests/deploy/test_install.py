@@ -12,7 +12,12 @@ from tests.paths import ROOT
 from tests.servers import find_tool, tool_environment
 from tracker.settings.load import load_settings
 
-UNITS = ["tracker@north.service", "tracker-bridge@north.service", "tracker-dashboard@north.service"]
+UNITS = [
+    "tracker@north.service",
+    "tracker-bridge@north.service",
+    "tracker-receiver@north.service",
+    "tracker-dashboard@north.service",
+]
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +48,7 @@ def test_installing_again_changes_nothing_and_keeps_the_users_edits(tmp_path):
 
 def test_secrets_are_private_and_the_settings_load(site, monkeypatch):
     secrets = [*site.prefix.glob("etc/**/*password*"), *site.prefix.glob("etc/**/*.key")]
-    assert len(secrets) == 12
+    assert len(secrets) == 14
     assert all(path.stat().st_mode & 0o077 == 0 for path in secrets)
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(site.etc / "south/credentials"))
     settings = load_settings(site.etc / "south/station.toml")
@@ -78,7 +83,8 @@ def test_units_are_valid_and_confined(site, unit):
     path = site.prefix / "etc/systemd/system" / unit
     assert analyze("verify", "--recursive-errors=no", path) == (0, "")
     _, report = analyze("security", "--offline=true", path)
-    assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.0
+    limit = 3.0 if "receiver" in unit else 2.0  # a recorder needs its devices
+    assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= limit
 
 
 @pytest.mark.parametrize("unit", UNITS)

@@ -116,7 +116,13 @@ def test_a_pass_from_the_daemon_through_mosquitto_and_the_bridge_to_rotctld(stat
     # The access list let everything through, and each message is what its schema says.
     assert controller.heard("rotator/north/set")
     assert home.heard("config")
-    assert {leaf for leaf in TOPICS if not home.heard(leaf)} == {"command", "reply", "weather", "signal"}
+    assert {leaf for leaf in TOPICS if not home.heard(leaf)} == {
+        "command",
+        "reply",
+        "weather",
+        "signal",
+        "receiver/state",
+    }
     for leaf in TOPICS:
         validator = Draft202012Validator(published_schema(leaf))
         for heard in home.heard(leaf):

@@ -29,6 +29,7 @@ COMMANDS = {
     "plan": "the axis angles that run would command for one pass",
     "schedule": "the passes that a station will take, and why it drops the rest",
     "bridge": "drive a Hamlib rotator from the pointing commands",
+    "receiver": "run the recorder and tune the radio for each contact",
     "simulate": "a simulated rotator and receiver on the broker",
     "dashboard": "serve a read-only page and metrics for every station on the broker",
     "report": "list, export and plot the stored pass reports",

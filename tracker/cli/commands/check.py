@@ -12,6 +12,7 @@ from tracker.cli.checks.broker import check_broker
 from tracker.cli.checks.clock import check_clock
 from tracker.cli.checks.finding import Finding
 from tracker.cli.checks.orbits import check_orbits
+from tracker.cli.checks.receiver import check_receiver
 from tracker.cli.checks.state import check_state
 from tracker.cli.checks.station import check_station
 from tracker.errors import InputError, TrackerError
@@ -23,6 +24,7 @@ from tracker.text.safe import printable
 _SERVER_CHECKS = (
     check_clock,
     check_broker,
+    check_receiver,
 )
 
 
