@@ -196,3 +196,14 @@ def test_without_servers_a_step_is_followed_only_after_it_has_stood(host_error_s
 @pytest.mark.parametrize(("host_error_s", "state"), [(0.01, "ok"), (2.0, "unverified"), (None, "unverified")])
 def test_without_servers_the_hosts_own_word_is_reported(host_error_s, state):
     assert World(host_error_s=host_error_s).run(2).state == state
+
+
+def test_a_disagreement_brings_one_poll_forward_and_no_more():
+    discipline = ClockDiscipline(["a"], 0.1, 0, 1_772_000_000 * SECOND_NS)
+    asked_s = []
+    for second in range(100):
+        if second >= 20:
+            discipline.poll_soon(second * SECOND_NS)
+        if discipline.take_due(second * SECOND_NS):
+            asked_s.append(second)
+    assert asked_s == [0, 2, 4, 6, 21, 85]

@@ -14,7 +14,8 @@ from tests.stations import make_settings, write_station
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.rotator.bridge import Bridge
-from tracker.rotator.rotctld import Declined, connect
+from tracker.rotator.drivers.driver import Declined
+from tracker.rotator.drivers.rotctld import RotctldLink
 
 POINTING = "tracker/test/pointing"
 
@@ -181,15 +182,18 @@ async def test_it_will_not_join_commands_through_a_keep_out_zone(bridged, listen
         ("0\n1\n-180.000000\n180.000000\n0.000000\n90.000000", ((-180, 180), (0, 90))),
         ("1\n1\n0,000000\n450,000000\n0,000000\n180,000000\n0", ((0, 450), (0, 180))),
         ("RPRT -4", None),
+        ("RPRT 0", None),
     ],
 )
-async def test_limits_are_read_from_old_and_new_versions(tap, answer, limits_deg):
-    tap.faults = {"\\dump_state": iter([answer]), "p": iter(["nan\nnan"])}
-    async with connect(*tap.address.split(":")) as rotator:
-        assert await rotator.limits_deg() == limits_deg
+async def test_limits_are_read_from_old_and_new_versions(tmp_path, tap, answer, limits_deg):
+    tap.faults = {"\\dump_state": itertools.repeat(answer), "p": iter(["nan\nnan"])}
+    az = {"min_deg": 0, "max_deg": 180, "rate_deg_s": 6, "accel_deg_s2": 3}
+    settings = make_settings(tmp_path, mount={"az": az}, bridge={"rotctld": tap.address})
+    async with RotctldLink(settings).connect() as rotator:
+        assert rotator.info.travel_deg == limits_deg
         with pytest.raises(Declined):
-            await rotator.position_deg()
-        assert await rotator.position_deg() == (0, 0)
+            await rotator.read()
+        assert (await rotator.read())[0] == (0, 0)
 
 
 def test_a_mount_that_travels_further_than_rotctld_allows_is_refused(tmp_path, broker):

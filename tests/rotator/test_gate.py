@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 from tests.rotator.rig import command
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import parse_time
-from tracker.errors import InputError
 from tracker.mount.axes import Axis
-from tracker.mount.mount import KeepOut, Mount
-from tracker.rotator.gate import Gate, SetpointRefused, check_limits, crosses_mask
+from tracker.mount.mount import Mount
+from tracker.rotator.gate import Gate, SetpointRefused
 
 AXES = (Axis(-270, 270, 6, 3), Axis(0, 90, 6, 3))
 MOUNT = Mount(kind="az-el", axes=AXES, stow_deg=(0, 90))
@@ -84,17 +83,3 @@ def test_any_stream_of_commands_keeps_the_goal_within_the_travel_and_in_time(str
         if goal_deg := gate.goal_deg(at(now_s), 0.05):
             assert goal_deg[0] <= 270
             assert now_s <= expires_s
-
-
-def test_limits():
-    check_limits(MOUNT, ((-270, 450), (0, 89.99999)))
-    with pytest.raises(InputError, match=r"mount\.el .* only 5° to 90°.* -C min_el=0,max_el=90"):
-        check_limits(MOUNT, ((-270, 450), (5, 90)))
-
-
-def test_the_direct_way_is_judged_against_the_masks():
-    mount = Mount(kind="az-el", axes=AXES, stow_deg=(0, 90), keep_outs=(KeepOut(80, 100, 0, 40),))
-    assert crosses_mask(mount, (60, 10), (120, 10))
-    assert crosses_mask(mount, (0, 90), (170, 10))  # elevation is down long before azimuth is past
-    assert not crosses_mask(mount, (60, 45), (120, 50))
-    assert not crosses_mask(mount, (90, 39), (90, 60))  # on its way out

@@ -129,6 +129,10 @@ class Clock:
             self._read_host()
         return self._discipline.reading(self._host.monotonic_ns())
 
+    def poll_soon(self) -> None:
+        """Ask the servers again without waiting for the next poll, because another clock disagrees."""
+        self._discipline.poll_soon(self._host.monotonic_ns())
+
     async def ready(self) -> None:
         """Wait for the first reading, good or not, for two seconds at most. `run` must be running."""
         await wait_at_most(self._ready, 2)

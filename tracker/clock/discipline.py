@@ -82,6 +82,7 @@ class ClockDiscipline:
         self._selected: ClockSample | None = None
         self._believed: set[str] = set()
         self._split = False
+        self._hurried_ns: int | None = None
         self._slew_start_ns = monotonic_ns
         self._from_epoch_ns = self._to_epoch_ns = self._host_epoch_ns
 
@@ -125,6 +126,18 @@ class ClockDiscipline:
                 server.due_ns = monotonic_ns + wait_s * SECOND_NS + _POLL_SLACK_NS
                 due.append(name)
         return due
+
+    def poll_soon(self, monotonic_ns: int) -> None:
+        """Bring the next poll forward, because another clock disagrees with ours.
+
+        It is done once in two poll intervals at most, and never for a server that has asked us to slow down.
+        """
+        if self._hurried_ns is not None and monotonic_ns - self._hurried_ns < 2 * POLL_S * SECOND_NS:
+            return
+        self._hurried_ns = monotonic_ns
+        for server in self._servers.values():
+            if server.due_ns is not None and server.poll_s == POLL_S:
+                server.due_ns = min(server.due_ns, monotonic_ns + _BURST_S * SECOND_NS // 2)
 
     def on_reply(self, name: str, answer: ClockSample | BadReply, monotonic_ns: int) -> None:
         """Record a server's sample or failure. A Kiss-o'-Death slows or ends the polling of that server."""

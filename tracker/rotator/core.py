@@ -80,7 +80,8 @@ class BridgeCore:
         self.may_be_moving = False
         self._settings, self._mount = settings, settings.mount
         self._gate = Gate(self._mount, settings.pointing.lead_s)
-        self._latches = BridgeLatches(settings.weather, instance, saved or SavedLatches())
+        self._instance = instance
+        self.restore(saved or SavedLatches())
         self._clearance = Clearance(self._mount)
         self._position = PositionEstimate(self._mount, tai_ns)
         self._jumped_ns = 0
@@ -92,6 +93,7 @@ class BridgeCore:
         self._blocked: tuple[str, str] | None = None  # why the last round sent nothing: reason and detail
         self._stops_obeyed: set[str] = set()
         self._wanted: Wanted | None = None
+        self._unconfirmed_deg: Pair | None = None  # a goal that was sent, and may or may not have arrived
         self._goal_sent_ns = self._repeat_ns = self._stopped_ns = self._plan_ns = 0
         self._own_stow: OwnStow | None = None
         self._unstowed_since_ns: int | None = None  # in a gale, since the daemon was last seen to stow
@@ -104,6 +106,14 @@ class BridgeCore:
     def _measure(self, controller: ControllerInfo) -> None:
         self._timing = Timing(self._mount, 1 / self._settings.bridge.rate_hz, controller)
         self._steps, self._measured = StepLearner(controller), controller
+
+    def restore(self, saved: SavedLatches) -> None:
+        """Take up the latches of an earlier run. Call this before any message comes."""
+        self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
+
+    @property
+    def has_goal(self) -> bool:
+        return self._position.goal_deg is not None
 
     @property
     def saved(self) -> SavedLatches:
@@ -201,7 +211,7 @@ class BridgeCore:
         self, action: Move | Stop, asked_tai_ns: int, effect_tai_ns: int, took_s: float = 0.0
     ) -> None:
         """Take the news that the controller accepted an action, and when that took effect."""
-        effect_ns = effect_tai_ns - self._jumped_ns
+        effect_ns, self._unconfirmed_deg = effect_tai_ns - self._jumped_ns, None
         if isinstance(action, Stop):
             self._position.on_stop(effect_ns)
             self._stops_obeyed = set(self._latches.latches.stop.held)
@@ -243,9 +253,9 @@ class BridgeCore:
             return (
                 Stop(self._blocked[0] if self._blocked else "commands ceased") if self.may_be_moving else None
             )
-        if goal_deg == self._position.goal_deg and now_ns < self._repeat_ns:
+        if goal_deg == self._position.goal_deg and now_ns < self._repeat_ns and not self._unconfirmed_deg:
             return None
-        self.may_be_moving = True
+        self.may_be_moving, self._unconfirmed_deg = True, goal_deg
         return Move(goal_deg)
 
     def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
@@ -266,7 +276,11 @@ class BridgeCore:
         wanted_deg, dish_deg = self._outside_deadband(wanted), position.dish_deg
         if dish_deg is None or not self._clearance.has_masks:
             return grid.around(wanted_deg)[0]
-        also_deg = [each for each in (position.reckoned_deg, position.goal_deg) if each]
+        if position.is_in_doubt and not self.may_be_moving:
+            return None  # the dish may have been moved by hand, and the next readings will tell
+        also_deg = [
+            each for each in (position.reckoned_deg, position.goal_deg, self._unconfirmed_deg) if each
+        ]
         chooser = GoalChooser(self._clearance, grid, dish_deg, also_deg)
         if goal_deg := chooser.direct(wanted_deg):
             return goal_deg

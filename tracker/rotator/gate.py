@@ -15,8 +15,6 @@ skewed. The other is the time after our own clock has jumped, until the daemon h
 from collections import deque
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.errors import InputError
 from tracker.mount.axes import Pair
@@ -30,7 +28,6 @@ _EARLY_S = 1.0  # beyond the lead
 _LONGEST_VALID_S = 2.0  # two periods at the lowest rate
 _OWN_JUMP_NS = 140 * SECOND_NS  # two of the daemon's polls
 _ENCODER_NOISE_DEG = 0.1
-_GRAZE_DEG, _LIMIT_ROUNDING_DEG = 0.1, 1e-4
 _MOST_IN_TRAIL = 3000
 
 
@@ -240,34 +237,3 @@ class Gate:
         """Return the setpoints of this long before the last `wanted`, the newest first."""
         from_ns = self._asked_ns - ns_from_s(span_s)
         return [each.axes_deg for each in reversed(self._trail) if from_ns <= each.tai_ns < self._asked_ns]
-
-
-def check_limits(mount: Mount, limits_deg: tuple[Pair, Pair]) -> None:
-    """Raise InputError if the mount's travel exceeds rotctld's limits.
-
-    Hamlib refuses a position outside its limits, which would leave the dish behind in mid-pass.
-    """
-    for name, key, axis, (least_deg, most_deg) in zip(
-        mount.axis_names, ("az", "el"), mount.axes, limits_deg, strict=True
-    ):
-        low_deg, high_deg = least_deg - _LIMIT_ROUNDING_DEG, most_deg + _LIMIT_ROUNDING_DEG
-        if not low_deg <= axis.min_deg < axis.max_deg <= high_deg:
-            raise InputError(
-                f"mount.{name} travels from {axis.min_deg:g}° to {axis.max_deg:g}°, but rotctld allows only "
-                f"{least_deg:g}° to {most_deg:g}°. Narrow mount.{name}; or, if the rotator can go that far, "
-                f"start rotctld with -C min_{key}={axis.min_deg:g},max_{key}={axis.max_deg:g}."
-            )
-
-
-def crosses_mask(mount: Mount, from_deg: Pair, to_deg: Pair) -> bool:
-    """Return whether an unplanned slew would go deeper into a mask than either of its ends is.
-
-    The slew is that of a rotator left to itself, with both axes at full rate.
-    """
-    if not (mount.horizon or mount.keep_outs):
-        return False
-    slew_deg = np.subtract(to_deg, from_deg)
-    run_deg = np.linspace(0, max(abs(slew_deg) / mount.rate_deg_s), 2000)[:, None] * mount.rate_deg_s
-    path_deg = from_deg + np.clip(slew_deg, -run_deg, run_deg)
-    clear_deg = mount.mask_clearance_deg(*mount.sky_from_axes(path_deg[:, 0], path_deg[:, 1]))
-    return bool(clear_deg.min() < min(clear_deg[0], clear_deg[-1], 0) - _GRAZE_DEG)

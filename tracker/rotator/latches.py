@@ -78,6 +78,8 @@ class BridgeLatches:
         before, self.latches = self.latches, self.latches.merge(other)
         if set(self.latches.stop.held) - set(before.stop.held):
             self._forget_resets()
+        elif before.stop.is_set and not self.latches.stop.is_set:
+            self._daemon_stopped = False  # it said so of the stop that has now been lifted
         if set(self.latches.wind.held) - set(before.wind.held):
             self._calm_since_ns = None
 

@@ -43,7 +43,7 @@ class Timing:
         self._goals_s: deque[float] = deque(maxlen=_TIMED)
         self._effects_s: deque[float] = deque(maxlen=_TIMED)
         self._short_deg2_s = self._rate_deg2_s2 = 0.0  # the two running sums of the least squares
-        self._reading_age_s = 0.0
+        self._reading_age_s = least_period_s / 2
         self.period_s = least_period_s
         self._middle_s = least_period_s / 2
 
@@ -77,7 +77,7 @@ class Timing:
             if abs(each_deg) <= 2 * _MOST_LAG_S * abs(each_deg_s):  # any more is a jam, or a catching up
                 self._short_deg2_s += each_deg * each_deg_s * (1 - kept)
                 self._rate_deg2_s2 += each_deg_s**2 * (1 - kept)
-        self._reading_age_s = since_goal_s
+        self._reading_age_s += (since_goal_s - self._reading_age_s) * (1 - kept)
 
     @property
     def _lag_s(self) -> float:

@@ -33,12 +33,18 @@ class PositionEstimate:
         self._speeds_deg_s = [0.0, 0.0]
         self._changed_ns = [now_ns, now_ns]  # when each axis's reading last changed
         self._reckoned_ns = self._read_ns = now_ns
-        self._doubted: list[tuple[Pair, int]] = []
+        self._doubted: list[tuple[Pair, int]] = []  # a row that agree, with their times
+        self._doubts = 0  # readings since the last that was believed
 
     @property
     def dish_deg(self) -> Pair | None:
         """The best single answer to where the dish is."""
         return self.reading_deg or self.reckoned_deg
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the last reading was not believed. An encoder that gives only wild readings is no doubt."""
+        return bool(self._doubted) and self._doubts <= 2 * _IN_A_ROW
 
     def on_reading(self, axes_deg: Pair, now_ns: int) -> bool:
         """Take a reading, and return whether it is believed."""
@@ -51,7 +57,7 @@ class PositionEstimate:
             if self.reading_deg is None or angle_deg != self.reading_deg[index]:
                 reckoned_deg[index], self._changed_ns[index] = angle_deg, now_ns
         self.reading_deg, self.reckoned_deg = believed_deg, (reckoned_deg[0], reckoned_deg[1])
-        self._read_ns, self._doubted = now_ns, []
+        self._read_ns, self._doubted, self._doubts = now_ns, [], 0
         return True
 
     def _believe(self, axes_deg: Pair, now_ns: int) -> Pair | None:
@@ -67,6 +73,7 @@ class PositionEstimate:
             last_deg, last_ns = self._doubted[-1]
             if not box_holds(box_round([last_deg], self._reach_deg(now_ns - last_ns)), turns_deg[0]):
                 self._doubted.clear()
+        self._doubts += 1
         self._doubted.append((turns_deg[0], now_ns))
         return turns_deg[0] if len(self._doubted) >= _IN_A_ROW else None
 
@@ -87,6 +94,8 @@ class PositionEstimate:
         silent = now_ns - self._read_ns > oldest_s * SECOND_NS
         if silent and not any(self.stuck_axes(oldest_s, self._read_ns)):
             self.reading_deg = None
+        if self._doubted and now_ns - self._doubted[-1][1] > oldest_s * SECOND_NS:
+            self._doubted.clear()
 
     def stuck_axes(self, for_s: float, now_ns: int) -> list[bool]:
         """Return whether each axis's reading has stood for this long, and the reckoning has left it."""

@@ -1,7 +1,7 @@
-"""Drive a Hamlib rotator through rotctld, and publish its position.
+"""Drive a rotator through Hamlib's rotctld or a SPID controller, and publish its position.
 
-It acts only on live, timely commands, and stops the rotator when they cease.
-The [bridge] settings say where rotctld is and how often to talk to it. SIGHUP reloads the settings.
+It acts only on live, timely setpoints, and stops the rotator when they cease or an operator sends stop.
+The [bridge] settings say where the controller is. SIGHUP reloads the settings.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import msgspec
 
 from tracker.cli.broker import add_account, mqtt_from
 from tracker.cli.options import add_config
+from tracker.errors import InputError
 from tracker.rotator.bridge import Bridge
 from tracker.runtime.service import serve
 from tracker.settings.load import load_settings
@@ -26,10 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the bridge as a service until it is stopped."""
+    bridge: Bridge | None = None
 
     def prepare() -> Coroutine[None, None, None]:
+        nonlocal bridge
         args.settings = settings = load_settings(args.config)
+        if args.rotctld and settings.bridge.driver != "rotctld":
+            raise InputError(f'--rotctld has no use with bridge.driver = "{settings.bridge.driver}".')
         section = msgspec.structs.replace(settings.bridge, rotctld=args.rotctld or settings.bridge.rotctld)
-        return Bridge(replace(settings, bridge=section), mqtt_from(args)).run()
+        bridge = Bridge(replace(settings, bridge=section), mqtt_from(args), bridge)
+        return bridge.run()
 
     serve(prepare)

@@ -1,0 +1,1 @@
+"""The drivers: one module for each way to reach a controller, behind the interface in `driver`."""

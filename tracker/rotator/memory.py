@@ -1,0 +1,78 @@
+"""The file in which the bridge keeps its latches through a restart."""
+
+import asyncio
+import os
+import threading
+from pathlib import Path
+
+import msgspec
+import structlog
+
+from tracker.protocol.latches import Latch, Latches
+from tracker.rotator.latches import SavedLatches
+from tracker.settings.settings import Settings
+from tracker.storage import DamagedState, load_json, save_json
+
+_FILE, _VERSION = "bridge.json", 1
+_RETRY_S = 5.0
+
+log = structlog.get_logger()
+
+
+class LatchFile:
+    """Reads the latches at start, and writes each change without blocking the loop."""
+
+    def __init__(self, settings: Settings) -> None:
+        # As a service it has a folder of its own, because the daemon's is private.
+        own_folder = os.environ.get("STATE_DIRECTORY", "").split(":")[0]
+        self._path = Path(own_folder or settings.state_dir) / _FILE
+        self._stored: SavedLatches | None = SavedLatches()
+        self._wanted = SavedLatches()
+        self._changed = asyncio.Event()
+        self._has_warned = False
+        self._lock = threading.Lock()  # the last write, at the end, may meet one that is under way
+
+    def load(self, instance: str) -> SavedLatches:
+        """Return what was stored. A damaged file may have held a stop, so it gives one."""
+        if not os.path.lexists(self._path):  # a folder that we may not enter holds nothing of ours
+            return SavedLatches()
+        try:
+            self._stored = self._wanted = msgspec.convert(load_json(self._path, _VERSION) or {}, SavedLatches)
+        except (DamagedState, msgspec.ValidationError) as error:
+            cure = "A stop is assumed. When the dish is clear of people, send stop and then reset."
+            log.warning("latches damaged", message=str(error), cure=cure)
+            self._stored, self._wanted = None, SavedLatches(Latches(stop=Latch((f"{instance}-damaged",))))
+        return self._wanted
+
+    def keep(self, saved: SavedLatches) -> None:
+        """Have these latches written, if they are not the stored ones."""
+        self._wanted = saved
+        if saved != self._stored:
+            self._changed.set()
+
+    async def run(self) -> None:
+        """Write each change until cancelled, and try again while the disk refuses."""
+        while True:
+            await self._changed.wait()
+            self._changed.clear()
+            if not await asyncio.to_thread(self.write):
+                await asyncio.sleep(_RETRY_S)
+                self._changed.set()
+
+    def write(self) -> bool:
+        """Write the latches now, if they have changed. Return whether the file holds them."""
+        with self._lock:
+            saved = self._wanted
+            try:
+                if saved != self._stored:
+                    save_json(self._path, _VERSION, msgspec.to_builtins(saved))
+            except OSError as error:
+                if not self._has_warned:
+                    cure = (
+                        "Until the bridge can write there, only the broker keeps a stop through its restart."
+                    )
+                    log.warning("latches not stored", message=f"{self._path}: {error.strerror}", cure=cure)
+                self._has_warned = True
+                return False
+            self._stored, self._has_warned = saved, False
+            return True
