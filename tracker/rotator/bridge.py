@@ -71,7 +71,8 @@ class Bridge:
         self._warnings = _ThrottledWarnings()
         self._heard: set[str] = set()
         self._explain_silence_s = math.inf
-        self._clock_state, self._logged = "", ("idle", None)
+        self._clock_state = ""
+        self._logged: tuple[str, str | None] = "idle", None
         self._ending = False
         self._wake = asyncio.Event()
         self._next_poll_s = 0.0
