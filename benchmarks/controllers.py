@@ -106,11 +106,12 @@ def _measure(folder, model, make_box, drive_options):
         if 0 <= contact_s[1] - unix_s(each["time"]) <= WINDOW_S and "error_deg" in each
     ]
     alarms = {alarm["code"] for each in statuses for alarm in each["alarms"]} - {"clock_doubtful"}
+    rms_deg, offset_deg = _rms(error_deg[judged]), abs((dish_deg - true_deg)[:, judged].mean(axis=1)).max()
     return (
-        f"{state['step_deg']:5g}° {state['delay_s']:5.2f} s {(error_deg[judged] <= HALF_BEAM_DEG).mean():7.1%} "
-        f"{_rms(error_deg[judged]):6.3f}° {abs((dish_deg - true_deg)[:, judged].mean(axis=1)).max():6.3f}° "
+        f"{state['step_deg']:5g}° {state['delay_s']:5.2f} s "
+        f"{(error_deg[judged] <= HALF_BEAM_DEG).mean():7.1%} {rms_deg:6.3f}° {offset_deg:6.3f}° "
         f"{report['rms_error_deg'] / _rms(error_deg) - 1:+7.0%} "
-        f"{_rms(np.array(in_window)) / _rms(error_deg[judged]) - 1:+7.0%}  {', '.join(sorted(alarms)) or 'none'}"
+        f"{_rms(np.array(in_window)) / rms_deg - 1:+7.0%}  {', '.join(sorted(alarms)) or 'none'}"
     )
 
 
