@@ -1,4 +1,4 @@
-"""A simulated week with random faults, judged against the invariants in tracker/control/state.py."""
+"""A week of orders and planner faults, judged by the setpoints and events. tests/safety judges the dish."""
 
 import random
 from collections import Counter

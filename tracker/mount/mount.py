@@ -116,6 +116,14 @@ class Mount:
     def accel_deg_s2(self) -> Floats:
         return np.array([axis.accel_deg_s2 for axis in self.axes], dtype=float)
 
+    def nearest_in_travel_deg(self, position_deg: Pair) -> Pair:
+        """Return these axis angles, each brought within its limits."""
+        first, second = (
+            min(max(angle_deg, axis.min_deg), axis.max_deg)
+            for axis, angle_deg in zip(self.axes, position_deg, strict=True)
+        )
+        return first, second
+
     def sky_from_axes(self, first_deg: Angles, second_deg: Angles) -> tuple[Floats, Floats]:
         """Return the true azimuth (0..360) and elevation of the beam at these encoder angles."""
         return az_el_from_enu(self.gimbal.beam_enu(first_deg, second_deg))

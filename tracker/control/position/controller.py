@@ -9,9 +9,9 @@ from tracker.text.safe import printable
 
 @dataclass(frozen=True)
 class Controller:
-    """The controller's last word. The defaults stand for one that says nothing, or has gone offline."""
+    """The controller's last word. The defaults stand for one that says nothing."""
 
-    state: str = "following"
+    state: str = "unknown"
     reason: str | None = None
     detail: str | None = None
     delay_s: float = 0.0
@@ -49,6 +49,10 @@ class Controller:
     def excuses_dish(self) -> bool:
         """Whether it is not passing the setpoints on, so that the drives are not to blame."""
         return self.state in ("refusing", "fault", "stopped", "stowing")
+
+    @property
+    def has_halted_dish(self) -> bool:
+        return self.state in ("refusing", "fault", "offline")
 
     @property
     def stows_by_itself(self) -> bool:

@@ -11,6 +11,7 @@ back to it, where they would otherwise leap. That is safe in both cases.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from tracker.control.effects import Outbox
 from tracker.control.goals import Goal, HoldGoal, SlewGoal
@@ -35,12 +36,18 @@ _REFUSAL_HEEDED_EVERY_S = 2.0
 _WATCHFUL_AFTER_TRIES = 2
 
 
+_Cause = Literal["missed", "blocked", "controller"]
+
+
 @dataclass
 class _Recovery:
-    """The setpoints are on their way back to the dish. `slew` is set while they slew there."""
+    """The setpoints are on their way back to the dish. `slew` is set while they slew there.
+
+    Its `cause` is that the dish may have missed them, that its own way is blocked, or the controller's word.
+    """
 
     since_tai_ns: int
-    refused: bool = False
+    cause: _Cause
     slew: SlewGoal | None = None
 
 
@@ -57,7 +64,8 @@ class DishSupervisor:
         self._runaway, self._jams = RunawayWatch(), JamWatch()
         self._recovery: _Recovery | None = None
         self._missed = True  # the dish may not have heard the last setpoints
-        self._stopped = self._was_stalled = False
+        self._stopped = self._was_stalled = self._just_halted = False
+        self._left_deg: Pair | None = None  # where the dish was left, while it does not follow
         self._astray_count = 0
         self._recovered_tai_ns = 0
 
@@ -106,6 +114,9 @@ class DishSupervisor:
             self._jams.stall.since_tai_ns += jump_ns
 
     def on_controller(self, controller: Controller) -> None:
+        self._just_halted |= controller.has_halted_dish and self.controller.state == "following"
+        if controller.stows_by_itself:
+            self._left_deg = None
         self._missed |= controller.stows_by_itself or self.controller.stows_by_itself
         self.controller = controller
 
@@ -122,6 +133,7 @@ class DishSupervisor:
             self._watch_for_runaway(sample, beyond_deg)
             self._watch_for_stall(sample, before, at_tai_ns)
             self._astray_count = 0 if agrees else self._astray_count + 1
+            self._left_deg = None if self._is_followed(tai_ns) else axes_deg
         if self._missed and not (self._stopped and setpoints.has_sent):
             self._rejoin(axes_deg, believed, tai_ns)
         return believed
@@ -138,6 +150,8 @@ class DishSupervisor:
         )
         span_ns = tai_ns + ns_from_s(setpoints.lead_s) - first_tai_ns
         path_deg = [setpoints.axes_deg(first_tai_ns + span_ns * part // 4) for part in range(5)]
+        # A controller may go straight to the limit when its setpoints are on their way back from beyond it.
+        path_deg.append(setpoints.settings.mount.nearest_in_travel_deg(path_deg[-1]))
         first, second = (
             angle_deg - min(max(angle_deg, min(angles_deg)), max(angles_deg))
             for angle_deg, angles_deg in zip(axes_deg, zip(*path_deg, strict=True), strict=True)
@@ -191,7 +205,7 @@ class DishSupervisor:
     def _rejoin(self, axes_deg: Pair, believed: bool, tai_ns: int) -> None:
         """After missed setpoints: go on if the dish is still with them, and otherwise return to it."""
         setpoints, stall = self._setpoints, self._jams.stall
-        if self.estimate.is_false or (believed and stall and stall.suspect):
+        if (self.estimate.is_false and not self._left_deg) or (believed and stall and stall.suspect):
             self._missed = False  # feedback that is known to be bad is not believed
         elif believed and setpoints.is_placed and not self._axes_astray(axes_deg, tai_ns):
             self._missed = self.controller.stows_by_itself
@@ -199,7 +213,7 @@ class DishSupervisor:
                 setpoints.reset_position(axes_deg, tai_ns)
         elif believed or not setpoints.flowed_s(tai_ns) or self._stopped:
             self._missed = False
-            self._recover(tai_ns, withhold=self._stopped or not setpoints.flowed_s(tai_ns))
+            self._recover("missed", tai_ns, withhold=self._stopped or not setpoints.flowed_s(tai_ns))
 
     # Acting.
 
@@ -207,6 +221,7 @@ class DishSupervisor:
         """Review the dish against the setpoints. The station then serves `goal`, and latches a `fault`."""
         if stopped != self._stopped:
             self._on_stop_changed(stopped, tai_ns)
+        self._note_where_left(tai_ns)
         if not (stopped or in_gale) and self._jams.keeps_returning(tai_ns):
             self.fault = (AlarmCode.ROTATOR_JAM, "The dish jams again and again, so it is stopped.")
         if not stopped:
@@ -216,6 +231,16 @@ class DishSupervisor:
             self._advance(self._recovery, in_gale, tai_ns)
         elif self._setpoints.at_rest(tai_ns):
             self._setpoints.withheld = False  # those of a stop set nothing in motion
+
+    def _note_where_left(self, tai_ns: int) -> None:
+        """A dish whose controller has ceased to follow stays there, whether or not it is reported."""
+        if self._is_followed(tai_ns) and not self._recovery:
+            self._left_deg = None
+        elif self._just_halted and not self._left_deg:
+            last = self.estimate.last
+            is_known = last and not self.estimate.doubted and abs(tai_ns - last.tai_ns) <= SECOND_NS
+            self._left_deg = last.axes_deg if last and is_known else self._setpoints.axes_deg(tai_ns)
+        self._just_halted = False
 
     def _on_stop_changed(self, stopped: bool, tai_ns: int) -> None:
         """A stopped dish's setpoints stay where they are. They go to the dish when the stop is lifted."""
@@ -231,16 +256,21 @@ class DishSupervisor:
                 estimate.believe_doubted()
             if (newest := estimate.doubted or estimate.last) and self._is_fresh(newest, tai_ns):
                 self._rejoin(newest.axes_deg, not estimate.doubted, tai_ns)
+            elif self._left_deg:
+                self._recover("missed", tai_ns, withhold=True)
         self._stopped = stopped
 
     def _guard_own_way(self, in_gale: bool, tai_ns: int) -> None:
         setpoints, last, stall = self._setpoints, self.estimate.last, self._jams.stall
-        if last is None or setpoints.withheld or not setpoints.has_sent:
+        if setpoints.withheld or not setpoints.has_sent:
             return
-        fresh = self._is_fresh(last, tai_ns) and not self.estimate.doubted
-        if not (stall or (fresh and self._astray_count >= SEVERAL - 1)):
+        fresh = last is not None and self._is_fresh(last, tai_ns) and not self.estimate.doubted
+        if last and (stall or (fresh and self._astray_count >= SEVERAL - 1)):
+            dish_deg = last.axes_deg
+        elif self._left_deg:
+            dish_deg = self._left_deg
+        else:
             return
-        dish_deg = last.axes_deg
 
         def is_blocked(goal_deg: Pair) -> bool:
             if axis_distance_deg(dish_deg, goal_deg) <= self.astray_deg:
@@ -251,7 +281,7 @@ class DishSupervisor:
 
         soon_tai_ns = tai_ns + ns_from_s(setpoints.lead_s + _LOOK_AHEAD_S)
         if not self._recovery and is_blocked(setpoints.braked_deg(soon_tai_ns)):
-            self._recover(tai_ns, withhold=False)
+            self._recover("blocked", tai_ns, withhold=False)
         if self._recovery and not self._recovery.slew and is_blocked(setpoints.axes_deg(soon_tai_ns)):
             setpoints.withheld = True
 
@@ -278,14 +308,14 @@ class DishSupervisor:
         if self._recovery or abs(tai_ns - self._recovered_tai_ns) < grace_ns:
             return
         if controller.is_blocked_by_mask and setpoints.flowed_s(tai_ns):
-            self._recover(tai_ns, withhold=False, refused=True)
+            self._recover("controller", tai_ns, withhold=False)
         elif self._missed and controller.axes_deg and not (self.estimate.last or self.estimate.doubted):
             self._missed = controller.stows_by_itself
             if self._axes_astray(controller.axes_deg, tai_ns):
-                self._recover(tai_ns, withhold=not setpoints.flowed_s(tai_ns), refused=True)
+                self._recover("controller", tai_ns, withhold=not setpoints.flowed_s(tai_ns))
 
-    def _recover(self, tai_ns: int, withhold: bool, refused: bool = False) -> None:
-        self._recovery = self._recovery or _Recovery(tai_ns, refused)
+    def _recover(self, cause: _Cause, tai_ns: int, withhold: bool) -> None:
+        self._recovery = self._recovery or _Recovery(tai_ns, cause)
         self._setpoints.abandon_goal(tai_ns)
         self._setpoints.withheld |= withhold
 
@@ -326,31 +356,30 @@ class DishSupervisor:
         if estimate.last is None:
             doubted = estimate.doubted
             if doubted is None:
-                return self.controller.axes_deg
+                return self.controller.axes_deg or self._left_deg
             no_data = doubted.axes_deg == NO_DATA_DEG and setpoints.is_placed
             return doubted.axes_deg if estimate.is_unopposed and not no_data else None
         if self._jams.stall or (self._is_fresh(estimate.last, tai_ns) and not estimate.doubted):
             return estimate.last.axes_deg
-        return self.controller.axes_deg if self.controller.is_blocked_by_mask else None
+        return self.controller.axes_deg or self._left_deg
 
     def _return_to(self, dish_deg: Pair, recovery: _Recovery, in_gale: bool, tai_ns: int) -> bool:
         """Bring the setpoints to the dish, if they are apart. Returns whether that takes a slew."""
         setpoints, stall = self._setpoints, self._jams.stall
         off_deg = axis_distance_deg(dish_deg, setpoints.end_deg)
+        is_clear = stall is not None and not self._is_blocked(dish_deg, setpoints.end_deg, in_gale, tai_ns)
+        if stall and stall.suspect and is_clear and recovery.cause == "missed":
+            return False
         if stall:
             stall.tries += 1
-        if off_deg <= self.astray_deg and setpoints.has_sent and not recovery.refused:
+        if off_deg <= self.astray_deg and setpoints.has_sent and recovery.cause != "controller":
             return False
         if setpoints.has_sent:
             self._outbox.log(
                 "warning", "starting again from the reported position", off_deg=round(off_deg, 2)
             )
         mount = setpoints.settings.mount
-        if (
-            stall
-            and not (setpoints.withheld or self._stopped or mount.why_forbidden(dish_deg))
-            and not self._is_blocked(dish_deg, setpoints.end_deg, in_gale, tai_ns)
-        ):
+        if is_clear and not (setpoints.withheld or self._stopped or mount.why_forbidden(dish_deg)):
             recovery.slew = setpoints.slew_straight(dish_deg, in_gale, tai_ns)
             return True
         setpoints.reset_position(dish_deg, tai_ns)
@@ -358,6 +387,11 @@ class DishSupervisor:
 
     def _is_blocked(self, dish_deg: Pair, goal_deg: Pair, in_gale: bool, tai_ns: int) -> bool:
         return own_way_is_blocked(self._setpoints.settings.mount, dish_deg, goal_deg, not in_gale, tai_ns)
+
+    def _is_followed(self, tai_ns: int) -> bool:
+        """Whether, as far as we know, the controller is taking the dish to the setpoints."""
+        passes_on = not (self._stopped or self.controller.has_halted_dish)
+        return passes_on and self._setpoints.flowed_s(tai_ns) > 0
 
     def _is_fresh(self, sample: Sample, tai_ns: int) -> bool:
         return abs(tai_ns - sample.tai_ns) <= ns_from_s(self.silence_s)

@@ -1,0 +1,161 @@
+"""A stow always arrives."""
+
+import pytest
+
+from tests.safety.conftest import EAST_OF_WALL, IN_A_PASS, WALL
+from tests.safety.world import PlainController
+from tracker.clock.discipline import ClockReading
+from tracker.control import inputs
+from tracker.earth.timetext import format_utc
+
+STOW_DEG = (0, 90)
+
+
+def reaches_stow(world, most_s=60):
+    return world.run_until(lambda: world.is_at(STOW_DEG), most_s)
+
+
+@pytest.mark.parametrize("cause", ["gale", "stow"])
+@pytest.mark.parametrize("skew_s", [0, 40, -3600])
+def test_it_stows_with_no_time_server_whatever_the_clocks_say(scene, cause, skew_s):
+    world = scene((40, 30), clock={"when_doubtful": "hold"})
+    world.host.handle(inputs.ClockChecked(ClockReading("unverified", 0.0, None, "No server answers.")))
+    world.bridge.step_clock(skew_s, doubtful=True)
+    world.run(3)
+    if cause == "gale":
+        world.publish("weather", wind_m_s=40, time="2020-01-01T00:00:00Z")
+    else:
+        assert world.command("stow", expires=format_utc(world.tai_ns - 60 * 10**9))["ok"]
+    reaches_stow(world, 20)
+
+
+@pytest.mark.parametrize("first", ["daemon", "bridge"])
+@pytest.mark.parametrize("step_s", [1, -1])
+def test_a_clock_step_at_different_polls_gives_the_true_reason(scene, first, step_s):
+    world = scene(start=IN_A_PASS)
+    world.run(20)
+    world.judge.may_leap = True
+    (world.host if first == "daemon" else world.bridge).step_clock(step_s)
+    world.run(30)
+    assert not world.raised & {"rotator_stall", "rotator_lag", "stopped"}
+    refusing = world.last("rotator/state")["state"] == "refusing"
+    assert refusing == any("clock" in it["message"] for it in world.last("status")["alarms"])
+
+
+@pytest.mark.parametrize("after_s", [0.6, 2, 4])
+def test_a_bridge_that_stalls_beside_a_mask_is_led_on(scene, controller, after_s):
+    world = scene((175, 10), walls=[WALL], controller=controller)
+    world.publish("weather", wind_m_s=40)
+    world.run(after_s)
+    world.bridge.stalled = True
+    world.run(4)
+    world.bridge.stalled = False
+    reaches_stow(world)
+
+
+def test_a_refusal_raises_its_own_alarm_and_no_stall(scene):
+    world = scene((40, 30), controller=PlainController)
+    world.publish("rotator/state", state="refusing", reason="out_of_range", detail="Mend \x1b[2J mount.az.")
+    world.dish.jam()
+    world.command("stow")
+    world.run(10)
+    (alarm,) = world.last("status")["alarms"]
+    assert (
+        alarm["code"] == "rotator_refusing" and "(out_of_range). Mend \\x1b[2J mount.az." in alarm["message"]
+    )
+
+
+def test_without_feedback_it_plans_again_from_the_bridges_reckoning(scene):
+    world = scene(walls=[WALL], daemon=False)
+    world.dish.encoder = lambda _: None
+    world.start_daemon()
+    world.run(2)
+    world.go_to((175, 10))
+    world.run(40)
+    world.command("stow")
+    world.run(0.6)
+    world.bridge.cut_off = True
+    world.run(15)
+    world.bridge.cut_off = False
+    reaches_stow(world)
+
+
+def test_a_hung_planning_process_does_not_delay_it(scene):
+    world = scene(start=IN_A_PASS)
+    world.run(20)
+    world.host.planner_hangs = True
+    world.command("offset", az_deg=1)
+    world.publish("weather", wind_m_s=40)
+    assert world.run_until(lambda: world.last("pointing")["mode"] == "stow") <= 1
+
+
+def test_a_frozen_encoder_does_not_keep_the_dish_out_in_a_gale(scene, controller):
+    world = scene(EAST_OF_WALL, walls=[WALL], controller=controller)
+    world.dish.freeze_encoder()
+    world.publish("weather", wind_m_s=40)
+    reaches_stow(world, 90)
+
+
+def hand_over(world, how):
+    """End the daemon in this way, and start the next."""
+    host = world.host
+    host.disk_is_full = how == "full"
+    host.end()
+    if how != "second host":
+        world.broker.retained.clear()
+    for path in host.settings.state_dir.glob(
+        {"damaged": "orders.json", "all damaged": "*.json"}.get(how, "-")
+    ):
+        path.write_text("{")
+    world.start_daemon("second" if how == "second host" else "state")
+
+
+@pytest.mark.parametrize("how", ["second host", "damaged", "all damaged", "full"])
+@pytest.mark.parametrize("cause", ["gale", "stow"])
+def test_a_gale_and_a_standing_stow_outlive_the_daemon(scene, how, cause):
+    world = scene(start=IN_A_PASS, controller=PlainController)
+    world.publish("weather", wind_m_s=40) if cause == "gale" else world.command("stow")
+    world.run(1)
+    hand_over(world, how)
+    world.run(15)
+    assert world.is_at(STOW_DEG)
+    for _ in range(10):
+        world.publish("weather", wind_m_s=3)
+        world.run(1)
+    assert world.is_at(STOW_DEG)
+    world.publish("weather", wind_m_s=3) if cause == "gale" else world.command("auto")
+    world.run_until(lambda: world.dish.moves, 3)
+    hand_over(world, "second host")
+    world.run(4)
+    assert world.last("status")["state"] == "auto"
+
+
+def test_damage_does_not_stow_a_station_that_has_had_no_wind_reading(scene):
+    world = scene(start=IN_A_PASS, controller=PlainController)
+    hand_over(world, "all damaged")
+    world.run(4)
+    assert world.host.alarms == {"state_damaged"} and world.last("pointing")["target"] == "POLAR"
+
+
+def test_a_gale_that_the_release_may_have_lost_is_assumed_once_there_is_an_anemometer(scene, tmp_path):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/orders.json").write_text("{")
+    world = scene(start=IN_A_PASS)
+    assert "wind" not in world.host.alarms
+    world.publish("weather", wind_m_s=3)
+    assert "wind" in world.host.alarms
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_with_no_daemon_the_bridge_stows_unless_stopped(scene, stopped):
+    world = scene(EAST_OF_WALL, walls=[WALL], bridge={"wind_stow": True})
+    if stopped:
+        world.command("stop")
+    world.host.end()
+    world.publish("weather", wind_m_s=40)
+    world.run(15)
+    assert world.is_at(EAST_OF_WALL) == stopped
+    world.start_daemon()
+    world.run(45)
+    assert world.is_at(EAST_OF_WALL if stopped else STOW_DEG)
+    assert world.host.alarms == ({"wind", "stopped"} if stopped else {"wind"})
