@@ -22,6 +22,8 @@ from pathlib import Path
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
+import tracker
+from tracker.analysis.doppler.files import read_sites
 from tracker.analysis.groundtrack.nodes import read_nodes
 from tracker.analysis.sar.batch import read_requests
 from tracker.calibration.offsets import read_offsets
@@ -53,6 +55,11 @@ TABLES = {
     "requests.csv": b"sat,time,lat,lon\nPOLAR,2026-03-01T10:04Z,48,11\n",
     "offsets.csv": b"az_deg,el_deg,az_offset_deg,el_offset_deg\n10,20,0.1,-0.2\n",
     "site.csv": b"name,lat,lon,height\nA,45:17:41N,75:45:26W,95\n",
+    "doppler.csv": b"".join((ROOT / "examples/doppler.csv").read_bytes().splitlines(keepends=True)[:20]),
+    "doppler.dat": b"".join(
+        b"61100.%d\t%d.000\tinf\t0042\n" % (4185 + it, 437_159_000 - 9 * it * it) for it in range(0, 16, 2)
+    ),
+    "strf-sites.txt": b"# No ID Latitude Longitude Elev Observer\n0042 XX 48.0 11.0 600 The roof\n",
     "site.txt": b"45.2947,-75.7573,95\n",
 }
 
@@ -73,6 +80,11 @@ def use_orbits(path: Path) -> None:
         for span in orbit.spans(*window):
             if not np.isfinite(orbit.state_itrf(np.linspace(*span, 5).astype(np.int64).clip(*span))).all():
                 raise ArithmeticError("a position is not finite")
+
+
+def fit_doppler(path: Path) -> None:
+    """Whatever Doppler loads must then be ranked and fitted, or refused."""
+    tracker.fit_doppler(ROOT / "examples/polar.tle", tracker.load_doppler(path, tracker.Site(48, 11, 600)))
 
 
 def targets(folder: Path) -> list[Target]:
@@ -96,6 +108,9 @@ def targets(folder: Path) -> list[Target]:
         "requests.csv": read_requests,
         "offsets.csv": lambda path: read_offsets(path, ("az", "el")),
         "site.csv": lambda path: parse_site(str(path)),
+        "doppler.csv": fit_doppler,
+        "doppler.dat": fit_doppler,
+        "strf-sites.txt": read_sites,
         "site.txt": lambda path: parse_site(str(path)),
     }
     return [

@@ -190,6 +190,11 @@ def test_the_wrong_satellite_is_no_match_and_is_not_saved(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_satellite_on_a_nearby_path_is_doubted():
+    fit = tracker.fit_doppler(changed(node_deg=1), one_pass())
+    assert any("where the noise is" in doubt for doubt in fit.doubts)
+
+
 def test_arrays_must_match():
     with pytest.raises(tracker.InputError, match="2 times"):
         tracker.make_doppler(["2026-03-01T10:00", "2026-03-01T10:01"], [8.1e9], SITE)

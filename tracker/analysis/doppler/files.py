@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -43,7 +44,9 @@ _SITE: Aliases = {"site": ("site_id", "station", "station_id")}
 _SITE_NAMES: Aliases = {"site": (*_SITE["site"], "no", "number", "id", "name")}
 _NO_READING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
 _FIRST_MJD, _LAST_MJD = 36_000, 100_000  # 1957 to 2132
-_STRF_ROW = re.compile(r"[\s\"]*\d{5}([.,]\d+)?[\s\",;]+[+-]?\d")
+_STRF_MJD = re.compile(r"\d{5}([.,]\d+)?|\d[.,]\d+[eE]\+?0?4")
+_STRF_ROW = re.compile(rf"[\s\"]*({_STRF_MJD.pattern})[\s\",;]+[+-]?\d")
+_STRF_FREQUENCY = re.compile(r"[\s,;]\d{8,12}[.,]\d")
 _STRF_SITE = re.compile(r"\s*(\d+)\s+[^\W\d]\S*((?:\s+[+-]?\d+\.?\d*){3})(?:\s|$)")
 
 
@@ -140,29 +143,44 @@ def _tables(path: Path) -> Iterator[Table]:
         layout = find_layout(head, required, _SITE)
         if layout and layout.first_row > layout.header_row:
             return table_chunks(lines, source, required, _SITE)
-    first = next((index for index, line in enumerate(head) if _STRF_ROW.match(line)), None)
-    if first is None:
-        return table_chunks(lines, source, dated)
-    return table_chunks(_strf_rows(lines, first, source), source, by_mjd, _SITE)
+    if any(_STRF_ROW.match(unicodedata.normalize("NFKC", line)) for line in head):
+        return table_chunks(_strf_rows(lines, source), source, by_mjd, _SITE)
+    return table_chunks(lines, source, dated)
 
 
-def _strf_rows(lines: Iterable[str], first: int, source: str) -> Iterator[str]:
-    """Yield STRF's rows of MJD, Hz, level and site as a table without the level, which may be any text."""
-    width = 0
-    for index, line in enumerate(lines):
-        cells = re.split(r"[\s;]+|,\s+", line.replace('"', "").strip(" \t\r\n;,"))
-        if len(cells) == 1:
-            cells = cells[0].split(",")
-        if index < first or not cells[0] or cells[0].startswith("#"):
+def _strf_rows(lines: Iterable[str], source: str) -> Iterator[str]:
+    """Yield STRF's rows of MJD, Hz, level and site as a table without the level, which may be any text.
+
+    Titles and comments become blank lines, so that each row keeps its line number.
+    """
+    width, separator = 0, None
+    for number, line in enumerate(lines, 1):
+        line = unicodedata.normalize("NFKC", line).replace('"', "").strip(" \t\r\n;,")
+        is_title = not width and not (_STRF_ROW.match(line) or _STRF_FREQUENCY.search(line))
+        if is_title or not line or line.startswith("#"):
             yield "\n"
             continue
+        if not width:
+            separator = _strf_separator(line)
+        cells = [cell.strip() for cell in line.split(separator, 10)]
         width = width or min(len(cells), 4)
         if len(cells) != width or width < 2:
             raise InputError(
-                f"{source}, line {index + 1}: it has {len(cells)} values. A row in STRF's layout has four: "
+                f"{source}, line {number}: it has {len(cells)} values. A row in STRF's layout has four: "
                 "MJD, Hz, level and site. A fifth, for a radar echo, cannot be fitted."
             )
-        yield "\t".join(cells[:2] + cells[3:]) + "\n"
+        row = cells[:2] + cells[3:]
+        if not (_STRF_MJD.fullmatch(row[0]) and row[1].isprintable()):
+            raise InputError(f"{source}, line {number}: {shown(line)} does not begin with an MJD and Hz.")
+        yield "\t".join(row) + "\n"
+
+
+def _strf_separator(first_row: str) -> str | None:
+    """Return the separator of a file that may have been through a spreadsheet. None is white space."""
+    if ";" in first_row:
+        return ";"
+    is_spaced = re.match(r"\d+([.,][\deE+]+)?\s+[+-]?\d", first_row)
+    return "," if "," in first_row and not is_spaced else None
 
 
 def _has_strf_order(lines: Sequence[str]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from tracker.analysis.doppler.estimator import Estimator, Solution
 from tracker.analysis.doppler.geometry import Geometry
-from tracker.analysis.doppler.measurements import Measurements, can_be_fitted
+from tracker.analysis.doppler.measurements import DopplerSeries, Measurements, can_be_fitted
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.orbits.orbit import Orbit, OrbitUnavailable
@@ -27,7 +27,7 @@ _LEADERS = 2  # these are fitted to every point, and the rest to a sample
 _SAMPLE_POINTS = 300
 _LEAST_SAMPLE_A_PASS = 16
 _POOR_SCATTERS = 3.0
-_POOR_SHARE = 0.03  # of the Doppler curve's own standard deviation
+_POOR_SHARE = 0.012  # of the curve's spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Ranking:
                 rows[place] = self._fitted(rows[place], self.estimator if turn < _LEADERS else quick)
             else:
                 rows[place] = replace(rows[place], note="not fitted")
-        for place in in_reach[:MOST_FITTED]:
+        for place in in_reach[:MOST_FITTED]:  # the best must rest on every point, wherever it ranks
             solution = rows[place].solution
             if not rows[place].note and solution and solution.measured is not fitted:
                 rows[place] = self._fitted(rows[place], self.estimator)
@@ -115,14 +115,19 @@ def spread_hz(frequency_hz: Floats) -> float:
     return float(high_hz - low_hz)
 
 
+def scatter_hz(one: DopplerSeries) -> float:
+    """Return a pass's noise from point to point, which needs no orbit.
+
+    Each point is compared with the line through its neighbours, which takes most of the curve out.
+    """
+    gaps_ns, steps_hz = np.diff(one.tai_ns) + 1.0, np.diff(one.frequency_hz)
+    bends_hz = (steps_hz[1:] * gaps_ns[:-1] - steps_hz[:-1] * gaps_ns[1:]) / (gaps_ns[:-1] + gaps_ns[1:])
+    return float(1.2 * np.median(np.abs(bends_hz)))
+
+
 def _poor_fit_hz(measured: Measurements) -> float:
     """Return the residual of a failed fit: well over the noise, and a visible part of the curve."""
-    scatters_hz, spreads_hz = [], []
-    for one in measured.passes:
-        # Each point against the line through its neighbours, which takes most of the curve out.
-        before_ns, after_ns = np.diff(one.tai_ns)[:-1] + 1.0, np.diff(one.tai_ns)[1:] + 1.0
-        steps_hz = np.diff(one.frequency_hz)
-        bends_hz = (steps_hz[1:] * before_ns - steps_hz[:-1] * after_ns) / (before_ns + after_ns)
-        scatters_hz.append(1.2 * np.median(np.abs(bends_hz)))
-        spreads_hz.append(spread_hz(one.frequency_hz) / 2.5)
-    return float(max(_POOR_SCATTERS * max(scatters_hz), _POOR_SHARE * max(spreads_hz)))
+    return max(
+        max(_POOR_SCATTERS * scatter_hz(it), _POOR_SHARE * spread_hz(it.frequency_hz))
+        for it in measured.passes
+    )

@@ -8,7 +8,14 @@ import numpy as np
 from tracker.analysis.doppler.corrections import along_track_sigma_s, priors_for
 from tracker.analysis.doppler.estimator import Solution
 from tracker.analysis.doppler.measurements import MIN_POINTS, can_be_fitted
-from tracker.analysis.doppler.ranking import BELOW_HORIZON, HORIZON_DEG, Ranked, Ranking, spread_hz
+from tracker.analysis.doppler.ranking import (
+    BELOW_HORIZON,
+    HORIZON_DEG,
+    Ranked,
+    Ranking,
+    scatter_hz,
+    spread_hz,
+)
 from tracker.arrays import Floats
 from tracker.earth.timescales import DAY_S
 from tracker.errors import InputError
@@ -23,6 +30,8 @@ _FASTEST_DRIFT_PER_S = 2e-8  # of the carrier. A small satellite's bare crystal 
 _WIDEST_OFFSETS = 2e-5
 _VAGUE_BIAS_S = 1.0
 _FAR_SIGMAS = 15.0
+_LOOSE_SCATTERS = 10.0
+_LEAST_NOISE = 2e-9  # of the carrier: about what SGP4 itself is good to
 _MANY_OUTLIERS = 0.2
 
 
@@ -184,6 +193,12 @@ def _doubts(ranking: Ranking, best: Ranked, solution: Solution) -> list[str]:
         doubts.append(
             f"The time bias is uncertain by {solution.time_bias_sigma_s:.1f} s, because the carrier's drift "
             "and wander can mimic it. Whole passes, with more points, tell the two apart."
+        )
+    noise_hz = max(_LEAST_NOISE * best.carrier_hz, *map(scatter_hz, solution.measured.passes))
+    if solution.rms_hz > _LOOSE_SCATTERS * noise_hz:
+        doubts.append(
+            f"The fit leaves {solution.rms_hz:.0f} Hz, where the noise is {noise_hz:.0f} Hz. Either the carrier "
+            "wanders, or the site or the satellite is not the right one. --plot shows the residuals."
         )
     if not _has_steady_carriers(best):
         doubts.append(
