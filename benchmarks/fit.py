@@ -3,16 +3,14 @@
 python -m benchmarks.fit [delfi | sentinel | speed]
 """
 
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 import tracker
+from benchmarks._process import TRACKER, growth, measure
 from benchmarks._sentinel import DATA, SITES
 from tests.analysis.doppler import scenes
 from tracker.earth.geodesy import Site
@@ -91,21 +89,10 @@ def sentinel() -> None:
             )
 
 
-def timed(*words: object) -> tuple[float, float]:
-    """Return the least CPU time and the least wall time of three runs of a Python process."""
-    runs = []
-    for _ in range(3):
-        before, began_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-        subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        runs.append((sum(after[:2]) - sum(before[:2]), time.perf_counter() - began_s))
-    return tuple(np.min(runs, axis=0))
-
-
 def speed() -> None:
     seen = scenes.passes_of(scenes.POLAR, scenes.SITE, scenes.POLAR.elements.epoch_tai_ns, days=5)
     with tempfile.TemporaryDirectory() as folder:
-        orbits, table, first_s = Path(folder, "a.tle"), Path(folder, "a.csv"), None
+        orbits, table, first = Path(folder, "a.tle"), Path(folder, "a.csv"), None
         for candidates, points, passes in (
             (100, 10**4, 3),
             (100, 10**4, 16),
@@ -119,17 +106,12 @@ def speed() -> None:
             rates = scenes.own_passes(scenes.POLAR, scenes.SITE, seen[:passes], step_s)
             table.write_text(scenes.table_text(scenes.heard(rates, offset_hz=500, drift_hz_s=2)))
             words = "--orbit", orbits, "--doppler", table, "--site", scenes.SITE_TEXT, "--format", "csv"
-            (cpu_s, wall_s), (peer_s, _) = (
-                timed("-m", "tracker", "fit", *words),
-                timed("-c", PEER, orbits, table),
-            )
-            first_s = first_s or cpu_s
+            cost, peer = measure(*TRACKER, "fit", *words), measure(sys.executable, "-c", PEER, orbits, table)
+            first = first or cost
             print(
-                f"{candidates} candidates, {points:,} points in {passes} passes: {cpu_s:.2f} s of CPU "
-                f"({cpu_s / first_s:.1f} times the first), {wall_s:.2f} s wall; "
-                f"ranking alone by sgp4: {peer_s:.2f} s",
-                flush=True,
+                f"{candidates} candidates, {points:,} points, {passes} passes: {cost}; {growth(first, cost)}"
             )
+            print(f"  a script that only ranks them: {peer}", flush=True)
 
 
 def main(*parts: str) -> None:

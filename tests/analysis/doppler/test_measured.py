@@ -45,6 +45,18 @@ def test_elements_that_have_aged_into_another_objects_place_give_no_clear_identi
 
 
 @needs_measured
+def test_fitted_elements_predict_a_real_pass_that_the_fit_did_not_see():
+    earlier, (last,) = (
+        tracker.load_doppler(sorted(LAUNCH.glob(f"2019-12-{days}T*_437.17*")), sites=LAUNCH / "sites.csv")
+        for days in ("[01][670]", "11")
+    )
+    fitted = tracker.fit_doppler(LAUNCH / "candidates.tle", earlier, sat=44830).orbit
+    before = tracker.fit_doppler(LAUNCH / "candidates.tle", last, sat=44830).best
+    after = tracker.fit_doppler(fitted, last).best
+    assert before.time_bias_s > 25 and abs(after.time_bias_s) < 2 and after.rms_hz < before.rms_hz / 10
+
+
+@needs_measured
 def test_delfi_c3_leaves_under_6_hz_and_its_drift_is_not_taken_for_a_time_bias():
     whole, windows = [], []
     for orbit, doppler in delfi_passes():

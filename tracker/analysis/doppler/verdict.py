@@ -197,8 +197,8 @@ def _doubts(ranking: Ranking, best: Ranked, solution: Solution) -> list[str]:
     noise_hz = max(_LEAST_NOISE * best.carrier_hz, *map(scatter_hz, solution.measured.passes))
     if solution.rms_hz > _LOOSE_SCATTERS * noise_hz:
         doubts.append(
-            f"The fit leaves {solution.rms_hz:.0f} Hz, where the noise is {noise_hz:.0f} Hz. Either the carrier "
-            "wanders, or the site or the satellite is not the right one. --plot shows the residuals."
+            f"The fit leaves {solution.rms_hz:.0f} Hz, where the noise is {noise_hz:.0f} Hz. Either the "
+            "carrier wanders, or the site or the satellite is not the right one. --plot shows the residuals."
         )
     if not _has_steady_carriers(best):
         doubts.append(
