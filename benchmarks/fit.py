@@ -90,12 +90,12 @@ def sentinel() -> None:
 
 
 def speed() -> None:
-    seen = scenes.passes_of(scenes.POLAR, scenes.SITE, scenes.POLAR.elements.epoch_tai_ns, days=5)
+    seen = scenes.passes_of(scenes.POLAR, scenes.SITE, scenes.POLAR.elements.epoch_tai_ns, days=20)
     with tempfile.TemporaryDirectory() as folder:
         orbits, table, first = Path(folder, "a.tle"), Path(folder, "a.csv"), None
         for candidates, points, passes in (
             (100, 10**4, 3),
-            (100, 10**4, 16),
+            (100, 10**4, 60),
             (1000, 10**4, 3),
             (100, 10**5, 3),
         ):

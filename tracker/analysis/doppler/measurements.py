@@ -86,12 +86,17 @@ class Measurements:
         """Return each pass's median, or the upper of its two middle values."""
         return self.ranked_by_pass(values, self.counts // 2)
 
-    def sample(self, points_a_pass: int) -> "Measurements":
-        """Return at most this many points of each pass, evenly spread from its first to its last."""
-        if self.counts.max() <= points_a_pass:
+    def sample(self, most_passes: int, most_points: int) -> "Measurements":
+        """Return some passes and some points of each, evenly spread from the first to the last."""
+        passes = [self.passes[index] for index in _spread(len(self.passes), most_passes)]
+        points_a_pass = most_points // len(passes)
+        if len(passes) == len(self.passes) and self.counts.max() <= points_a_pass:
             return self
-        picks = (np.linspace(0, len(it) - 1, min(len(it), points_a_pass)).round() for it in self.passes)
-        return Measurements([it.rows(at.astype(np.int64)) for it, at in zip(self.passes, picks, strict=True)])
+        return Measurements([it.rows(_spread(len(it), points_a_pass)) for it in passes])
+
+
+def _spread(count: int, most: int) -> Ints:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def gather(series: Sequence[DopplerSeries]) -> Measurements:

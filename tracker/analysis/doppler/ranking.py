@@ -24,8 +24,7 @@ BELOW_HORIZON = "below the horizon"
 POOR_FIT = "does not fit"
 _WITHIN_REACH_DEG = -20.0  # as far below as a time bias of some minutes can explain
 _LEADERS = 2  # these are fitted to every point, and the rest to a sample
-_SAMPLE_POINTS = 300
-_LEAST_SAMPLE_A_PASS = 16
+_SAMPLE_PASSES, _SAMPLE_POINTS = 5, 300
 _POOR_SCATTERS = 3.0
 _POOR_SHARE = 0.012  # of the curve's spread
 
@@ -52,7 +51,7 @@ class Ranking:
         self._usable = np.flatnonzero([can_be_fitted(it) for it in measured.passes])
         fitted = Measurements([measured.passes[index] for index in self._usable])
         self.estimator = Estimator(fitted)
-        sample = fitted.sample(max(_SAMPLE_POINTS // len(fitted.passes), _LEAST_SAMPLE_A_PASS))
+        sample = fitted.sample(_SAMPLE_PASSES, _SAMPLE_POINTS)
         quick = self.estimator if sample is fitted else Estimator(sample)
         self._poor_hz = _poor_fit_hz(fitted)
         rows = sorted(map(self._as_given, orbits), key=lambda it: np.nan_to_num(it.rms_hz, nan=math.inf))

@@ -29,8 +29,7 @@ class BiasSearch:
     """The search over a few points of a few passes, prepared once for all candidates."""
 
     def __init__(self, measured: Measurements, epoch_tai_ns: int) -> None:
-        chosen = np.unique(np.linspace(0, len(measured.passes) - 1, _MOST_PASSES).round().astype(int))
-        self._few = Measurements([measured.passes[index] for index in chosen]).sample(_POINTS_A_PASS)
+        self._few = measured.sample(_MOST_PASSES, _POINTS_A_PASS * min(len(measured.passes), _MOST_PASSES))
         curves = []
         for one, rows in zip(self._few.passes, self._few.slices, strict=True):
             reach_s = self._few.elapsed_s[rows].max() + SEARCH_S
