@@ -44,6 +44,14 @@ if TYPE_CHECKING:
         station_budget,
     )
     from tracker.api.pointing import load_orbit, look_angles, make_site
+    from tracker.api.schedules import (
+        SatellitePass,
+        ScheduledContact,
+        StationSchedule,
+        UnscheduledPass,
+        passes,
+        schedule,
+    )
     from tracker.earth.geodesy import Site
     from tracker.errors import InputError, TrackerError, TrackerWarning
     from tracker.orbits.orbit import Orbit
@@ -66,10 +74,14 @@ __all__ = [
     "Orbit",
     "OrbitMatch",
     "RadarEvent",
+    "SatellitePass",
+    "ScheduledContact",
     "Site",
     "StationBudget",
+    "StationSchedule",
     "TrackerError",
     "TrackerWarning",
+    "UnscheduledPass",
     "area_entries",
     "area_node_ranges",
     "beam_budget",
@@ -88,13 +100,15 @@ __all__ = [
     "make_doppler",
     "make_site",
     "nearest_circular_orbit",
+    "passes",
     "radar_event",
     "radar_events",
+    "schedule",
     "station_budget",
 ]
 
 # Searched in order on first use, so that a command imports only what it needs.
-_HOMES = ("errors", "api.pointing", "api.planning", "api.doppler")
+_HOMES = ("errors", "api.pointing", "api.planning", "api.doppler", "api.schedules")
 
 
 def __getattr__(name: str) -> Any:

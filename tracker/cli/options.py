@@ -142,7 +142,7 @@ def add_config(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
     )
 
 
-def add_configs(parser: argparse.ArgumentParser) -> None:
+def add_configs(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     """Add a `--config` that repeats, once for each antenna. `antennas_from` reads it."""
     parser.add_argument(
         "--config",
@@ -150,7 +150,7 @@ def add_configs(parser: argparse.ArgumentParser) -> None:
         type=Path,
         action="append",
         metavar="FILE",
-        required=not _config_from_environment(),
+        required=required and not _config_from_environment(),
         help="an antenna's settings; can repeat; default: $TRACKER_CONFIG",
     )
 
@@ -222,7 +222,7 @@ def antennas_from(args: argparse.Namespace) -> list["Settings"]:
     """Return the settings of each `--config`. A file that is named twice counts once."""
     from tracker.settings.load import load_settings
 
-    paths = {os.path.realpath(path): path for path in args.configs or [_config_from_environment()]}
+    paths = {os.path.realpath(path): path for path in args.configs or [_config_from_environment()] if path}
     return [load_settings(path) for path in paths.values()]
 
 
