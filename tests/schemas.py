@@ -6,7 +6,7 @@ import msgspec
 
 from tests.paths import ROOT
 from tracker.integrations import home_assistant
-from tracker.protocol import messages, receiver, reports
+from tracker.protocol import assignments, messages, receiver, reports
 
 FOLDER = ROOT / "docs" / "schemas"
 TOPICS = {
@@ -22,6 +22,7 @@ TOPICS = {
     "info": messages.Info,
     "plan": messages.Plan,
     "schedule": messages.Schedule,
+    "assignments": assignments.Assignments,
     "event": messages.Event,
     "doppler": messages.Doppler,
     "contact": receiver.ContactMessage,

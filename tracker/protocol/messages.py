@@ -317,8 +317,19 @@ class Window(Message, frozen=True):
     reason: str
 
 
+class StoredBooking(Message, frozen=True):
+    """An operator's `book` or `skip` that stands."""
+
+    action: Literal["book", "skip"]
+    sat: str
+    at: str
+
+
 class Schedule(Message, frozen=True):
-    """The coming contacts, the passes that were dropped, the maintenance windows and the orbits used."""
+    """The coming contacts, the passes that were dropped, the maintenance windows and the orbits used.
+
+    It is `coordinated` while it follows a coordinator's assignments.
+    """
 
     time: str
     passes: list[ScheduledPass]
@@ -326,6 +337,8 @@ class Schedule(Message, frozen=True):
     maintenance: list[Window]
     orbits: list[OrbitInfo]  # ages as of `time`
     simulated: bool = False
+    coordinated: bool = False
+    bookings: list[StoredBooking] = []
 
 
 class Event(Message, frozen=True):

@@ -134,7 +134,7 @@ def pass_meant(
     if meant is None:
         if not window[0] - NEAR_NS <= at_tai_ns <= window[1] + NEAR_NS:
             return None
-        nearest = _nearest_pass(finder, at_tai_ns)
+        nearest = nearest_pass(finder, at_tai_ns)
         if nearest.stop_tai_ns <= window[0]:
             raise PassIsOver("That pass is over. Name a coming one.")
         meant = next((each for each in in_window if each.is_same_pass(nearest)), None)
@@ -146,7 +146,8 @@ def pass_meant(
     return meant
 
 
-def _nearest_pass(finder: CandidateFinder, at_tai_ns: int) -> Candidate:
+def nearest_pass(finder: CandidateFinder, at_tai_ns: int) -> Candidate:
+    """Return the candidate nearest to an instant, within ten minutes, or raise InputError."""
     around = at_tai_ns - NEAR_NS, at_tai_ns + NEAR_NS
     if near := finder.candidates(*around):
         return min(near, key=lambda each: _distance_ns(each, at_tai_ns))

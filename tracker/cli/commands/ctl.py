@@ -3,14 +3,16 @@
   status             what the station is doing, and its alarms
   track SAT          follow one satellite, or the Sun, in place of the schedule
   goto AZ EL         move to these axis angles (X Y on an X-Y mount), and hold
+  jog AZ EL          move a resting dish by up to 10° on each axis, and hold
   stow               move to stow, and stay
   auto               go back to the schedule
   stop               brake, and refuse to move until reset
   reset              lift a stop
   offset AZ EL       add these degrees while tracking; 0 0 removes it
   bias SECONDS       point at where the satellite will be this much later, for one pass
-  book SAT TIME      force the pass that is under way at that time
+  book SAT TIME      force the pass that is under way at that time; TIME can be next
   skip SAT TIME      leave that pass out
+  unbook SAT TIME    take back a book or a skip
   scan               scan across the Sun once
 
 Exits 1 if the command is refused or not confirmed, or if the station is offline.
@@ -23,9 +25,10 @@ from typing import Any
 from tracker.cli import broker, options
 from tracker.cli.status import show_status
 from tracker.earth.timetext import format_utc
-from tracker.errors import InputError, TrackerError, did_you_mean
+from tracker.errors import InputError, TrackerError
 from tracker.mount.axes import MAX_TRAVEL_DEG
 from tracker.mqtt.operator import OperatorClient
+from tracker.protocol.actions import action_hint
 from tracker.protocol.messages import Command
 from tracker.settings.link import load_link
 
@@ -37,6 +40,8 @@ _ARGUMENTS: dict[str, tuple[str, ...]] = {
     "bias": ("time_s",),
     "book": ("sat", "at"),
     "skip": ("sat", "at"),
+    "unbook": ("sat", "at"),
+    "jog": ("az_deg", "el_deg"),
 }
 
 
@@ -62,13 +67,13 @@ def run(args: argparse.Namespace) -> int:
     """Show the status or send the command, and return the exit code."""
     if args.action not in _ARGUMENTS:
         raise InputError(
-            f"There is no action {args.action!r}.{did_you_mean(args.action, _ARGUMENTS)} "
+            f"There is no action {args.action!r}.{action_hint(args.action, _ARGUMENTS)} "
             "See: tracker ctl --help"
         )
     link = load_link(args.config)
     mqtt = broker.mqtt_from(args, link.mqtt)
     names = _ARGUMENTS[args.action]
-    if args.action == "goto":
+    if args.action in ("goto", "jog"):
         names = tuple(f"{axis}_deg" for axis in link.axis_names)
     if len(args.arguments) != len(names):
         wanted = " and ".join(names) or "no arguments"
@@ -86,7 +91,7 @@ def _parse_argument(name: str, text: str) -> Any:
     """Convert one argument's text to the value of the command's field `name`."""
     try:
         if name == "at":
-            return format_utc(options.instant(text))
+            return "next" if text.strip().lower() == "next" else format_utc(options.instant(text))
         if name == "sat":
             return text
         return options.number(-MAX_TRAVEL_DEG, MAX_TRAVEL_DEG)(text)
