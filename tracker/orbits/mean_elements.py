@@ -18,6 +18,7 @@ from tracker.earth.timescales import DAY_S
 from tracker.earth.timetext import format_utc
 from tracker.orbits.elements import ElementOrbit, Elements
 from tracker.orbits.orbit import Orbit, OrbitUnavailable
+from tracker.orbits.revolutions import revolution_at
 
 _ROUNDS = 12
 _SETTLED = 1e-9  # of the orbit's radius: about a centimetre in low orbit
@@ -52,21 +53,9 @@ def mean_elements_at(orbit: Orbit, epoch_tai_ns: int) -> Elements:
             f"No SGP4 elements describe the orbit of {orbit.name} at {format_utc(epoch_tai_ns, 0)}."
         )
     found = min(tried, key=lambda it: it[0])[1]
-    if isinstance(orbit, ElementOrbit) and orbit.elements.revolution is not None:
-        return replace(found, revolution=orbit.elements.revolution + _nodes_between(orbit, found))
+    if isinstance(orbit, ElementOrbit):
+        return replace(found, revolution=revolution_at(orbit, epoch_tai_ns, as_epoch=True))
     return found
-
-
-def _nodes_between(orbit: ElementOrbit, later: Elements) -> int:
-    """Count the ascending nodes from an orbit's epoch to that of other elements of it."""
-    satrec = orbit.satrec
-    turns = (satrec.mdot + satrec.argpdot) * orbit.age_s(later.epoch_tai_ns) / 60 / math.tau
-    return round(float(_past_node(orbit.elements) + turns - _past_node(later)))
-
-
-def _past_node(elements: Elements) -> float:
-    """Return the share of a revolution since the node. An epoch within 1° before it counts as at it."""
-    return (elements.perigee_deg + elements.mean_anomaly_deg + 1) % 360 / 360
 
 
 def _state_teme(orbit: Orbit, tai_ns: int) -> State:
