@@ -265,6 +265,7 @@ class Status(Message, frozen=True):
     simulated: bool = False
     speed: float = 1.0  # of a rehearsal's clock
     latches: Latches | None = None
+    order: str | None = None  # the action of the operator's standing order: stow, goto or track
     signal: SignalStatus | None = None  # None at a station with no receiver
     autotrack: Autotrack | None = None
 
@@ -281,6 +282,7 @@ class Info(Message, frozen=True):
     horizon: list[tuple[float, float]]  # azimuth, elevation
     keep_outs: list[tuple[float, float, float, float]]  # least and most azimuth, least and most elevation
     simulated: bool = False
+    travel_deg: tuple[tuple[float, float], tuple[float, float]] | None = None  # least and most, of each axis
 
 
 class Plan(Message, frozen=True):
@@ -362,6 +364,7 @@ class Doppler(Message, frozen=True):
     frequency_hz: float
     doppler_hz: float
     simulated: bool = False
+    range_m: float | None = None
 
 
 M = TypeVar("M", bound=msgspec.Struct)
