@@ -32,6 +32,35 @@ groups:
           summary: '{{ $labels.station }} points {{ $value | printf "%.2f" }}° off its target'
           description: The signal is more than 3 dB down. See the alarms and the plan's notes on the dashboard.
 
+      - alert: TrackerNoSignal
+        expr: >-
+          tracker_signal_missing_seconds > 30
+          unless on (station) tracker_simulated == 1
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.station }} has had no signal for {{ $value | printf "%.0f" }} s of a pass'
+          description: Check the receiver, any standing offset, and the age of the orbit.
+
+      - alert: TrackerControllerDown
+        expr: >-
+          tracker_rotator_state{state=~"refusing|fault|offline"} == 1
+          unless on (station) tracker_simulated == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The controller of {{ $labels.station }} says {{ $labels.state }}"
+          description: The dashboard's Mount panel gives its reason and the cure.
+
+      - alert: TrackerOffsetForgotten
+        expr: >-
+          tracker_offset_degrees > tracker_half_beam_degrees
+          unless on (station) tracker_simulated == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.station }} has a standing offset that is wider than its beam"
+          description: Send tracker ctl offset 0 0, or put a lasting correction in mount.model.
+
       - alert: TrackerLosingSeconds
         expr: >-
           increase(tracker_lost_seconds_total[6h]) > 120
@@ -39,7 +68,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.station }} lost {{ $value | printf "%.0f" }} s of passes in six hours'
-          description: tracker report lists the passes, with their outcomes and alarms.
+          description: tracker report lists the passes, with the causes.
 
       - alert: TrackerClockBad
         expr: >-

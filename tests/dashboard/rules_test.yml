@@ -29,12 +29,19 @@ tests:
       - {series: 'tracker_orbit_age_seconds{station="well", satellite="AQUA"}', values: 200000x40}
       - {series: 'tracker_tick_lateness_seconds{station="ill"}', values: 0.08x40}
       - {series: 'tracker_tick_lateness_seconds{station="well"}', values: 0.002x38 0.08x2}
+      - {series: 'tracker_signal_missing_seconds{station="ill"}', values: 45x40}
+      - {series: 'tracker_signal_missing_seconds{station="demo"}', values: 45x40}
+      - {series: 'tracker_signal_missing_seconds{station="well"}', values: 8x40}
+      - {series: 'tracker_rotator_state{station="ill", state="refusing"}', values: 1x40}
+      - {series: 'tracker_rotator_state{station="well", state="following"}', values: 1x40}
+      - {series: 'tracker_offset_degrees{station="ill"}', values: 0.3x40}
+      - {series: 'tracker_offset_degrees{station="well"}', values: 0.3x40}
       - {series: 'tracker_alarm{station="ill", code="wind"}', values: 1x40}
       - {series: 'tracker_alarm{station="demo", code="wind"}', values: 1x40}
     promql_expr_test:
       - expr: count by (station) (ALERTS{alertstate="firing"})
         eval_time: 40m
-        exp_samples: [{labels: '{station="ill"}', value: 8}]
+        exp_samples: [{labels: '{station="ill"}', value: 11}]
     alert_rule_test:
       - alertname: TrackerOffTarget
         eval_time: 40m

@@ -13,11 +13,16 @@ from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.protocol import messages as m
 from tracker.protocol.alarms import CURES
+from tracker.protocol.receiver import ReceiverState
 from tracker.protocol.reports import RecentReports
 
 START_TAI_NS = parse_time("2026-03-01T10:00:00Z")
 PASS_S = 600
 HALF_BEAM_DEG = 0.21
+DOZEN = ("AQUA", "TERRA", "NOAA 20", "NOAA 21", "METOP-B", "METOP-C", "SUOMI NPP", "FENGYUN 3D")
+DOZEN += ("FENGYUN 3E", "METEOR-M2 3", "SENTINEL-3A", "AURA")
+NO_SIGNAL = m.SignalStatus(-71.0, False, True, missing_s=42.0)
+AUTOTRACK = m.Autotrack("locked", 0.31, 0.02, 0.25, -0.18, 0.12, 800, 150, -90, 200)
 ORBIT = m.OrbitInfo("AQUA", "weather.tle", "elements", 36_000.0)
 
 
@@ -37,6 +42,10 @@ def direction(at_s):
 
 def error_deg(at_s):
     return 0.03 + 0.012 * math.sin(at_s / 9) + 0.09 * math.exp(-(((at_s - 300) / 35) ** 2))
+
+
+def level_db(at_s):
+    return -58 - 11 * abs(at_s - PASS_S / 2) / 300 + 0.3 * math.sin(at_s * 1.7)
 
 
 def alarm(code, message):
@@ -63,6 +72,8 @@ def status(at_s=340, **changes):
         wind_m_s=6.2,
         tick_lateness_s=0.002,
         lost_s=12.5,
+        axes_deg=direction(at_s),
+        signal=m.SignalStatus(level_db(at_s), True, True),
     )
     return replace(usual, **changes)
 
@@ -71,6 +82,10 @@ def pointing(at_s=340):
     az_deg, el_deg = direction(at_s)
     times = (time_at(at_s), time_at(at_s + 0.5))
     return m.Pointing(1, *times, "track", "AQUA", -0.62, -0.21, az_deg=az_deg, el_deg=el_deg)
+
+
+def doppler(at_s=340):
+    return m.Doppler(time_at(at_s), "AQUA", 8.16e9, -61_200.0, range_m=912_000)
 
 
 def recorder(satellite="AQUA", start_s=0, length_s=PASS_S):
@@ -116,7 +131,7 @@ def schedule(names=("AQUA", "TERRA", "NOAA 20", "METOP-C")):
         return m.ScheduledPass(name, None, *times, 44 + start_s % 37, reason)
 
     passes = [
-        listed(name, 1700 * row + 6000 * orbit)
+        listed(name, 6800 // len(names) * row + 6000 * orbit)
         for orbit in (0, 1, 2, 7, 8, 9, 13)
         for row, name in enumerate(names)
     ]
@@ -139,10 +154,36 @@ def retained(satellite="AQUA"):
     }
     track = [(at_s, *direction(at_s)) for at_s in range(0, PASS_S + 1, 5)]
     past = [report(satellite, -6000), report("TERRA", -9000, 2.5), report("NOAA 20", -90_000, feedback=False)]
-    horizon = [(0, 3), (40, 4), (60, 12), (95, 9), (130, 3), (230, 6), (270, 14), (310, 7)]
+    heard = [(at_s, level_db(at_s), float(not 200 < at_s < 280)) for at_s in range(0, PASS_S, 4)]
+    past[0] = replace(past[0], lost_s=96.0, causes={"no_lock": 80.0, "keyhole": 16.0}, signal_trace=heard)
+    horizon = [
+        (0, 3),
+        (40, 4),
+        (60, 12),
+        (95, 9),
+        (130, 3),
+        (200, 4),
+        (200, 22),
+        (215, 22),
+        (215, 5),
+        (270, 14),
+        (310, 7),
+    ]
     return {
         "availability": b"online",
-        "info": m.Info(48, 11, 600, "az-el", HALF_BEAM_DEG, 5, horizon, [(285, 305, 0, 28)]),
+        "info": m.Info(
+            48,
+            11,
+            600,
+            "az-el",
+            HALF_BEAM_DEG,
+            5,
+            horizon,
+            [(285, 305, 0, 28)],
+            travel_deg=((-270, 270), (0, 90)),
+        ),
+        "rotator/state": m.RotatorState("following", delay_s=0.24, step_deg=0.1, model="Dummy"),
+        "receiver/state": ReceiverState("recording"),
         "clock": m.ClockMessage(time_at(0), "ok", 0.0124, 0.0031, 0.42, "3 of 3 servers agree."),
         "schedule": schedule((satellite, "TERRA", "NOAA 20", "METOP-C")),
         "plan": m.Plan(satellite, time_at(0), time_at(PASS_S), 0, 0.004, [], track, ORBIT, budget),

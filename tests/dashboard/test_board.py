@@ -14,7 +14,7 @@ from tracker.dashboard import board as limits
 from tracker.dashboard import view
 from tracker.dashboard.board import Board
 from tracker.dashboard.metrics import exposition
-from tracker.protocol.messages import TimeBias, encode
+from tracker.protocol.messages import Direction, SignalStatus, TimeBias, encode
 
 RETAINED = scenes.retained()
 AT_REST = replace(scenes.pointing(), az_rate_deg_s=0.0, el_rate_deg_s=0.0)
@@ -43,7 +43,16 @@ def verdict(board, now_s=1):
         ({"status": status(error_deg=0.22)}, "Off target"),
         ({"status": status(error_measured=False)}, "Tracking"),
         ({"status": status(time_bias=TimeBias(0, None, "searching"))}, "Searching"),
-        ({"status": status(), "clock": replace(RETAINED["clock"], state="bad")}, "Time in doubt"),
+        ({"status": status(signal=None), "clock": replace(RETAINED["clock"], state="bad")}, "Time in doubt"),
+        ({"status": status(signal=None)}, "On target"),
+        ({"status": status(signal=scenes.NO_SIGNAL)}, "No signal"),
+        ({"status": status(signal=scenes.NO_SIGNAL, error_measured=False)}, "No signal"),
+        ({"status": status(signal=SignalStatus(-60, False, False))}, "On target"),  # a power meter
+        ({"status": status(signal=SignalStatus(-60, False, True))}, "Tracking"),  # a declared outage
+        ({"status": status(signal=SignalStatus(None, False, False))}, "Tracking"),
+        ({"status": status(signal=None, offset=Direction(0, 1.5))}, "Offset"),
+        ({"status": status(signal=None, offset=Direction(0.25, 0))}, "On target"),  # at 44° of elevation
+        ({"status": status(offset=Direction(0, 1.5))}, "On target"),  # the receiver is locked
         ({"status": status(state="stopped")}, "Stopped"),
         ({"status": status(mode="stow", error_deg=None), "pointing": scenes.pointing()}, "Stowing"),
         (
@@ -168,3 +177,22 @@ def test_no_time_breaks_the_metrics(time):
     board = connected(status=status(), schedule=replace(RETAINED["schedule"], time=time))
     tell(board, status=status(time=time))
     assert b"tracker_orbit_age_seconds{" in exposition(board, 1)
+
+
+def test_the_overview_is_sent_a_stations_outline_only_when_it_changes():
+    board = connected(status=status())
+    assert len(view.update(board, "", 0, 1)["outlines"]["ottawa"]["plan"]["track"]) <= 31
+    since = board.version
+    tell(board, status=status(341))
+    assert view.update(board, "", since, 1)["outlines"] == {}
+    hills = [(tenth / 10, 40 if tenth == 1000 else 3) for tenth in range(3600)]
+    tell(board, plan=b"", info=replace(RETAINED["info"], horizon=hills))
+    outline = view.update(board, "", since, 1)["outlines"]["ottawa"]
+    assert "plan" not in outline and len(outline["info"]["horizon"]) == 120
+    assert dict(outline["info"]["horizon"])[99] == 40
+
+
+def test_an_older_daemons_mask_is_put_in_order():
+    written = [(270, 6), (160, 6), (160, 30), (100, 30), (100, 6), (0, 6)]
+    board = connected(info=replace(RETAINED["info"], horizon=written))
+    assert news(board)["parts"]["info"]["horizon"] == [list(point) for point in reversed(written)]

@@ -16,14 +16,20 @@ from tracker.dashboard.metrics import exposition
 RULES = ROOT / "deploy/prometheus-rules.yml"
 GRAFANA = ROOT / "deploy/grafana-dashboard.json"
 ODD_NAME = 'A"} 1\ntracker_up{station="x\\'
+STANDING = {
+    "signal": scenes.NO_SIGNAL,
+    "order": "track",
+    "autotrack": scenes.AUTOTRACK,
+    "axes_deg": (135, 40),
+}
 
 
 @pytest.fixture
 def board():
     board = Board()
     board.set_connected(True, "", 0)
-    status = scenes.status(error_deg=0.05, alarms=[scenes.alarm("wind", "Gusts.")] * 2)
-    scenes.tell(board, **scenes.retained(ODD_NAME), status=status)
+    status = scenes.status(error_deg=0.05, alarms=[scenes.alarm("wind", "Gusts.")] * 2, **STANDING)
+    scenes.tell(board, **scenes.retained(ODD_NAME), status=status, doppler=scenes.doppler())
     return board
 
 
@@ -52,6 +58,14 @@ def test_readings(board):
         ("tracker_tick_lateness_seconds", "ottawa"): 0.002,
         ("tracker_alarm", "ottawa", "wind"): 1,
         ("tracker_lost_seconds_total", "ottawa"): 12.5,
+        ("tracker_signal_level_decibels", "ottawa"): -71,
+        ("tracker_signal_locked", "ottawa"): 0,
+        ("tracker_signal_missing_seconds", "ottawa"): 42,
+        ("tracker_recent_lost_seconds", "no_lock", "ottawa"): 80,
+        ("tracker_cable_wrap_ratio", "ottawa"): 0.75,
+        ("tracker_rotator_state", "following", "ottawa"): 1,
+        ("tracker_autotrack_sigma_degrees", "ottawa"): 0.02,
+        ("tracker_range_meters", "ottawa"): 912_000,
     }.items() <= values(board).items()
     assert len(values(board)) == len(samples(board))
     promtool("check", "metrics", text=exposition(board, 1).decode())

@@ -13,7 +13,7 @@ from tests.dashboard import scenes
 from tests.dashboard.conftest import PHONE, WALL, Dashboard
 from tests.dashboard.scenes import publish, status
 from tracker.dashboard import board
-from tracker.protocol.messages import Alarm, Direction, OrbitInfo, Window
+from tracker.protocol.messages import Alarm, Direction, OrbitInfo, RotatorState, Window
 
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(2)>"
 # The least contrast between any text and the panel under it, as WCAG defines contrast.
@@ -91,6 +91,50 @@ def test_a_pass_from_its_middle_to_its_report(shown, listener):
     expect(shown.locator("#reports tbody tr")).to_have_count(4)
 
 
+def test_the_signal_and_what_an_operator_left_standing(shown, listener):
+    publish(listener, doppler=scenes.doppler(), status=status(341, autotrack=scenes.AUTOTRACK))
+    for panel, text in {
+        "#signal-now": "dBlocked; recording",
+        "#bias": "Autotrack0.310°± 0.020°; locked",
+        "#sky": "Range912 km",
+        "#mount": "Cable wrap +57°213° from its limitController followingdelay 240 ms, step 0.10°",
+        "#reports": "96.0 sno lock 80 s, keyhole 16 s",
+    }.items():
+        expect(shown.locator(panel)).to_contain_text(text)
+    assert shown.locator("#signal .plot .level").get_attribute("d").count("L") == 11
+
+    refusing = RotatorState("refusing", reason="mask", detail="The way crosses a mask.")
+    for at_s in range(342, 346):
+        lost = status(at_s, signal=scenes.NO_SIGNAL, offset=Direction(0, 1.5), order="track")
+        publish(listener, status=lost, **{"rotator/state": refusing})
+    expect(shown.locator(".verdict strong")).to_have_text("No signal")
+    expect(shown.locator("#signal .plot .unlocked")).to_have_count(1)
+    expect(shown.locator("#banners")).to_contain_text("Standing order: track")
+    expect(shown.locator("#banners")).to_contain_text("Standing offset: az 0.00°, el +1.50°")
+    expect(shown.locator("#mount")).to_contain_text("The way crosses a mask.")
+
+    stowed = [(at_s, 0, 90, None, 60) for at_s in range(0, 600, 10)]
+    missed = scenes.report(outcome="missed", tracked_s=0, trace=stowed, causes={"manual_order": 600})
+    publish(listener, plan=b"", report=missed, status=status(700, mode="stow", error_deg=None))
+    expect(shown.locator("#reports")).to_contain_text("missed, manual order 600 s")
+    expect(shown.locator("#sky .plot .end")).to_have_count(0)
+
+
+def test_the_overview_shows_each_antennas_sky_signal_and_passes(page, dashboard, listener):
+    for name, signal in (("north", scenes.NO_SIGNAL), ("south", None)):
+        publish(listener, name, **scenes.retained(name.upper()), status=status(signal=signal))
+    page.goto(dashboard.address)
+    expect(page.locator(".card").first).to_contain_text("No signalAQUA0.055°−71.0 dB, none for 42 s")
+    expect(page.locator(".card").last).to_contain_text("On target")
+    for mark in ("mask", "planned", "dish"):
+        expect(page.locator(f".thumbnail .{mark}")).to_have_count(2)
+    expect(page.locator("#antennas")).to_contain_text(re.compile("north.*NORTH.*TERRA.*south.*SOUTH"))
+    publish(listener, "south", plan=b"")
+    expect(page.locator(".thumbnail .planned")).to_have_count(1)
+    page.set_viewport_size(PHONE)
+    assert overflow_px(page)[0] <= 0
+
+
 def test_every_break_in_the_chain_is_named_and_nothing_stays_green(
     shown, dashboard, broker, listener, monkeypatch
 ):
@@ -146,7 +190,9 @@ def test_markup_stays_text_and_long_names_break_no_layout(page, dashboard, liste
 
 def test_it_fits_a_wall_and_a_phone_and_is_legible_in_both_themes(shown, listener):
     alarms = [scenes.alarm(code, "Something is wrong.") for code in ("wind", "rotator_lag", "orbit_stale")]
-    publish(listener, status=status(341, alarms=alarms, error_deg=1))
+    worst = status(341, alarms=alarms, error_deg=1, offset=Direction(0, 1), autotrack=scenes.AUTOTRACK)
+    publish(listener, schedule=scenes.schedule(scenes.DOZEN), doppler=scenes.doppler(), status=worst)
+    expect(shown.locator("#schedule .plot .label")).to_have_text(sorted(scenes.DOZEN))
     expect(shown.locator(".alarm")).to_have_count(3)
     for size in (WALL, {"width": 1366, "height": 768}):
         shown.set_viewport_size(size)

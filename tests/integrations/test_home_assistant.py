@@ -49,9 +49,14 @@ def test_similar_names_make_legal_topics_and_share_no_identifier(tmp_path):
 def test_every_template_finds_its_field_even_when_nothing_is_known(tmp_path):
     _, config = announce(tmp_path)
     templates = " ".join(part.get("value_template", "") for part in config["components"].values())
-    bare = state(scenes.status(target=None, actual=None, commanded=None, error_deg=None))
+    bare = state(scenes.status(target=None, actual=None, commanded=None, error_deg=None, signal=None))
     assert set(re.findall(r"value_json\.(\w+)", templates)) == set(bare)
-    assert {key for key, value in bare.items() if value is not None} == {"mode", "state", "alarm"}
+    assert {key for key, value in bare.items() if value is not None} == {
+        "mode",
+        "state",
+        "alarm",
+        "offset_deg",
+    }
 
 
 def test_buttons_send_commands_that_can_be_pressed_twice(tmp_path):
@@ -70,3 +75,12 @@ def test_the_state_in_mid_pass():
     assert (now["target"], now["error_deg"], now["clock_state"], now["alarm"]) == ("AQUA", 0.043, "ok", True)
     assert datetime.fromisoformat(now["next_pass"]) == datetime(2026, 3, 1, 10, 28, 20, tzinfo=UTC)
     assert (now["next_satellite"], len(now["alarm_text"])) == ("TERRA", 255)
+
+
+def test_the_signal_and_the_last_loss():
+    sensors = home_assistant.HomeAssistant(None)
+    parts = scenes.retained()
+    for message in (parts["reports"], scenes.status(signal=scenes.NO_SIGNAL)):
+        assert sensors.on_message(message, 0) is None
+    now = sensors.on_message(parts["clock"], 0)
+    assert (now.signal, now.level_db, now.lost_s, now.lost_cause) == ("no signal", -71.0, 96.0, "no_lock")

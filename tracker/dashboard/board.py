@@ -14,8 +14,20 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.protocol import messages
-from tracker.protocol.messages import ClockMessage, Doppler, Info, Plan, Pointing, Schedule, Status
+from tracker.protocol.messages import (
+    ClockMessage,
+    Doppler,
+    Info,
+    Plan,
+    Pointing,
+    RotatorState,
+    Schedule,
+    SignalStatus,
+    Status,
+)
+from tracker.protocol.receiver import MAX_RECEIVER_BYTES, ReceiverState
 from tracker.protocol.reports import RecentReports, Report
+from tracker.sky.horizon import Horizon
 
 MAX_STATIONS = 200
 MAX_HELD_BYTES = 32_000_000
@@ -33,6 +45,8 @@ _KINDS: dict[str, tuple[type[msgspec.Struct], int]] = {
     "schedule": (Schedule, 4_000_000),
     "report": (Report, 64_000),
     "reports": (RecentReports, 128_000),
+    "rotator/state": (RotatorState, 16_000),
+    "receiver/state": (ReceiverState, MAX_RECEIVER_BYTES),
     "pointing": (Pointing, 4_096),
     "doppler": (Doppler, 4_096),
 }
@@ -44,7 +58,7 @@ M = TypeVar("M", bound=msgspec.Struct)
 
 
 class HistorySample(NamedTuple):
-    """The worst pointing error and tick lateness in one second of a station's clock."""
+    """The worst pointing error and tick lateness, and the last signal, in one second of a station's clock."""
 
     version: int
     received_s: float
@@ -53,6 +67,7 @@ class HistorySample(NamedTuple):
     error_deg: float | None
     measured: bool
     lateness_s: float | None
+    signal: SignalStatus | None
 
 
 @dataclass(frozen=True)
@@ -197,11 +212,13 @@ class Board:
             status.error_deg,
             status.error_measured,
             status.tick_lateness_s,
+            status.signal,
         )
         if history and history[-1].second == second:
             last = history.pop()
             worst = max(last, sample, key=lambda each: each.error_deg or -1)
-            sample = worst._replace(lateness_s=max(last.lateness_s or 0.0, sample.lateness_s or 0.0))
+            lateness_s = max(last.lateness_s or 0.0, sample.lateness_s or 0.0)
+            sample = worst._replace(lateness_s=lateness_s, signal=status.signal)
         history.append(sample)
 
     def _set_latest(
@@ -252,9 +269,20 @@ def _read(leaf: str, payload: bytes) -> msgspec.Struct:
     if isinstance(message, Schedule):
         lists = ("passes", "dropped", "maintenance", "orbits")
         message = replace(message, **{key: getattr(message, key)[:MAX_ROWS] for key in lists})
+    if isinstance(message, Info) and message.horizon:
+        message = replace(message, horizon=_in_order(message.horizon))
     if isinstance(message, Plan) and not _is_shallow(message.budget, 6):
         raise InputError("Its budget is nested too deeply.")
     return message
+
+
+def _in_order(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Return a mask's corners clockwise from north. An older daemon sends them as its settings list them."""
+    az_deg, el_deg = zip(*points, strict=True)
+    if list(az_deg) == sorted(az_deg) and az_deg[0] >= 0 and az_deg[-1] < 360 and len(set(az_deg)) < 3:
+        return points  # they are in order, but too few to prove it
+    horizon = Horizon(az_deg, el_deg)
+    return list(zip(horizon.az_deg, horizon.el_deg, strict=True))
 
 
 def _is_shallow(value: Any, levels: int) -> bool:

@@ -6,7 +6,20 @@ from typing import Any, Literal
 import msgspec
 
 from tracker.dashboard.board import MAX_HELD_BYTES, MAX_STATIONS, NOTICE_S, Board, Health, StationRecord
-from tracker.protocol.messages import Alarm, ClockMessage, Info, Pointing, Schedule, Status, encode, next_pass
+from tracker.dashboard.outline import LEAVES, outline
+from tracker.protocol.messages import (
+    Alarm,
+    ClockMessage,
+    Info,
+    Pointing,
+    RotatorState,
+    Schedule,
+    SignalStatus,
+    Status,
+    encode,
+    next_pass,
+)
+from tracker.protocol.status_text import offset_size_deg
 
 Level = Literal["good", "idle", "warn", "bad", "unknown"]
 
@@ -34,7 +47,7 @@ _FULL = (
 def verdict(health: Health, station: StationRecord) -> tuple[Level, str]:
     """Return a level and a few words that say whether the dish is on the satellite.
 
-    Only fresh feedback from the rotator gives "On target".
+    "On target" needs fresh feedback from the rotator, and the receiver's agreement if there is one.
     """
     status, info, clock = station.status, station.get("info", Info), station.get("clock", ClockMessage)
     if health != "live" or status is None:
@@ -43,13 +56,20 @@ def verdict(health: Health, station: StationRecord) -> tuple[Level, str]:
         return _HELD[status.state]
     if status.error_deg is not None and info:
         # The error is from where the satellite is believed to be, and two things put that in doubt.
-        if status.time_bias and status.time_bias.state == "searching":
+        if any(each and each.state == "searching" for each in (status.time_bias, status.autotrack)):
             return "warn", "Searching"
         if status.error_deg > info.half_beam_deg:
             return "bad", "Off target"
-        if clock and clock.state == "bad":
-            return "warn", "Time in doubt"
-        if status.error_measured:
+        signal = status.signal
+        if signal and signal.missing_s is not None:
+            return "bad", "No signal"
+        if not (signal and signal.locked):  # a lock settles both of these doubts
+            if offset_size_deg(status) > info.half_beam_deg:
+                return "warn", "Offset"
+            if clock and clock.state == "bad":
+                return "warn", "Time in doubt"
+        agrees = signal is None or (signal.level_db is not None and (signal.locked or not signal.has_lock))
+        if status.error_measured and agrees:
             return "good", "On target"
     if status.mode == "stow" and not _is_at_rest(status, station.get("pointing", Pointing)):
         return "idle", "Stowing"
@@ -70,14 +90,25 @@ def overview(board: Board, now_s: float) -> bytes:
 def update(board: Board, name: str, since: int, now_s: float) -> dict[str, Any]:
     """Return all that a page needs but the overview.
 
-    `since` is the board's version when this page last asked about this station.
+    `since` is the board's version when this page last asked about this station. A page that shows no
+    station gets the outlines that have changed.
     """
     station = board.stations.get(name)
     return {
         "broker_problem": None if board.connected else board.broker_problem,
         "notice": _FULL if board.full_s is not None else None,
         "station": _changes(board, station, since, now_s) if station else None,
+        "outlines": {} if station else _outlines(board, since),
     }
+
+
+def _outlines(board: Board, since: int) -> dict[str, Any]:
+    outlines = {}
+    for name, station in board.stations.items():
+        versions = [station.parts[leaf].version for leaf in LEAVES if leaf in station.parts]
+        if max([station.first_version, *versions]) > since:
+            outlines[name] = outline(station)
+    return outlines
 
 
 def _changes(board: Board, station: StationRecord, since: int, now_s: float) -> dict[str, Any]:
@@ -96,8 +127,16 @@ def _changes(board: Board, station: StationRecord, since: int, now_s: float) -> 
             leaf: msgspec.Raw(part.json) for leaf, part in station.parts.items() if part.version > since
         },
         "errors": [(sample.time, sample.error_deg, sample.measured) for sample in reversed(samples)],
+        "signals": [
+            _signal_point(sample.time, sample.signal) for sample in reversed(samples) if sample.signal
+        ],
         "complaint": complaint,
     }
+
+
+def _signal_point(time: str, signal: SignalStatus) -> tuple[str, float | None, float | None]:
+    """Return the time, the level, and 1 or 0 for the lock, as in a report's trace."""
+    return time, signal.level_db, float(signal.locked) if signal.has_lock else None
 
 
 def _summary(board: Board, station: StationRecord, now_s: float) -> dict[str, Any]:
@@ -116,11 +155,23 @@ def _summary(board: Board, station: StationRecord, now_s: float) -> dict[str, An
         "target": status.target and status.target[:80],
         "error_deg": status.error_deg,
         "half_beam_deg": info.half_beam_deg if info else None,
+        "signal": status.signal,
+        "direction": status.actual or status.commanded,
+        "sun": status.sun,
+        "order": _standing_order(status),
+        "offset": status.offset,
+        "controller": rotator.state[:20] if (rotator := station.get("rotator/state", RotatorState)) else None,
         "clock": clock.state if clock else None,
         "alarms": len(status.alarms),
         "alarm": _brief(status.alarms[0]) if status.alarms else None,
         "next": {"satellite": coming.satellite[:80], "start": coming.start[:40]} if coming else None,
     }
+
+
+def _standing_order(status: Status) -> str | None:
+    if status.order:
+        return status.order[:20]
+    return "manual" if status.state == "manual" else None  # an older daemon does not say which
 
 
 def _brief(alarm: Alarm) -> str:

@@ -13,6 +13,8 @@ from tracker.protocol.messages import (
     next_pass,
     topic,
 )
+from tracker.protocol.reports import RecentReports, Report
+from tracker.protocol.status_text import offset_size_deg, signal_state
 from tracker.settings.settings import Settings
 
 STATE_LEAF = "home_assistant"
@@ -28,6 +30,22 @@ _SENSORS: dict[str, dict[str, Any]] = {
     "az_deg": {"name": "Azimuth", "icon": "mdi:compass-outline", **_ANGLE},
     "el_deg": {"name": "Elevation", "icon": "mdi:angle-acute", **_ANGLE},
     "error_deg": {"name": "Pointing error", "icon": "mdi:target", **_ANGLE, **_MEASUREMENT},
+    "level_db": {
+        "name": "Signal level",
+        "unit_of_measurement": "dB",
+        **_MEASUREMENT,
+        "suggested_display_precision": 1,
+    },
+    "signal": {"name": "Signal", "icon": "mdi:signal"},
+    "order": {"name": "Standing order", "icon": "mdi:hand-back-right-outline"},
+    "offset_deg": {"name": "Standing offset", "icon": "mdi:crosshairs-question", **_ANGLE},
+    "autotrack_deg": {"name": "Autotrack correction", "icon": "mdi:crosshairs-gps", **_ANGLE, **_MEASUREMENT},
+    "lost_s": {
+        "name": "Lost in the last pass",
+        "unit_of_measurement": "s",
+        "icon": "mdi:timer-alert-outline",
+    },
+    "lost_cause": {"name": "Cause of that loss", "icon": "mdi:help-circle-outline"},
     "clock_state": {"name": "Clock", "icon": "mdi:clock-check-outline"},
     "clock_offset_s": {"name": "Clock offset", "unit_of_measurement": "s", **_MEASUREMENT},
     "next_pass": {"name": "Next pass", "device_class": "timestamp"},
@@ -46,6 +64,13 @@ class SensorState(Message, frozen=True):
     az_deg: float | None
     el_deg: float | None
     error_deg: float | None
+    level_db: float | None
+    signal: str | None
+    order: str | None
+    offset_deg: float
+    autotrack_deg: float | None
+    lost_s: float | None
+    lost_cause: str | None
     clock_state: str | None
     clock_offset_s: float | None
     next_pass: str | None
@@ -62,6 +87,7 @@ class HomeAssistant:
         self._timer = Timer()
         self._status: Status | None = None
         self._schedule: Schedule | None = None
+        self._report: Report | None = None
 
     def announce(self, settings: Settings) -> tuple[str, bytes]:
         """The discovery topic and payload. A state follows at once, so that no sensor stays unknown."""
@@ -74,8 +100,10 @@ class HomeAssistant:
             self._status = message
         elif isinstance(message, Schedule):
             self._schedule = message
+        elif isinstance(message, RecentReports) and message.reports:
+            self._report = message.reports[0]
         elif isinstance(message, ClockMessage) and self._status and self._timer.due(self._period_s, tai_ns):
-            return state(self._status, message, self._schedule)
+            return state(self._status, message, self._schedule, self._report)
         return None
 
 
@@ -115,7 +143,9 @@ def discovery(settings: Settings) -> tuple[str, bytes]:
     return f"homeassistant/device/{device_id}/config", encode(payload)
 
 
-def state(status: Status, clock: ClockMessage | None, schedule: Schedule | None) -> SensorState:
+def state(
+    status: Status, clock: ClockMessage | None, schedule: Schedule | None, report: Report | None = None
+) -> SensorState:
     """The sensors' values, from the station's latest messages."""
     direction = status.actual or status.commanded
     coming = next_pass(schedule, status.time)
@@ -126,6 +156,13 @@ def state(status: Status, clock: ClockMessage | None, schedule: Schedule | None)
         az_deg=round(direction.az_deg, 2) if direction else None,
         el_deg=round(direction.el_deg, 2) if direction else None,
         error_deg=None if status.error_deg is None else round(status.error_deg, 3),
+        level_db=status.signal.level_db if status.signal else None,
+        signal=signal_state(status.signal) if status.signal else None,
+        order=status.order,
+        offset_deg=round(offset_size_deg(status), 3),
+        autotrack_deg=round(status.autotrack.error_deg, 3) if status.autotrack else None,
+        lost_s=report.lost_s if report else None,
+        lost_cause=next(iter(report.causes or ()), None) if report else None,
         clock_state=clock.state if clock else None,
         clock_offset_s=round(clock.offset_s, 3) if clock else None,
         next_pass=coming.start if coming else None,

@@ -1,31 +1,17 @@
-// Charts are drawn at the size of their box, in pixels. `em` is the height of their lettering.
+// The charts of a pass's signal and pointing error, and of the clock.
 
-import { clamp, flag, html, legend, note, patchOf, path, picture, stroke, svg, table } from "./dom.js";
+import { box, line, roundStep, scale, text, timeAxis, trace } from "./axes.js";
+import { clamp, flag, html, legend, note, patchOf, path, picture, stroke, svg } from "./dom.js";
 import * as words from "./words.js";
 
 const HISTORY_S = 1800;
-const MAX_ROWS = 5;
-const TIME_STEPS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+const LEAST_SPAN_DB = 8;
 
-const scale = (from, to, start, end) => (value) => start + (end - start) * clamp((value - from) / (to - from), 0, 1);
-const line = (kind, ...points) => svg(`path.${kind}`, { d: path(points) });
-const text = (kind, x, y, anchor, content) => svg(`text.${kind}`, { x, y, "text-anchor": anchor }, content);
-const box = (kind, left, top, right, bottom, ...content) =>
-  svg(`rect.${kind}`, { x: left, y: top, width: Math.max(0, right - left), height: Math.max(0, bottom - top) }, content);
-
-function timeAxis(from_s, to_s, x, top, bottom, em) {
-  const room = (x(to_s) - x(from_s)) / (4.6 * em);
-  const step_s = TIME_STEPS_S.find((step) => (to_s - from_s) / step <= room);
-  const ticks = [];
-  for (let at_s = Math.ceil(from_s / step_s) * step_s; at_s <= to_s && ticks.length < 200; at_s += step_s) {
-    ticks.push([line("grid", [x(at_s), top], [x(at_s), bottom]),
-      text("tick", x(at_s), bottom + 1.3 * em, "middle", step_s < 60 ? words.second(at_s) : words.minute(at_s))]);
-  }
-  return ticks;
-}
-
-/** What the error chart shows: the pass under way, else the last one. Samples are [instant, degrees or null]. */
-function errorSeries({ plan, report, status, info, errors, now_s }) {
+/**
+ * What both charts show: the pass under way, else the last one. Errors are [instant, degrees or null].
+ * `heard` is [instant, level or null, share of the time in lock or null].
+ */
+function passSeries({ plan, report, status, info, errors, signals, now_s }) {
   const [start_s, stop_s] = [plan?.start, plan?.stop].map(words.instant);
   if (status?.error_deg != null || start_s <= now_s || !report) {
     const from_s = start_s <= now_s ? Math.max(start_s, now_s - HISTORY_S) : now_s - 600;
@@ -33,32 +19,69 @@ function errorSeries({ plan, report, status, info, errors, now_s }) {
     const pick = (wanted) => errors.filter(([at_s]) => at_s >= from_s)
       .map(([at_s, error_deg, measured]) => [at_s, measured === wanted ? error_deg : null]);
     const gap_s = 5 * Math.max(1, status?.speed ?? 1);
-    return { from_s, to_s, gap_s, beam_deg: info?.half_beam_deg, measured: pick(true), predicted: pick(false) };
+    const heard = signals.filter(([at_s]) => at_s >= from_s);
+    return { from_s, to_s, gap_s, heard, beam_deg: info?.half_beam_deg, measured: pick(true), predicted: pick(false) };
   }
   const [from_s, to_s] = [report.start, report.stop].map(words.instant);
   const pick = (column) => report.trace.map((point) => [from_s + point[0], point[column]]);
   const gap_s = Math.max(5, (to_s - from_s) / 40);
-  return { from_s, to_s, gap_s, beam_deg: report.half_beam_deg, measured: pick(4), predicted: pick(3), last: report };
+  const heard = (report.signal_trace ?? []).map(([since_s, ...rest]) => [from_s + since_s, ...rest]);
+  return { from_s, to_s, gap_s, heard, beam_deg: report.half_beam_deg, measured: pick(4), predicted: pick(3), last: report };
+}
+
+export const hasSignal = (station) => Boolean(station.status?.signal) || passSeries(station).heard.length > 0;
+
+/** Runs of samples that are alike in lock, as [from, to, locked]. */
+function lockRuns(heard, gap_s) {
+  const runs = [];
+  heard.forEach(([at_s, level_db, share], i) => {
+    if (share == null) return;
+    const locked = level_db != null && share >= 0.5;
+    const next_s = heard[i + 1]?.[0];
+    const until_s = next_s - at_s <= gap_s ? next_s : at_s + 1;
+    const last = runs.at(-1);
+    if (last && last[2] === locked && last[1] >= at_s) last[1] = until_s;
+    else runs.push([at_s, until_s, locked]);
+  });
+  return runs;
+}
+
+export function signalPlot(station, width, height, em) {
+  const { from_s, to_s, gap_s, heard, last } = passSeries(station);
+  const levels_db = heard.map(([, level_db]) => level_db).filter((level_db) => Math.abs(level_db ?? Infinity) <= 1000);
+  if (!(levels_db.length && to_s > from_s)) return note("The receiver has sent no readings.");
+  const [left, right, top, bottom] = [3.4 * em, width - 1.4 * em, 0.7 * em, height - 1.8 * em];
+  const [least_db, most_db] = [Math.min(...levels_db), Math.max(...levels_db)];
+  const span_db = 1.15 * Math.max(LEAST_SPAN_DB, most_db - least_db);
+  const low_db = (least_db + most_db - span_db) / 2;
+  const strip = bottom - 0.7 * em;
+  const [x, y] = [scale(from_s, to_s, left, right), scale(low_db, low_db + span_db, strip, top)];
+  const step_db = roundStep(span_db * Math.max(1, (7 * em) / (strip - top)));
+  const levels = [0, 1, 2, 3, 4, 5].map((i) => (Math.ceil(low_db / step_db) + i) * step_db).filter((level) => level <= low_db + span_db);
+  return picture(width, height, "Signal level and lock, over time",
+    lockRuns(heard, gap_s).map(([start_s, stop_s, locked]) =>
+      box(locked ? "locked" : "unlocked", x(start_s), locked ? strip : top, x(stop_s), bottom)),
+    levels.map((level) => [line("grid", [left, y(level)], [right, y(level)]),
+      text("tick", left - 0.4 * em, y(level) + 0.35 * em, "end", words.fixed(level, 0))]),
+    timeAxis(from_s, to_s, x, top, bottom, em),
+    trace("level", heard, x, y, gap_s),
+    !last && to_s > station.now_s && line("now", [x(station.now_s), top], [x(station.now_s), bottom]));
+}
+
+export function signalText(station) {
+  const canLock = passSeries(station).heard.some(([, , share]) => share != null);
+  return legend(["Level, dB", stroke("level")], canLock && ["Locked", patchOf("locked")], canLock && ["No lock", patchOf("unlocked")]);
 }
 
 export function errorPlot(station, width, height, em) {
-  const { from_s, to_s, gap_s, beam_deg, measured, predicted, last } = errorSeries(station);
+  const { from_s, to_s, gap_s, beam_deg, measured, predicted, last } = passSeries(station);
   if (!(beam_deg > 0 && to_s > from_s)) return note("Nothing to draw yet.");
   const [left, right, top, bottom] = [3.4 * em, width - 1.4 * em, 0.7 * em, height - 1.8 * em];
   const peak_deg = Math.max(0, ...[...measured, ...predicted].map(([, error_deg]) => error_deg ?? 0));
   // A slew of tens of degrees must not flatten the beam to nothing: the scale stops at four half beams.
   const most_deg = beam_deg * clamp(Math.ceil((2.2 * peak_deg) / beam_deg) / 2, 1.5, 4);
   const [x, y] = [scale(from_s, to_s, left, right), scale(0, most_deg, bottom, top)];
-  const trace = (kind, samples) => svg(`path.${kind}`, {
-    d: samples.map(([at_s, error_deg], i) => {
-      if (error_deg == null) return "";
-      const joined = samples[i - 1]?.[1] != null && at_s - samples[i - 1][0] <= gap_s;
-      const point = path([[x(at_s), y(error_deg)]]);
-      return joined ? point.replace("M", "L") : `${point}h0`;
-    }).join(""),
-  });
-  const decade = 10 ** Math.floor(Math.log10(most_deg / 5));
-  const step_deg = decade * [1, 2, 5, 10].find((times) => most_deg <= 5 * decade * times);
+  const step_deg = roundStep(most_deg * Math.max(1, (6 * em) / (bottom - top)));
   const levels = [0, 1, 2, 3, 4, 5].map((i) => i * step_deg).filter((level) => level <= most_deg);
   return picture(width, height, "Pointing error against the beam, over time",
     box("within", left, y(beam_deg), right, bottom),
@@ -66,15 +89,15 @@ export function errorPlot(station, width, height, em) {
       text("tick", left - 0.4 * em, y(level) + 0.35 * em, "end", words.degrees(level, clamp(Math.ceil(-Math.log10(step_deg)), 0, 4)))]),
     timeAxis(from_s, to_s, x, top, bottom, em),
     line("limit", [left, y(beam_deg)], [right, y(beam_deg)]),
-    trace("predicted", predicted),
-    trace("measured", measured),
+    trace("predicted", predicted, x, y, gap_s),
+    trace("measured", measured, x, y, gap_s),
     !last && to_s > station.now_s && line("now", [x(station.now_s), top], [x(station.now_s), bottom]),
     text("label", right - 0.4 * em, y(beam_deg) - 0.45 * em, "end", `edge of beam, ${words.degrees(beam_deg)}`),
     peak_deg > most_deg && text("label", left + 0.4 * em, top + 1.2 * em, "start", `▲ off scale, to ${words.error(peak_deg)}`));
 }
 
 export function errorText(station) {
-  const { last } = errorSeries(station);
+  const { last } = passSeries(station);
   return legend(
     ["Measured", stroke("measured")], ["Predicted", stroke("predicted")], ["In the beam", patchOf("within")],
     last && [html("b", `Last pass: ${words.short(last.satellite, 30)}`), null]);
@@ -110,61 +133,5 @@ export function clockText({ clock }) {
     html("p.spread", flag(words.CLOCK_LEVELS[clock.state], clock.state),
       html("span", "offset ", html("b", offset)), html("span", "bound ", html("b", bound))),
     note(clock.detail),
-  ];
-}
-
-const spans = (entries) =>
-  entries.map((entry) => ({ ...entry, start_s: words.instant(entry.start), stop_s: words.instant(entry.stop) }));
-
-/** The passes that have not ended, in order. */
-export const coming = ({ schedule, now_s }, key = "passes") =>
-  spans(schedule?.[key] ?? []).filter((pass) => pass.stop_s > now_s).sort((a, b) => a.start_s - b.start_s);
-
-export function schedulePlot(station, width, _, em) {
-  const { schedule, now_s } = station;
-  if (!schedule || !Number.isFinite(now_s)) return null;
-  const [from_s, to_s] = [now_s - 1800, now_s + 86400];
-  const today = (key) => coming(station, key).filter((entry) => entry.start_s < to_s);
-  const [kept, dropped] = [today("passes"), today("dropped")];
-  const names = [...new Set([...kept, ...dropped].map((pass) => pass.satellite))].sort();
-  const rowNames = names.length > MAX_ROWS ? [...names.slice(0, MAX_ROWS - 1), `${names.length - MAX_ROWS + 1} more`] : names;
-  const labels = rowNames.map((name) => words.short(name, width > 40 * em ? 14 : 9));
-  const left = (1 + 0.7 * Math.max(0, ...labels.map((label) => label.length))) * em;
-  const [right, top, pitch] = [width - 1.4 * em, 1.2 * em, (rowNames.length > 2 ? 1.4 : 2) * em];
-  const bottom = top + Math.max(1, rowNames.length) * pitch;
-  const x = scale(from_s, to_s, left, right);
-  const bar = (kind) => (pass) => {
-    const y = top + pitch * Math.min(names.indexOf(pass.satellite), MAX_ROWS - 1);
-    return box(kind, x(pass.start_s), y + 0.2 * em, Math.max(x(pass.stop_s), x(pass.start_s) + 4), y + pitch - 0.2 * em,
-      svg("title", {}, `${pass.satellite}, ${words.second(pass.start_s)}, to ${words.degrees(pass.max_el_deg, 0)}. ${pass.reason ?? ""}`));
-  };
-  return picture(width, bottom + 1.7 * em, "The next 24 hours",
-    box("dome", left, top, right, bottom),
-    today("maintenance").map((each) => box("keep-out", x(each.start_s), top, x(each.stop_s), bottom, svg("title", {}, each.reason))),
-    timeAxis(from_s, to_s, x, top, bottom, em),
-    labels.map((label, i) => text("label", left - 0.5 * em, top + pitch * (i + 0.5) + 0.35 * em, "end", label)),
-    dropped.map(bar("dropped")),
-    kept.map(bar("pass")),
-    line("now", [x(now_s), top - 0.2 * em], [x(now_s), bottom]),
-    text("tick", x(now_s), top - 0.4 * em, "middle", "now"));
-}
-
-export function scheduleText(station) {
-  if (!station.schedule) return note("No schedule yet.");
-  const [passes, dropped] = [coming(station), coming(station, "dropped")];
-  const due = (pass) => {
-    if (!station.live) return "–";
-    return pass.start_s <= station.now_s ? html("b", "now") : words.countdown(pass.start_s - station.now_s);
-  };
-  return [
-    legend(["Pass", patchOf("pass")], dropped.length && ["Dropped", patchOf("dropped")],
-      coming(station, "maintenance").length && ["Maintenance", patchOf("keep-out")]),
-    passes.length
-      ? table(["Satellite", ">Start", ">Length?", ">Peak", ">In"], passes.slice(0, 3).map((pass) => [
-        pass.satellite, words.when(pass.start_s, station.now_s), words.fixed((pass.stop_s - pass.start_s) / 60, 1, " min"),
-        words.degrees(pass.max_el_deg, 0), due(pass)]))
-      : note("No passes are scheduled."),
-    dropped.slice(0, 1).map((pass) =>
-      note(`Next dropped: ${pass.satellite} at ${words.when(pass.start_s, station.now_s)}, ${pass.reason ?? "no reason given"}`)),
   ];
 }

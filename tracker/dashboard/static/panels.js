@@ -1,7 +1,7 @@
 // The parts of the page that are words and numbers.
 
-import { coming } from "./charts.js";
 import { attributes, clamp, flag, html, note, sign, table } from "./dom.js";
+import { coming } from "./timeline.js";
 import * as words from "./words.js";
 
 const MAX_ROWS = 40;
@@ -36,27 +36,53 @@ function countdownTile(station) {
 
 function why({ status, live }) {
   if (!live || !status) return "Where the dish points is not known";
+  if (status.signal?.missing_s != null && status.error_deg != null) return "Nothing is heard";
   if (status.error_deg != null && !status.error_measured) return "Not confirmed by feedback";
   return Object.hasOwn(STATES, status.state) ? STATES[status.state] : words.spaced(status.state);
+}
+
+function signalTile({ status, "receiver/state": receiver }) {
+  const service = receiver && receiver.state !== "idle" && status?.signal?.missing_s == null && `; ${receiver.state}`;
+  if (!status?.signal) return tile("signal-now", "Signal", "–", [receiver ? "no readings" : "no receiver", service]);
+  return tile("signal-now", "Signal", words.fixed(status.signal.level_db, 1, " dB"), [flag(...words.reception(status.signal)), service]);
+}
+
+function steeringTile({ status }) {
+  const [autotrack, bias] = [status?.autotrack, status?.time_bias];
+  if (autotrack) {
+    return tile("bias", "Autotrack", words.error(autotrack.error_deg), `± ${words.error(autotrack.sigma_deg)}; ${words.spaced(autotrack.state)}`);
+  }
+  return tile("bias", "Time bias", words.signed(bias?.time_s, 2, " s"),
+    bias ? [bias.sigma_s != null && `± ${words.fixed(bias.sigma_s, bias.sigma_s < 0.01 ? 3 : 2, " s")}; `, words.spaced(bias.state)] : "none applied");
+}
+
+/** What an operator has left standing, and what the controller does by itself, as [level, lead, rest]. */
+export function standing({ summary, status, live, "rotator/state": rotator }) {
+  const ending = (command) => ["End it: ", html("code", `tracker ctl ${command}`)];
+  return [
+    live && summary.order && ["warn", `Standing order: ${summary.order}.`, ["The schedule is not followed. ", ending("auto")]],
+    live && status?.offset && ["warn", `Standing offset: ${words.offset(status.offset)}.`, ending("offset 0 0")],
+    live && status?.autotrack?.detail && ["warn", "Autotrack cannot steer.", status.autotrack.detail],
+    rotator?.state === "stowing" && ["warn", "The controller is stowing the dish by itself.", rotator.detail],
+  ].filter(Boolean);
 }
 
 export function headline(station) {
   const { summary, status, info, live } = station;
   const direction = status?.actual ?? status?.commanded;
   const source = direction && (status.actual ? "from feedback" : "commanded; no feedback");
-  const bias = status?.time_bias;
   return [
     html(`div.verdict.${summary.level}`, sign(summary.level), html("div",
       html("strong", summary.verdict),
       html("p", live && status.target && [html("b", status.target), " · "], why(station)))),
     countdownTile(station),
+    signalTile(station),
     tile("error-now", "Pointing error", words.error(status?.error_deg), status?.error_deg == null
       ? "not in a pass"
       : `${status.error_measured ? "measured" : "predicted"}; beam\u00a0±${words.degrees(info?.half_beam_deg)}`),
     tile("azimuth", "Azimuth", words.degrees(direction?.az_deg), source),
     tile("elevation", "Elevation", words.degrees(direction?.el_deg), source),
-    tile("bias", "Time bias", words.signed(bias?.time_s, 2, " s"),
-      bias ? [bias.sigma_s != null && `± ${words.fixed(bias.sigma_s, bias.sigma_s < 0.01 ? 3 : 2, " s")}; `, words.spaced(bias.state)] : "none applied"),
+    steeringTile(station),
   ];
 }
 
@@ -111,36 +137,21 @@ export function orbitsText({ schedule, now_s }) {
   ];
 }
 
+const causesOf = ({ causes }) =>
+  Object.entries(causes ?? {}).slice(0, 20).map(([cause, lost_s]) => `${words.spaced(cause)} ${words.fixed(lost_s, 0, " s")}`);
+
 export function reportsText({ reports, report, now_s }) {
-  // The last report is published even when it could not be stored.
-  const stored = (reports?.reports ?? []).filter((each) => each.time !== report?.time);
-  const all = [report, ...stored].filter(Boolean).slice(0, MAX_ROWS);
+  // The last report is published even when it could not be stored, and again when it is amended.
+  const stored = (reports?.reports ?? []).filter((each) => each.start !== report?.start || each.satellite !== report?.satellite);
+  const all = [report, ...stored].filter(Boolean).sort((a, b) => words.instant(b.start) - words.instant(a.start)).slice(0, MAX_ROWS);
   if (!all.length) return note("No pass has ended yet.");
   const level = ({ lost_s, planned_s }) => (lost_s < 1 ? "good" : lost_s < 0.1 * planned_s ? "warn" : "bad");
-  return table(["Satellite", ">Start", ">Lost", ">RMS?", ">Peak?", ">Loss?", "Figures", "Outcome?"], all.map((each) => [
-    [sign(level(each)), " ", each.satellite], words.when(words.instant(each.start), now_s), words.seconds(each.lost_s),
-    words.error(each.rms_error_deg), words.error(each.peak_error_deg), words.fixed(each.loss_db, 2, " dB"), each.basis,
-    html("span", attributes({ title: each.alarms.join(", ").slice(0, 700) }),
-      each.outcome, each.alarms.length > 0 && `, ${words.count(each.alarms.length, "alarm")}`)]));
+  const why = (each) => [each.outcome !== "completed" && each.outcome, ...causesOf(each)].filter(Boolean).join(", ");
+  return table(["Satellite", ">Start", ">Lost", "Why", ">RMS error?"], all.map((each) => [
+    [sign(level(each)), " ", each.satellite], words.brieflyWhen(words.instant(each.start), now_s), words.seconds(each.lost_s),
+    html("span.why", attributes({ title: [why(each), ...each.alarms].join("\n").slice(0, 700) }), why(each) || "–"),
+    [each.basis !== "measured" && html("span.note", `${each.basis} `), words.error(each.rms_error_deg)]]));
 }
-
-export const needsAttention = (summary) => ["bad", "warn"].includes(summary.level) || summary.alarms > 0;
 
 export const rehearsal = (summary) =>
   summary.simulated && html("span.rehearsal", `Rehearsal${summary.speed === 1 ? "" : ` ×${+summary.speed.toPrecision(3)}`}`);
-
-export function card(summary, now_s) {
-  const { name, level, target, next, error_deg, clock, alarms } = summary;
-  const row = (left, right) => html("p.spread", html("span", left), html("span", right));
-  const lines = summary.health !== "live"
-    ? html("p", summary.time ? `Last heard ${words.day(now_s)} ${words.second(now_s)}` : "No status yet")
-    : [
-      target
-        ? row(html("b", target), error_deg != null && `${words.error(error_deg)} of ${words.degrees(summary.half_beam_deg)}`)
-        : row(next ? `Next: ${next.satellite}` : "No pass scheduled", next && `in ${words.countdown(words.instant(next.start) - now_s)}`),
-      row(alarms ? flag("warn", summary.alarm + (alarms > 1 ? ` +${alarms - 1}` : "")) : "No alarms",
-        clock && (clock === "ok" ? "clock ok" : flag(words.CLOCK_LEVELS[clock], `clock ${clock}`))),
-    ];
-  return html(`a.card.${level}${alarms ? ".alarmed" : ""}`, attributes({ href: `#station=${encodeURIComponent(name)}` }),
-    html("div.spread", html("h2", name), rehearsal(summary)), html("strong", flag(level, summary.verdict)), lines);
-}

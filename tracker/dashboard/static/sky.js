@@ -5,6 +5,7 @@ import * as words from "./words.js";
 
 const RADIUS = 250;
 const SIZE = 2 * RADIUS + 64;
+const ON_TRACK_DEG = 5;
 const RADIAN = Math.PI / 180;
 
 function place(az_deg, el_deg) {
@@ -28,10 +29,9 @@ function marker(kind, direction) {
   return svg("g.marker", { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)}) scale(1.35)` }, SYMBOLS[kind]());
 }
 
-// Straight lines between the points, wrapping through north, and never below the lowest elevation in use.
+// The server gives the corners clockwise from north. The edge is never drawn below the lowest elevation in use.
 function mask({ horizon, min_el_deg }) {
-  const points = horizon.map(([az, el]) => [((az % 360) + 360) % 360, el]).sort((a, b) => a[0] - b[0]);
-  if (!points.length) points.push([0, 0]);
+  const points = horizon.length ? horizon : [[0, 0]];
   const edge = points.flatMap(([az, el], i) => {
     const [next_az, next_el] = points[i + 1] ?? [points[0][0] + 360, points[0][1]];
     const steps = Math.max(1, Math.ceil((next_az - az) / 2));
@@ -63,7 +63,8 @@ function grid() {
   return lines;
 }
 
-function drawTrack(track, start_s, stop_s, now_s) {
+/** `ends` are the words for its first and last points. Without them it has no labels. */
+function drawTrack(track, start_s, now_s, ends) {
   if (!track.length) return null;
   const points = track.map(([, az, el]) => place(az, el));
   const flown = points.filter((_, i) => start_s + track[i][0] <= now_s);
@@ -81,19 +82,42 @@ function drawTrack(track, start_s, stop_s, now_s) {
   return [
     svg("path.planned", { d: path(points.slice(Math.max(0, flown.length - 1))) }),
     svg("path.flown", { d: path(flown) }),
-    end(start_s, "rise", points[0], points[points.length >> 2]),
-    end(stop_s, "set", points.at(-1), points.at(-1 - (points.length >> 2))),
+    ends && end(start_s + track[0][0], ends[0], points[0], points[points.length >> 2]),
+    ends && end(start_s + track.at(-1)[0], ends[1], points.at(-1), points.at(-1 - (points.length >> 2))),
   ];
 }
 
+// A report's trace is where the dish was, which is the pass only while the dish was on it.
+function tracked(report) {
+  if (!(report?.tracked_s > 0)) return [];
+  return report.trace.filter(([, , , predicted_deg, measured_deg]) => (measured_deg ?? predicted_deg ?? Infinity) < ON_TRACK_DEG);
+}
+
+/** A small plot with no lettering, for the overview. */
+export function skyThumbnail({ info, plan, summary, now_s }) {
+  const live = summary.health === "live";
+  const dot = (kind, direction, r) => {
+    const [cx, cy] = place(direction.az_deg, direction.el_deg);
+    return svg(`circle.${kind}`, { cx, cy, r });
+  };
+  return svg("svg.thumbnail", { viewBox: `28 28 ${SIZE - 56} ${SIZE - 56}`, role: "img", "aria-label": "Sky plot" },
+    svg("circle.dome", { cx: SIZE / 2, cy: SIZE / 2, r: RADIUS }),
+    info && [mask(info), info.keep_outs.map(keepOut)],
+    svg("circle.grid", { cx: SIZE / 2, cy: SIZE / 2, r: RADIUS / 2 }),
+    [0, 90].map((az) => svg("path.grid", { d: path([place(az, 0), place(az + 180, 0)]) })),
+    live && plan && drawTrack(plan.track, words.instant(plan.start), now_s),
+    live && summary.sun?.el_deg > -1 && dot("sun", summary.sun, 14),
+    live && summary.direction && dot("dish", summary.direction, 22));
+}
+
 export function skyPlot({ info, plan, report, status, now_s }) {
-  const pass = plan ?? report;
   return picture(SIZE, SIZE, "Sky plot",
     svg("circle.dome", { cx: SIZE / 2, cy: SIZE / 2, r: RADIUS }),
     info && [mask(info), info.keep_outs.slice(0, 100).map(keepOut)],
     grid(),
-    pass && svg(plan ? "g" : "g.past", {},
-      drawTrack(pass.track ?? pass.trace, words.instant(pass.start), words.instant(pass.stop), now_s)),
+    plan
+      ? drawTrack(plan.track, words.instant(plan.start), now_s, ["rise", "set"])
+      : svg("g.past", {}, drawTrack(tracked(report), words.instant(report?.start), now_s, ["from", "to"])),
     ["sun", "commanded", "actual"].map((kind) => marker(kind, status?.[kind])));
 }
 
@@ -107,8 +131,10 @@ export function skyText({ info, plan, report, status, pointing, doppler, now_s }
     recent(pointing) && [`Axes ${first}, ${second}`, pair(words.degrees, ...axes("deg"))],
     recent(pointing) && ["Rates", pair((rate) => words.signed(rate, 2, "°/s"), ...axes("rate_deg_s"))],
     status?.following_error_deg != null && ["Behind command", words.error(status.following_error_deg)],
-    status?.offset && ["Operator's offset", sky(status.offset)],
+    status?.autotrack && status.time_bias && ["Time bias", words.signed(status.time_bias.time_s, 2, " s")],
+    status?.autotrack && ["Mount's own error", words.error(status.autotrack.mount_deg)],
     status?.sun && ["Sun", status.sun.el_deg < -1 ? "below the horizon" : sky(status.sun)],
+    recent(doppler) && status?.target && doppler.range_m != null && ["Range", words.fixed(doppler.range_m / 1000, 0, " km")],
     recent(doppler) && status?.target && ["Doppler", words.signed(doppler.doppler_hz / 1000, 1, " kHz")],
     status?.wind_m_s != null && ["Wind", words.fixed(status.wind_m_s, 1, " m/s")],
   ];
@@ -116,7 +142,7 @@ export function skyText({ info, plan, report, status, pointing, doppler, now_s }
     legend(
       ["Commanded", SYMBOLS.commanded()],
       ["Actual", SYMBOLS.actual()],
-      plan ? ["Planned", stroke("planned")] : report && ["Last pass", svg("g.past", {}, stroke("flown"))],
+      plan ? ["Planned", stroke("planned")] : tracked(report).length && ["Last pass", svg("g.past", {}, stroke("flown"))],
       ["Sun", SYMBOLS.sun()],
       ["Mask", patchOf("mask")],
       info?.keep_outs.length && ["Keep out", patchOf("keep-out")]),

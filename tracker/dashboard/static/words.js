@@ -46,8 +46,24 @@ export const day = (at_s) => iso(at_s, 0, 10);
 /** The time of day, with the date unless that is today's. */
 export const when = (at_s, now_s) => (day(at_s) === day(now_s) ? second(at_s) : iso(at_s, 5, 16));
 
-export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+export const brieflyWhen = (at_s, now_s) => (day(at_s) === day(now_s) ? minute(at_s) : iso(at_s, 5, 16));
+
 export const spaced = (code) => String(code).slice(0, 40).replaceAll("_", " ");
 export const short = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 export const CLOCK_LEVELS = { ok: "good", holdover: "warn", unverified: "warn", bad: "bad" };
+
+const CONTROLLER_LEVELS = new Map(Object.entries({
+  following: "good", idle: "idle", stowing: "warn", refusing: "bad", stopped: "bad", fault: "bad", offline: "bad",
+}));
+export const controllerLevel = (state) => CONTROLLER_LEVELS.get(state) ?? "unknown";
+
+/** A level and a few words for what the receiver says. */
+export function reception({ level_db, locked, has_lock, missing_s }) {
+  if (missing_s != null) return ["bad", `none for ${fixed(missing_s, 0, " s")}`];
+  if (level_db == null) return ["unknown", "no readings"];
+  if (!has_lock) return ["idle", "level only"];
+  return locked ? ["good", "locked"] : ["idle", "unlocked"];
+}
+
+export const offset = ({ az_deg, el_deg }) => `az ${signed(az_deg, 2, "°")}, el ${signed(el_deg, 2, "°")}`;

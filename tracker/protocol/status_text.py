@@ -1,0 +1,24 @@
+"""Readings of a status that the page, the metrics, Home Assistant and `ctl` must agree on."""
+
+import math
+
+from tracker.protocol.messages import SignalStatus, Status
+
+
+def offset_size_deg(status: Status) -> float:
+    """Return the angle on the sky by which the operator's offset moves the beam."""
+    if status.offset is None:
+        return 0.0
+    el_deg = status.commanded.el_deg if status.commanded else 0.0
+    return math.hypot(status.offset.az_deg * math.cos(math.radians(el_deg)), status.offset.el_deg)
+
+
+def signal_state(signal: SignalStatus) -> str:
+    """Return a word or two for what the receiver says."""
+    if signal.missing_s is not None:
+        return "no signal"
+    if signal.level_db is None:
+        return "no readings"
+    if not signal.has_lock:
+        return "level only"
+    return "locked" if signal.locked else "unlocked"
