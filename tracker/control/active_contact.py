@@ -1,24 +1,21 @@
 """One contact, from preparation to its end: its events, Doppler, pointing error and signal readings."""
 
-import math
+from dataclasses import asdict
 from typing import Literal
 
 import numpy as np
 
-from tracker.autotrack.geometry import BiasEstimate, PassGeometry
 from tracker.control.effects import Outbox
-from tracker.control.position.monitor import PositionMonitor, check_age
 from tracker.control.requests import TrajectoryResult
-from tracker.control.saved import LearnedBias
 from tracker.control.signal_log import SignalLog
 from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS, time_grid
-from tracker.earth.timetext import format_utc, parse_time
+from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
 from tracker.orbits.biased import BiasedOrbit
-from tracker.orbits.orbit import OrbitUnavailable, Span
+from tracker.orbits.orbit import Orbit, OrbitUnavailable, Span
 from tracker.orbits.sun import Sun
-from tracker.protocol.messages import Doppler, Event, Plan, Signal, TimeBias
+from tracker.protocol.messages import Autotrack, Doppler, Event, Plan, TimeBias
 from tracker.scheduling.contact import Contact, orbit_info
 from tracker.settings.settings import Settings
 from tracker.sky.directions import az_el_from_enu, separation_deg
@@ -37,12 +34,13 @@ class ActiveContact:
     """
 
     def __init__(
-        self, contact: Contact, settings: Settings, learned: LearnedBias | None, outbox: Outbox
+        self, contact: Contact, settings: Settings, signals: SignalLog | None, outbox: Outbox
     ) -> None:
         self.contact, self._settings, self._outbox = contact, settings, outbox
         self.is_satellite = not isinstance(contact.orbit, Sun)
         self.orbit = orbit_info(contact.satellite, contact.orbit, contact.start_tai_ns)
-        self.signals = self._signal_log(learned)
+        self.signals = signals  # if the contact is steered by its signal
+        self._autotrack_fault: str | None = None
         self.acquired = False  # between an `aos` event and its `los`
         self.was_acquired = False
         self.track: SkyTrack | None = None  # where the target is believed to be, plus any offset
@@ -51,52 +49,38 @@ class ActiveContact:
     @property
     def span(self) -> Span:
         """When the satellite is believed to be there to be tracked."""
+        if self.signals and self.signals.steering:
+            return self.signals.steering.span
         return self.contact.start_tai_ns, self.contact.stop_tai_ns
 
     @property
     def listen_span(self) -> Span:
-        """When the receiver is needed."""
-        return self.span
+        """When the receiver is needed. A satellite that may be early must be listened for."""
+        start_tai_ns, stop_tai_ns = self.span
+        return self.signals.setup.opens_tai_ns if self.signals else start_tai_ns, stop_tai_ns
+
+    @property
+    def why_unsteered(self) -> str | None:
+        """Why the contact cannot be steered by its signal, though it should be."""
+        steering = self.signals.steering if self.signals else None
+        return steering.findings.why_unable if steering else self._autotrack_fault
 
     @property
     def _frequency_hz(self) -> float:
         return self.contact.frequency_hz or self._settings.dish.frequency_hz
 
-    @property
-    def _epoch_tai_s(self) -> int | None:
-        age_s = self.contact.orbit.age_s(0)
-        return None if age_s is None else round(-age_s)
-
-    def _signal_log(self, learned: LearnedBias | None) -> SignalLog | None:
-        settings, contact = self._settings, self.contact
-        if settings.pointing.time_bias != "auto" or not contact.follows_orbit or not self.is_satellite:
-            return None
-        prior = None
-        if learned and learned.epoch_tai_s == self._epoch_tai_s:
-            prior = BiasEstimate(learned.time_s, learned.sigma_s, learned.at_tai_ns)
-        return SignalLog(
-            PassGeometry(
-                contact.orbit,
-                settings.site,
-                contact.start_tai_ns,
-                contact.stop_tai_ns,
-                settings.half_beam_deg,
-                self._frequency_hz,
-                settings.atmosphere,
-                settings.pointing.bias_search_s,
-                settings.mount,
-                prior,
-            )
-        )
-
     def shorten(self, contact: Contact) -> None:
         """Take an earlier end, which a new schedule has given this contact."""
         self.contact = contact
+        if self.signals:
+            self.signals.stop_tai_ns = contact.stop_tai_ns
 
     def on_trajectory(self, result: TrajectoryResult, settings: Settings, tai_ns: int) -> None:
         """Keep the track that the dish now follows, and publish the `plan` topic for a new goal."""
         if self.signals and result.autotrack:
             self.signals.on_review(result.autotrack, tai_ns)
+        if result.autotrack_fault:
+            self.signals, self._autotrack_fault = None, result.autotrack_fault
         if result.track:
             self.track, self._settings = result.track, settings
         if result.plan and result.track and not result.is_correction:
@@ -126,36 +110,36 @@ class ActiveContact:
         `wanted` means that this contact is the goal, and `served` that setpoints for it are being sent. A
         broker outage does not cause LOS, so an external recorder keeps recording.
         """
+        start_tai_ns, stop_tai_ns = self.span
+        wanted &= tai_ns < stop_tai_ns  # an early satellite sets before its contact ends
         if self.acquired and not wanted:
             self._publish_los(tai_ns)
-        elif wanted and served and not self.acquired and tai_ns >= self.contact.start_tai_ns:
+        elif wanted and served and not self.acquired and tai_ns >= start_tai_ns:
             self.acquired = self.was_acquired = True
-            self.publish_event("aos", _on_time(self.contact.start_tai_ns, tai_ns))
+            self.publish_event("aos", _on_time(start_tai_ns, tai_ns))
         if self.acquired and self.is_satellite and self._doppler.due(_DOPPLER_EVERY_S, tai_ns):
             self._send_doppler(bias_s, tai_ns - tai_ns % 1_000_000)
 
     def publish_event(self, kind: Literal["aos", "los", "upcoming"], tai_ns: int) -> None:
-        listed = self.contact.as_message()
+        contact, (start, stop) = self.contact, map(format_utc, self.span)
         frequency_hz = self._frequency_hz if self.is_satellite else None
         event = Event(
-            format_utc(tai_ns),
-            kind,
-            listed.satellite,
-            listed.norad_id,
-            listed.start,
-            listed.stop,
-            frequency_hz,
+            format_utc(tai_ns), kind, contact.satellite, contact.norad_id, start, stop, frequency_hz
         )
         self._outbox.publish_event("event", event)
-        self._outbox.log("info", kind, target=listed.satellite, start=listed.start, stop=listed.stop)
+        self._outbox.log("info", kind, target=contact.satellite, start=start, stop=stop)
 
     def _publish_los(self, tai_ns: int) -> None:
         self.acquired = False
-        self.publish_event("los", _on_time(self.contact.stop_tai_ns, tai_ns))
+        self.publish_event("los", _on_time(self.span[1], tai_ns))
+
+    def biased_orbit(self, operator_s: float = 0.0) -> Orbit:
+        """The contact's orbit, with the time bias in force."""
+        time_bias = self.time_bias(operator_s)
+        return BiasedOrbit(self.contact.orbit, time_bias.time_s) if time_bias else self.contact.orbit
 
     def _send_doppler(self, bias_s: float, tai_ns: int) -> None:
-        time_bias = self.time_bias(bias_s)
-        orbit = BiasedOrbit(self.contact.orbit, time_bias.time_s) if time_bias else self.contact.orbit
+        orbit = self.biased_orbit(bias_s)
         try:
             look = look_angles(orbit, self._settings.site, np.array([tai_ns]), light_time=True)
         except OrbitUnavailable:
@@ -172,33 +156,27 @@ class ActiveContact:
         beam = self._settings.mount.gimbal.beam_enu(*axes_deg)
         return float(separation_deg(beam, self.track.enu_at(np.array([at_tai_ns]))[0]))
 
-    def on_signal(self, signal: Signal, position: PositionMonitor, tai_ns: int) -> None:
-        """Log a receiver's reading, with where the beam was at its time."""
-        at_tai_ns = parse_time(signal.time)
-        if self.signals and self.signals.wants(at_tai_ns) and position.believes(signal.simulated):
-            check_age(at_tai_ns, tai_ns)
-            self.signals.add(signal, at_tai_ns, position.sky_deg_at(at_tai_ns))
-
     def time_bias(self, operator_s: float) -> TimeBias | None:
         """The time bias in force: the operator's if there is one, else the loop's."""
         if operator_s and self.contact.follows_orbit:
             return manual_bias(operator_s)
-        if not (autotrack := self.signals and self.signals.autotrack):
+        if not (self.signals and self.signals.steering):
             return None
-        if not autotrack.estimate:
-            return TimeBias(0.0, None, autotrack.state)
-        return TimeBias(
-            round(autotrack.estimate.time_s, 4), round(autotrack.estimate.sigma_s, 4), autotrack.state
-        )
+        found = self.signals.steering.findings
+        if found.bias_sigma_s is None:
+            return TimeBias(0.0, None, found.state)
+        return TimeBias(round(found.bias_s, 4), round(found.bias_sigma_s, 4), found.state)
 
-    def learned(self) -> LearnedBias | None:
-        """The time bias to start this satellite's next pass from, if one was found."""
-        estimate = self.signals and self.signals.autotrack and self.signals.autotrack.estimate
-        if not estimate or not math.isfinite(estimate.time_s + estimate.sigma_s):
+    def autotrack(self, operator_s: float, for_report: bool = False) -> Autotrack | None:
+        """The estimate on both axes, if that is what steers the dish: the present one, or the pass's best."""
+        if operator_s or not (self.signals and self.signals.steering and self.signals.setup.both_axes):
             return None
-        return LearnedBias(
-            self._epoch_tai_s, float(estimate.time_s), float(estimate.sigma_s), int(estimate.at_tai_ns)
+        found = self.signals.steering.findings
+        state, estimate = (
+            "unable" if found.why_unable else found.state,
+            found.best if for_report else found.now,
         )
+        return Autotrack(state, **asdict(estimate), detail=found.why_unable)
 
     def finish(self, tai_ns: int) -> None:
         """End the contact."""

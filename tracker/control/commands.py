@@ -8,6 +8,7 @@ import msgspec
 from tracker.control import validation
 from tracker.control.effects import Outbox, Save
 from tracker.control.latches import LatchKeeper
+from tracker.control.learning import Learning
 from tracker.control.queue import ContactQueue, PendingCommand
 from tracker.control.requests import CommandResult, DeferredCommand, Refusal, ScanCommand, TrackCommand
 from tracker.control.saved import ORDERS_FILE, ManualOrder, SavedState
@@ -53,6 +54,7 @@ class CommandHandler:
     ) -> None:
         self._latches, self.orders = latches, saved.orders
         self._queue, self._outbox = queue, outbox
+        self.learning = Learning(self.orders, saved.learned_mount, outbox)
         self._tokens, self._refilled_tai_ns = float(BURST), tai_ns
         self._owed: Counter[CommandId] = Counter()  # replies that wait for the schedule job
         self._order_count = 0
@@ -146,6 +148,8 @@ class CommandHandler:
                 self.orders.offset_deg = validation.offset_deg(command)
             case "bias":
                 self.orders.bias_s = validation.bias_s(command)
+            case "forget":
+                self.learning.forget()
             case "reset":
                 self._latches.lift("stop")
                 self.follow_latches()

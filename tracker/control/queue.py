@@ -19,6 +19,7 @@ from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
+from tracker.orbits.orbit import Span
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import CommandId, Schedule
 from tracker.scheduling.contact import Contact
@@ -62,6 +63,7 @@ class ContactQueue:
         self.scan: Contact | None = None
         self.schedule: Schedule | None = None
         self.ready = False
+        self.moved_span: Span | None = None  # when the active contact needs the dish, if autotrack moves it
 
     @property
     def asked_tai_ns(self) -> int | None:
@@ -93,10 +95,10 @@ class ContactQueue:
         """Drop the contacts that are over, and return the one under way, or else the next."""
         if self.scan and self.scan.stop_tai_ns <= tai_ns:
             self.scan = None
-        if self.manual_contact and self.manual_contact.stop_tai_ns <= tai_ns:
+        if self.manual_contact and self._stop_tai_ns(self.manual_contact, active) <= tai_ns:
             self.manual_contact = None
             self.mark_outdated()
-        while self._scheduled and _is_over(self._scheduled[0], active, tai_ns):
+        while self._scheduled and self._is_over(self._scheduled[0], active, tai_ns):
             del self._scheduled[0]
             self._publish(tai_ns)
             if len(self._scheduled) == 1:
@@ -104,6 +106,28 @@ class ContactQueue:
         if self.scan:
             return self.scan
         return self.manual_contact if tracking_by_order else self.first_scheduled
+
+    def after(self, contact: Contact) -> Contact | None:
+        """The contact that will need the dish when this one ends."""
+        return self._scheduled[1] if self._scheduled[1:] and self._scheduled[0] is contact else None
+
+    def _stop_tai_ns(self, contact: Contact, active: Contact | None) -> int:
+        """A late satellite keeps its contact for longer. An early one does not end it, or it would return."""
+        if contact is active and self.moved_span:
+            return max(contact.stop_tai_ns, self.moved_span[1])
+        return contact.stop_tai_ns
+
+    def _is_over(self, contact: Contact, active: Contact | None, tai_ns: int) -> bool:
+        """Whether it has ended, or is about to end and has not been joined."""
+        return self._stop_tai_ns(contact, active) <= tai_ns + (0 if contact is active else _WORTH_JOINING_NS)
+
+    def _is_committed(self, active: Contact, tai_ns: int) -> bool:
+        opens_tai_ns = self.moved_span[0] if self.moved_span else active.start_tai_ns
+        return min(opens_tai_ns, active.start_tai_ns) - _COMMITTED_NS <= tai_ns
+
+    def _is_protected(self, active: Contact, tai_ns: int) -> bool:
+        """Whether the active contact is so near, and so short, that no new schedule may change it."""
+        return self._is_committed(active, tai_ns) and active.stop_tai_ns - tai_ns <= _LONG_NS
 
     def request_schedule(
         self, settings: Settings, orders: Orders, axes_deg: Pair, under_way: Contact | None, tai_ns: int
@@ -115,7 +139,7 @@ class ContactQueue:
         if self._asked or not (self._timer.due(self._period_s, tai_ns) or self.waiting):
             return
         pendings, self.waiting = self.waiting, []
-        if under_way and (under_way is self.manual_contact or not _is_protected(under_way, tai_ns)):
+        if under_way and (under_way is self.manual_contact or not self._is_protected(under_way, tai_ns)):
             under_way = None
         request = ScheduleRequest(
             settings,
@@ -152,11 +176,11 @@ class ContactQueue:
         if result.pocket_warning != self._pocket_warning:
             self._pocket_warning = result.pocket_warning
             self._alarms.flash(AlarmCode.MASK_POCKET, result.pocket_warning or "", tai_ns, for_s=600)
-        if current and tai_ns < current.start_tai_ns - _COMMITTED_NS:
+        if current and not self._is_committed(current, tai_ns):
             current = None
         fresh = result.scheduled
         if current and current in self._scheduled and not result.skipped_under_way:
-            fresh = _headed_by(current, fresh, tracking and _is_protected(current, tai_ns), tai_ns)
+            fresh = _headed_by(current, fresh, tracking and self._is_protected(current, tai_ns), tai_ns)
         self._scheduled = fresh
         if (
             orders.manual
@@ -177,16 +201,6 @@ class ContactQueue:
             dropped = [entry for entry in self.schedule.dropped if entry.stop > now]
             self.schedule = structs.replace(self.schedule, passes=passes, dropped=dropped)
             self._outbox.publish_retained("schedule", self.schedule)
-
-
-def _is_over(contact: Contact, current: Contact | None, tai_ns: int) -> bool:
-    """Whether it has ended, or is about to end and has not been joined."""
-    return contact.stop_tai_ns <= tai_ns + (0 if contact is current else _WORTH_JOINING_NS)
-
-
-def _is_protected(contact: Contact, tai_ns: int) -> bool:
-    """Whether a contact is so near, and so short, that no new schedule may change it."""
-    return contact.start_tai_ns - _COMMITTED_NS <= tai_ns and contact.stop_tai_ns - tai_ns <= _LONG_NS
 
 
 def _headed_by(current: Contact, fresh: list[Contact], protected: bool, tai_ns: int) -> list[Contact]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from tracker.autotrack.state import AutotrackState
+from tracker.autotrack.steering import Steering
 from tracker.control.goals import SlewGoal, TrackGoal
 from tracker.control.signal_log import SignalBatch
 from tracker.motion.planner import TrackPlan
@@ -53,9 +53,10 @@ class TrajectoryResult:
     trajectory: Trajectory | None
     track: SkyTrack | None = None
     plan: TrackPlan | None = None
-    autotrack: AutotrackState | None = None
+    autotrack: Steering | None = None
     budget: dict[str, Any] | None = None
     is_correction: bool = False
+    autotrack_fault: str | None = None  # the loop has failed, so this is the plain prediction
 
 
 @dataclass(frozen=True)

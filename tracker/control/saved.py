@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from tracker.autotrack.learned import LearnedBias, LearnedMount
 from tracker.mount.axes import Pair
 from tracker.protocol.latches import Latches
 from tracker.protocol.messages import AxisAngle, Reply
@@ -15,6 +16,8 @@ ORDERS_FILE = "orders.json"
 POSITION_FILE = "position.json"
 
 STOP_FILE = "stop.json"
+
+LEARNED_MOUNT_FILE = "learned-mount.json"
 
 # The presence of each file is its latch, so that no damage can lift one.
 LATCH_FILES: dict[Literal["stop", "wind", "stow"], str] = {
@@ -30,15 +33,6 @@ class ManualOrder(msgspec.Struct, frozen=True):
     action: Literal["stow", "goto", "track"]
     axes_deg: tuple[AxisAngle, AxisAngle] | None = None
     sat: str | None = None
-
-
-class LearnedBias(msgspec.Struct, frozen=True):
-    """The time bias found on a pass. It holds only for the elements with this epoch."""
-
-    epoch_tai_s: int | None
-    time_s: float
-    sigma_s: float
-    at_tai_ns: int
 
 
 class Orders(msgspec.Struct):
@@ -91,3 +85,4 @@ class SavedState:
     latches: Latches = field(default_factory=Latches)
     has_had_wind: bool = False  # a wind reading, ever
     gale_unknown: bool = False  # the folder may have lost the wind latch
+    learned_mount: LearnedMount | None = None

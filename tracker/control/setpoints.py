@@ -207,7 +207,7 @@ class SetpointGenerator:
             return
         needed = goal != self.goal or self._outdated or (signals and signals.is_review_due(tai_ns))
         if needed and not self._asked and (not self._failed or self._retry.due(_RETRY_S, tai_ns)):
-            self._request_trajectory(goal, signals.batch() if signals else None, tai_ns)
+            self._request_trajectory(goal, signals.batch(self.trajectory) if signals else None, tai_ns)
 
     def _request_trajectory(self, goal: SlewGoal | TrackGoal, batch: SignalBatch | None, tai_ns: int) -> None:
         current = self.goal.contact if isinstance(self.goal, TrackGoal) else None

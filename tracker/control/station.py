@@ -61,7 +61,8 @@ class Station:
         self._queue = ContactQueue(outbox, self._alarms)
         self._latches = LatchKeeper(saved, instance, outbox, tai_ns)
         self._commands = CommandHandler(saved, self._latches, self._queue, outbox, tai_ns)
-        self._contacts = ContactLifecycle(self._commands, outbox)
+        self._contacts = ContactLifecycle(self._commands, self._commands.learning, outbox)
+        self._commands.learning.on_settings(settings)
         self._receiver, self._contact_topic = ReceiverMonitor(self._simulated, tai_ns), ContactTopic(outbox)
         self._reporter = Reporter(self._receiver, outbox, self._simulated, tai_ns)
         self._interlocks = Interlocks(saved, self._latches, self._commands, tai_ns)
@@ -217,6 +218,7 @@ class Station:
                 reading = self._position.on_position(position, tai_ns)
                 if reading:
                     self._reporter.on_position(reading.axes_deg, reading.tai_ns)
+                    self._contacts.on_position(reading.axes_deg, reading.tai_ns)
             elif leaf == "signal" and payload and not retained:
                 self._on_signal(messages.decode(payload, messages.Signal), tai_ns)
             elif leaf == "receiver/state" and payload:
@@ -230,8 +232,7 @@ class Station:
             at_tai_ns := self._receiver.on_signal(signal, tai_ns)
         ):
             self._reporter.on_signal(signal, at_tai_ns)
-            if self._contacts.active:
-                self._contacts.active.on_signal(signal, self._position, tai_ns)
+            self._contacts.on_signal(signal, at_tai_ns)
 
     def _on_weather(self, payload: bytes, retained: bool, tai_ns: int) -> None:
         windy = self._weather.windy
@@ -310,6 +311,7 @@ class Station:
         orders = self._commands.orders
         contact = self._queue.advance(orders.tracks_by_order, self._contacts.contact, tai_ns)
         self._contacts.switch_to(None if self._closing else contact, self._settings, tai_ns)
+        self._contacts.inform_loop(self._queue, self._supervisor.controller, self._settings)
         state = decide(self._conditions(tai_ns))
         if state is not self._state:
             self._state = state
@@ -355,7 +357,9 @@ class Station:
         self._setpoints.set_goal(goal, signals, tai_ns)
 
     def _advance_contact(self, wants_contact: bool, tai_ns: int) -> None:
-        if not (active := self._contacts.active):
+        active = self._contacts.active
+        self._alarms.set(AlarmCode.AUTOTRACK_UNABLE, active.why_unsteered if active else None, tai_ns)
+        if not active:
             return
         if wants_contact:
             self._contacts.announce_upcoming(tai_ns)
@@ -468,7 +472,7 @@ class Station:
             else:
                 error_deg = active.error_deg(now.axes_deg, now.tai_ns)
             orbit = active.orbit if active.is_satellite else None
-            tracking = TrackingStatus(error_deg, orbit, active.time_bias(bias_s))
+            tracking = TrackingStatus(error_deg, orbit, active.time_bias(bias_s), active.autotrack(bias_s))
         self._status.publish_status(now, self._alarms.standing, tracking)
 
     def _adopt_settings(self, tai_ns: int) -> None:
@@ -485,6 +489,8 @@ class Station:
             position_deg = setpoints.axes_deg(tai_ns) if setpoints.is_placed else None
             setpoints.reset_position(position_deg, tai_ns, may_leap=False)
             self._supervisor.on_setpoints_missed()
+        if self._contacts.on_settings(old, self._settings):
+            setpoints.replan()
         if new.site != old.site:
             self._queue.clear()
         self._queue.mark_outdated()

@@ -14,7 +14,16 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
 from tracker.orbits.sun import Sun
-from tracker.protocol.messages import Alarm, ClockMessage, Direction, Info, OrbitInfo, Status, TimeBias
+from tracker.protocol.messages import (
+    Alarm,
+    Autotrack,
+    ClockMessage,
+    Direction,
+    Info,
+    OrbitInfo,
+    Status,
+    TimeBias,
+)
 from tracker.settings.settings import Settings
 from tracker.sky.look import look_angles
 
@@ -27,6 +36,7 @@ class TrackingStatus(NamedTuple):
     error_deg: float | None
     orbit: OrbitInfo | None
     time_bias: TimeBias | None
+    autotrack: Autotrack | None = None
 
 
 class SunDirection:
@@ -119,6 +129,7 @@ class StatusPublisher:
             orbit=tracking.orbit,
             offset=_direction(now.offset_deg) if any(now.offset_deg) else None,
             time_bias=tracking.time_bias,
+            autotrack=tracking.autotrack,
             wind_m_s=now.wind_m_s,
             tick_lateness_s=self._tick_lateness_s,
             ticks_skipped=self._ticks_skipped,

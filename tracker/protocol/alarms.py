@@ -47,6 +47,7 @@ class AlarmCode(StrEnum):
     RECORDER_FAILED = "recorder_failed"
     DISK_FULL = "disk_full"
     RADIO_FAILED = "radio_failed"
+    AUTOTRACK_UNABLE = "autotrack_unable"
 
 
 CURES = {
@@ -100,5 +101,6 @@ CURES = {
     AlarmCode.RECEIVER_OFFLINE: "Start tracker receiver, and check its broker account and access list.",
     AlarmCode.RECORDER_FAILED: "See the message, and the program's output in the log of tracker receiver.",
     AlarmCode.DISK_FULL: "Move or delete old recordings, or put receiver.folder on a larger disk.",
+    AlarmCode.AUTOTRACK_UNABLE: "Mend what the message names, or turn autotrack off. Tracking goes on.",
     AlarmCode.RADIO_FAILED: "Start the radio's server, or correct receiver.rigctld. tracker check tries it.",
 }

@@ -8,14 +8,17 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from tracker.autotrack.learned import LearnedMount
 from tracker.control.saved import (
     LATCH_FILES,
+    LEARNED_MOUNT_FILE,
     ORDERS_FILE,
     POSITION_FILE,
     Orders,
     SavedPosition,
     SavedState,
 )
+from tracker.errors import InputError
 from tracker.storage import DamagedState, load_json, save_json
 from tracker.store.latches import has_file, read_latches, write_latch
 
@@ -35,11 +38,24 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
     latches = read_latches(state_dir, damage)
     saved = SavedState(latches.stop.is_set, orders, None, damage)
     saved.latches, saved.has_had_wind, saved.gale_unknown = latches, has_had_wind, gale_unknown
+    saved.learned_mount = _read(state_dir / LEARNED_MOUNT_FILE, LearnedMount, damage)
     if last and last.mount == mount_kind:
         saved.position_deg, saved.position_tai_ns = last.axes_deg, last.tai_ns
         saved.died_without_feedback, saved.feedback_wraps = last.moving_unwatched, last.feedback_wraps
         saved.feedback_fault = last.feedback_fault
     return saved
+
+
+def read_learned_mount(state_dir: Path) -> LearnedMount | None:
+    """Read the learned terms without touching the folder, which a daemon may own. Raises InputError."""
+    path = state_dir / LEARNED_MOUNT_FILE
+    try:
+        content = load_json(path, FORMAT_VERSION)
+        return None if content is None else msgspec.convert(content, LearnedMount)
+    except DamagedState as error:
+        raise InputError(f"{error}.") from None
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
 
 
 def write_state_file(state_dir: Path, name: str, content: dict[str, Any] | None) -> None:

@@ -69,16 +69,6 @@ class PositionMonitor:
         """Whether to use a message. A simulator that strays onto the broker must not speak for a dish."""
         return self._simulated or not (simulated and self._has_real_feedback)
 
-    def sky_deg_at(self, at_tai_ns: int) -> Pair:
-        """Where the beam was at an instant: the setpoint, plus the following error of a fresh report."""
-        trajectory, last = self._setpoints.trajectory, self.feedback.last
-        first_deg, second_deg = trajectory.at(at_tai_ns)[0].position_deg
-        if last and abs(at_tai_ns - last.tai_ns) <= _FRESH_NS:
-            setpoint_deg = trajectory.at(last.tai_ns)[0].position_deg
-            first_deg += last.axes_deg[0] - setpoint_deg[0]
-            second_deg += last.axes_deg[1] - setpoint_deg[1]
-        return sky_deg(self._setpoints.settings.mount, (first_deg, second_deg))
-
     def on_predecessor(self, axes_deg: Pair, alarm_codes: set[str], at_tai_ns: int, tai_ns: int) -> None:
         """Start from where another host's daemon left the dish, if that is later than what we have saved."""
         setpoints, estimate = self._setpoints, self.supervisor.estimate

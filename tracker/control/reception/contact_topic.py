@@ -54,15 +54,16 @@ class ContactTopic:
             format_utc(span[1]),
             frequency_hz,
             _params(contact, settings),
-            _doppler(contact, span, frequency_hz, settings) if served.is_satellite else [],
+            _doppler(served, span, frequency_hz, settings) if served.is_satellite else [],
         )
         self._outbox.publish_retained("contact", message)
 
 
 def _doppler(
-    contact: Contact, span: Span, frequency_hz: float, settings: Settings
+    served: ActiveContact, span: Span, frequency_hz: float, settings: Settings
 ) -> list[tuple[float, float]]:
     """The shift through the warm-up and the contact, or as much of them as the orbit covers."""
+    contact, orbit = served.contact, served.biased_orbit()
     for first_tai_ns, last_tai_ns in (
         (span[0] - ns_from_s(settings.receiver.warm_up_s), span[1]),
         (contact.start_tai_ns, contact.stop_tai_ns),
@@ -70,7 +71,7 @@ def _doppler(
         step_s = max(_DOPPLER_STEP_S, (last_tai_ns - first_tai_ns) / SECOND_NS / _MOST_DOPPLER_POINTS)
         grid = np.unique(np.append(time_grid(first_tai_ns, last_tai_ns, step_s), last_tai_ns))
         try:
-            look = look_angles(contact.orbit, settings.site, grid, light_time=True)
+            look = look_angles(orbit, settings.site, grid, light_time=True)
         except OrbitUnavailable:
             continue
         at_s, shift_hz = ((grid - span[0]) / SECOND_NS).round(3), look.doppler_hz(frequency_hz).round(1)
