@@ -18,6 +18,7 @@ from tracker.autotrack.learned import (
 from tracker.autotrack.loop import Loop, Phase
 
 _TEACHES_BIAS_S, _TEACHES_MOUNT_S = 10.0, 90.0  # of tracking the main lobe
+_UNSEEN_DEG = 0.012  # backlash: the signal shows where to point, but not how much of that is only play
 _STATES = {
     Phase.CONFIRM: "confirming",
     Phase.SURVEY: "searching",
@@ -100,7 +101,7 @@ def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate
     radial_sigma_m, _, across_sigma_m = np.sqrt(np.diag(slopes_m @ belief.covariance @ slopes_m.T)).tolist()
     estimate = Estimate(
         round(math.degrees(2 * math.asin(min(math.dist(enu, plain) / 2, 1))), 4),
-        round(float(belief.sky_sigmas_deg(geometry, at_s).max()), 4),
+        round(math.hypot(belief.sky_sigmas_deg(geometry, at_s).max(), _UNSEEN_DEG), 4),
         round(cross_el_deg, 4),
         round(el_deg, 4),
         round(math.degrees(math.dist(enu, without_mount)), 4),
@@ -111,7 +112,7 @@ def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate
 
 def _learned_bias(loop: Loop, geometry: PassGeometry) -> LearnedBias | None:
     setup, mean, sigmas = geometry.setup, loop.belief.mean, np.sqrt(np.diag(loop.belief.covariance))
-    if loop.tracked_s < _TEACHES_BIAS_S or setup.is_far or abs(mean[BIAS]) > MOST_BIAS_S:
+    if not loop.is_sure or loop.tracked_s < _TEACHES_BIAS_S or setup.is_far or abs(mean[BIAS]) > MOST_BIAS_S:
         return None
     return LearnedBias(
         epoch_tai_s(setup.orbit),
@@ -128,7 +129,7 @@ def _learned_mount(loop: Loop, geometry: PassGeometry) -> LearnedMount | None:
     setup, terms_deg = geometry.setup, loop.belief.mean[MOUNT]
     if not setup.both_axes or setup.is_slow or loop.doubted or loop.tracked_s < _TEACHES_MOUNT_S:
         return None
-    if abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
+    if not loop.is_sure or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
         return None
     return LearnedMount(
         *mount_key(setup.mount),

@@ -4,9 +4,8 @@ Directions here are those of the pointing model in the settings, as the planner 
 Times are seconds from the contact's scheduled start.
 """
 
-import functools
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +26,7 @@ from tracker.autotrack.learned import LearnedBias, LearnedMount
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS
 from tracker.mount.axes import Pair
-from tracker.mount.model import Gimbal, PointingModel
+from tracker.mount.model import FRAMES
 from tracker.mount.mount import Mount
 from tracker.mount.trajectory import Trajectory
 from tracker.orbits.orbit import Orbit, Span
@@ -144,8 +143,7 @@ class PassGeometry:
         """
         enu = self.direction(elapsed_s, correction)
         if self.setup.both_axes:
-            beam, aside = self._beams(self.axes_deg(elapsed_s), _WANDER_TERMS[:1])
-            first = aside - beam
+            first = self._term_effects(elapsed_s)[_WANDER_TERMS[0]]
         else:
             first = self._on_track(elapsed_s, correction)[1]
         second = unit(cross(first, enu))
@@ -180,12 +178,12 @@ class PassGeometry:
         corner_deg = np.maximum(_ROUNDING_DEG - abs(above_deg), 0) ** 2 / (4 * _ROUNDING_DEG)
         return enu_from_az_el(az_deg, el_deg + np.maximum(-above_deg, 0) + rounded * corner_deg)
 
-    def has_risen(self, enu: Floats) -> Bools:
-        """Return which directions are high enough for the dish to hear."""
+    def has_risen(self, enu: Floats, by_deg: float = 0.0) -> Bools:
+        """Return which directions are high enough for the dish to hear, with this much to spare."""
         floor_deg: Floats | float = self.setup.floor_el_deg
         if horizon := self.setup.mount.horizon:
             floor_deg = np.maximum(floor_deg, horizon.el_deg_at(az_el_from_enu(enu)[0]))
-        return np.asarray(enu[:, 2] >= np.sin(np.radians(floor_deg - self.setup.half_beam_deg / 2)))
+        return np.asarray(enu[:, 2] >= np.sin(np.radians(floor_deg + by_deg - self.setup.half_beam_deg / 2)))
 
     def _floor_deg(self, elapsed_s: Floats, az_deg: Floats) -> Floats | float:
         setup = self.setup
@@ -211,27 +209,29 @@ class PassGeometry:
         return enu, unit(ahead - enu)
 
     def _term_effects(self, elapsed_s: Floats) -> Floats:
-        """How a degree of each term moves the beam, with shape (7, N, 3)."""
         distinct_s, places = np.unique(elapsed_s, return_inverse=True)
-        beams = self._beams(self.axes_deg(distinct_s), list(range(7)))
-        return np.asarray((beams[1:] - beams[0])[:, places] / _NUDGE)
+        return term_effects(self.setup.mount, self.axes_deg(distinct_s))[:, places]
 
-    def _beams(self, axes_deg: Floats, terms: list[int]) -> Floats:
-        """The beam at these axis angles, and then the same with each of these terms nudged."""
-        mount = self.setup.mount
-        nudged = _nudged_gimbals(mount.kind if mount.kind == "az-el" else mount.x_axis, mount.model)
-        gimbals = [mount.gimbal, *(nudged[term] for term in terms)]
-        return np.array([gimbal.beam_enu(*axes_deg.T) for gimbal in gimbals])
+
+def term_effects(mount: Mount, axes_deg: Floats) -> Floats:
+    """Return how a degree of each term moves the beam at these axis angles, with shape (7, N, 3).
+
+    These are the derivatives of `Gimbal.beam_enu`, to first order in the terms other than the zeros.
+    """
+    first, second = np.radians(axes_deg + np.array([mount.model.az_zero_deg, mount.model.el_zero_deg])).T
+    sin_1, cos_1, sin_2, cos_2, zero = np.sin(first), np.cos(first), np.sin(second), np.cos(second), 0 * first
+    own = [
+        [cos_2 * sin_1, cos_2 * cos_1, sin_2],
+        [cos_1, -sin_1, zero],
+        [-sin_2 * sin_1, -sin_2 * cos_1, cos_2],
+    ]
+    frame = np.array(FRAMES[mount.kind if mount.kind == "az-el" else mount.x_axis], dtype=float)
+    (east, north, up), aside, raised = frame.T @ np.array(own)
+    tilts, sag = [[zero, up, -north], [up, zero, -east]], [up * east, up * north, up * up - 1]
+    effects = np.array([cos_2 * aside, raised, aside, sin_2 * aside, *tilts, sag])
+    return np.asarray(np.radians(effects).swapaxes(1, 2))
 
 
 def _nudged(correction: Floats, count: int) -> Floats:
     """A correction, and then copies of it with each of its first `count` elements nudged."""
     return np.asarray(correction + _NUDGE * np.eye(count + 1, LENGTH, -1))
-
-
-@functools.lru_cache(maxsize=2)
-def _nudged_gimbals(frame: str, model: PointingModel) -> list[Gimbal]:
-    return [
-        Gimbal(frame, replace(model, **{term.name: getattr(model, term.name) + _NUDGE}))
-        for term in fields(model)
-    ]

@@ -20,7 +20,7 @@ from tracker.mount.axes import Pair
 
 _COUNT = 1500
 _WIDER_EVERY, _WIDER = 10, 2.0  # some hypotheses lie further out than the belief allows
-_COMES_ON_S, _GOES_OFF_S = 150.0, 1000.0
+_COMES_ON_S, _GOES_OFF_S = 250.0, 1000.0
 
 
 class Hearing(NamedTuple):

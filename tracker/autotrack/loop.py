@@ -37,10 +37,12 @@ _SLOW_SEARCH_S, _SLOW_SEARCH_EVERY_S = 90.0, 600.0
 _LOST_S = 3.0
 _MAIN_LOBE_HALF_BEAMS = 1.4
 _LEAST_TURNS, _MOST_TURNS = 1.4, 10.0
+_SOUGHT_SIGMAS = 2.0
 _MOST_SURVEYS, _CLIMB_DB = 4, 2.5
 _UNPROVEN_S = 90.0
 _SETTLED_S = 20.0  # of tracking. After that, a lost signal is the transmitter's doing
 _SURPRISE = 3.5
+_USUAL_SURPRISE, _ROUGHNESS_GAIN = 0.8, 0.08
 _CURVATURE_S = 120.0  # how long its evidence is kept
 # Step-tracking: scan until this sure, then rest until this unsure or until the level has dropped.
 _SURE_HALF_BEAMS, _UNSURE_HALF_BEAMS, _DROP_DB = 0.07, 0.22, 0.7
@@ -78,7 +80,9 @@ class Loop:
     best_db: float = -math.inf  # the strongest level of the last survey, or the level as a rest began
     measured: bool = False  # the belief owes something to this pass
     tracked_s: float = 0.0
+    is_sure: bool = False  # that what was tracked is a main lobe
     surprises: int = 0  # turns in a row that the belief did not foresee
+    roughness: float = 2.0  # the variance of the turns' measurements, against what their own fits say
     doubted: bool = False  # something has happened that makes this pass a poor teacher
     newest_s: float = -math.inf  # the newest reading, and when it was first seen
     newest_seen_s: float = -math.inf
@@ -191,7 +195,7 @@ class Review:
         if not self.setup.search_s or loop.newest_s < opens_s + (0 if self.setup.rises else _FIRST_LOOK_S):
             return
         if loop.search is None:
-            belief, chance_on = loop.belief.at(self.now_s), 0.7
+            belief, chance_on = loop.belief.at(self.now_s), 0.9
             if loop.measured:
                 chance_on = 0.1 if loop.tracked_s >= _SETTLED_S else 0.5
             hypotheses = Hypotheses.drawn(belief, priors.bias_range_s(self.setup), chance_on, loop.used_s)
@@ -242,9 +246,12 @@ class Review:
             loop.curvature.add(recent.elapsed_s, offsets, recent.level_db, chosen)
             placed = delayed(recent.elapsed_s, offsets, loop.curvature.lag_s)
             columns = recent.elapsed_s[chosen], placed[chosen], recent.level_db[chosen]
-            ridge = loop.curvature.is_curved and (loop.curvature.is_too_sharp or is_ridge(*columns))
+            ridge = loop.curvature.is_curved() and (loop.curvature.is_too_sharp or is_ridge(*columns))
             centre = fit_centre(*columns, loop.curvature.likely_sharpness)
-            if loop.curvature.is_curved and not ridge and centre and np.linalg.norm(centre.offset) < 0.7:
+            # A signal that had to be looked for has already shown that it comes from some direction.
+            was_sought = recent.above(loop.threshold_db)[chosen].mean() > 0.9 and turns > 2
+            curved = loop.curvature.is_curved(_SOUGHT_SIGMAS if was_sought else 4.0)
+            if curved and not ridge and centre and np.linalg.norm(centre.offset) < 0.7:
                 return self._prove(float(columns[0].mean()), centre, bool(recent.locked[chosen].any()))
         if turns > _MOST_TURNS or (turns > 2.5 and (ridge or loop.curvature.is_flat or chosen.mean() < 0.3)):
             self._reject(ridge)
@@ -285,7 +292,8 @@ class Review:
 
     def _prove(self, at_s: float, centre: Centre, by_lock: bool) -> None:
         loop = self.loop
-        loop.belief, surprise = self._with_centre(at_s, centre)
+        rough = centre._replace(sigma=centre.sigma * math.sqrt(loop.roughness))
+        loop.belief, surprise = self._with_centre(at_s, rough)
         if surprise > _SURPRISE:
             loop.belief = loop.belief.loosened(self.setup.half_beam_deg)
         loop.candidate, loop.search, loop.used_s = None, None, loop.newest_s
@@ -381,6 +389,7 @@ class Review:
             if centre := fit_centre(recent.elapsed_s[chosen], placed, recent.level_db[chosen], sharpness):
                 self._follow(float(recent.elapsed_s[chosen].mean()), centre)
                 loop.tracked_s += loop.newest_s - from_s
+                loop.is_sure |= loop.curvature.is_curved(5.0)
         loop.belief = with_doppler(loop.belief, self.geometry, self.readings, from_s)
         if loop.curvature.is_flat or loop.curvature.is_too_sharp:
             loop.candidate, loop.doubted = loop.aim, True
@@ -395,7 +404,10 @@ class Review:
     def _follow(self, at_s: float, centre: Centre) -> None:
         """Take one turn's measurement. One surprise may be a fade, but two mean that the beam has moved."""
         loop = self.loop
+        centre = centre._replace(sigma=centre.sigma * math.sqrt(loop.roughness))
         belief, surprise = self._with_centre(at_s, centre)
+        excess = min(surprise**2 / len(centre.sigma), 6.0) / _USUAL_SURPRISE - 1
+        loop.roughness = min(max(loop.roughness * (1 + _ROUGHNESS_GAIN * excess), 1.0), 25.0)
         loop.surprises = loop.surprises + 1 if surprise > _SURPRISE else 0
         if loop.surprises >= 2:
             off_deg = min(float(np.linalg.norm(centre.offset)), 1) * self.setup.half_beam_deg

@@ -24,7 +24,7 @@ _SWELL_RATE = 0.62  # of the turn's. No simple fraction, so that each bearing me
 _WANDER_RAD, _WANDER_TURNS = 1.2, 7.6
 _LEAST_NOISE_DB = 0.12
 _COLOURED = 1.35  # scintillation and gusts are not white, so a fit is less sure than its residuals say
-_LAG_EVIDENCE = 12.0  # in chi-square, before a lag is believed
+_LAG_EVIDENCE = 20.0  # in chi-square, before a lag is believed
 _LEAST_SHARPNESS, _MOST_SHARPNESS = 0.25, 2.2
 
 
@@ -92,11 +92,15 @@ class Curvature:
 
     def add(self, elapsed_s: Floats, offsets: Floats, level_db: Floats, chosen: Bools) -> None:
         """Add the chosen readings. The others only say where the beam was before them."""
-        for sums, lag_s in zip(self.sums, LAGS_S.tolist(), strict=True):
-            placed = delayed(elapsed_s, offsets, lag_s)[chosen]
-            columns = np.column_stack([-3 * (placed**2).sum(axis=1), level_db[chosen]])
-            loss_db, rest_db = _detrended(elapsed_s[chosen], columns, placed).T
-            sums += loss_db @ loss_db, loss_db @ rest_db, rest_db @ rest_db
+        placed = np.array([delayed(elapsed_s, offsets, lag_s)[chosen] for lag_s in LAGS_S.tolist()])
+        times_s = elapsed_s[chosen] - elapsed_s[chosen].mean()
+        line = np.broadcast_to(np.column_stack([np.ones(len(times_s)), times_s]), (*placed.shape[:2], 2))
+        design = np.concatenate([line, placed], axis=2)
+        rises_db = np.broadcast_to(level_db[chosen] - level_db[chosen].mean(), placed.shape[:2])
+        columns = np.stack([-3 * (placed**2).sum(axis=2), rises_db], axis=2)
+        normal = design.swapaxes(1, 2) @ design + 1e-6 * np.eye(design.shape[2])
+        rest = columns - design @ np.linalg.solve(normal, design.swapaxes(1, 2) @ columns)
+        self.sums = self.sums + (rest.swapaxes(1, 2) @ rest)[:, [0, 0, 1], [0, 1, 1]]
         self.freedom += chosen.sum() - 2 - offsets.shape[1]
 
     def fade(self, kept: float) -> None:
@@ -116,13 +120,16 @@ class Curvature:
 
     @property
     def is_flat(self) -> bool:
-        sharpness, sigma = self.sharpness
-        return sharpness + 2.5 * sigma < 1.5 * _LEAST_SHARPNESS
+        """Whether the level fails to follow the beam, whatever its lag."""
+        if self.freedom < 3:
+            return False
+        loss2 = np.maximum(self.sums[:, 0], 1e-9)
+        most = self.sums[:, 1] / loss2 + 2.5 * _COLOURED * np.sqrt(self._variance_db2 / loss2)
+        return bool(most.max() < 2 * _LEAST_SHARPNESS)
 
-    @property
-    def is_curved(self) -> bool:
+    def is_curved(self, sigmas: float = 4.0) -> bool:
         sharpness, sigma = self.sharpness
-        return sharpness > max(_LEAST_SHARPNESS, 4 * sigma)
+        return sharpness > max(_LEAST_SHARPNESS, sigmas * sigma)
 
     @property
     def is_too_sharp(self) -> bool:
@@ -138,11 +145,14 @@ class Curvature:
     @property
     def _misfits_db2(self) -> Floats:
         loss2, product, level2 = self.sums.T
-        return np.asarray(level2 - np.maximum(product, 0) ** 2 / np.maximum(loss2, 1e-9))
+        sharpness = np.maximum(product / np.maximum(loss2, 1e-9), 2 * _LEAST_SHARPNESS)
+        return np.asarray(level2 - 2 * sharpness * product + sharpness**2 * loss2)
 
     @property
     def _variance_db2(self) -> float:
-        return max(float(self._misfits_db2.min()) / max(self.freedom - 1, 1), _LEAST_NOISE_DB**2)
+        loss2, product, level2 = self.sums.T
+        misfit_db2 = float((level2 - product**2 / np.maximum(loss2, 1e-9)).min())
+        return max(misfit_db2 / max(self.freedom - 1, 1), _LEAST_NOISE_DB**2)
 
     @property
     def _best(self) -> int:

@@ -27,6 +27,8 @@ _SAMPLED, _CANDIDATES, _LEG_POINTS = 300, 20, 8
 _HOME, _HERE = 0, 1  # the first two candidates
 _AT_HOME_HALF_BEAMS = 0.8
 _SWEEP_HALF_BEAMS = 1.6  # covered in each dwell's time, by a leg that listens on its way
+_REGION_HALF_BEAMS = 8.0
+_RISING_DEG, _RISING_BONUS = 0.8, 3.0
 _STAY_BONUS = 1.2
 _WORTH_MOVING = 1e-6  # weight a second
 _PLANNED_S, _STEP_S, _PAST_S = 2.0, 0.3, 12.0
@@ -148,7 +150,9 @@ class Search:
         at_s = start_s + float(agility.move_s(2 * half_beam_rad))  # a leg is short, so the sky is frozen then
         enu = arcs.at(at_s)
         risen = geometry.has_risen(enu)
-        drawn = few.corrections[systematic_sample(np.sqrt(few.on * risen) + 1e-300, _CANDIDATES)]
+        # One that is missed as it rises must be hunted across the sky later.
+        value = few.on * risen * np.where(geometry.has_risen(enu, _RISING_DEG), 1.0, _RISING_BONUS)
+        drawn = few.corrections[systematic_sample(np.sqrt(value) + 1e-300, _CANDIDATES)]
         candidates = np.vstack([home, home if here is None else here, drawn])
         times_s = np.full(len(candidates), at_s)
         goals = geometry.above_floor(times_s, geometry.aim(times_s, candidates))
@@ -161,7 +165,12 @@ class Search:
         points = unit(goals[_HERE] + parts * (goals - goals[_HERE])).reshape(-1, 3)
         rates = hearing.rates_per_s(enu, points, half_beam_rad).reshape(_LEG_POINTS, len(goals), -1) * risen
         exposure = move_s[..., None] * rates.mean(axis=0) + hearing.dwell_s * rates[-1]
-        worth = -np.expm1(-exposure) @ few.on / (move_s + hearing.dwell_s)
+        worth = -np.expm1(-exposure) @ value / (move_s + hearing.dwell_s)
+        # A long way is paid for once, and then everything round its end can be searched.
+        region = Hearing(_REGION_HALF_BEAMS, 1.0, 0.0).rates_per_s(enu, goals, half_beam_rad) @ value
+        region_s = 2 * _REGION_HALF_BEAMS / _SWEEP_HALF_BEAMS * hearing.dwell_s
+        far = length_rad > 2 * _REGION_HALF_BEAMS * half_beam_rad
+        worth[0] = np.maximum(worth[0], far * region / (quick_s + 2 * region_s))
         worth[:, [_HOME, _HERE]] *= _STAY_BONUS
         worth[:, _HOME] = np.maximum(worth[:, _HOME], _WORTH_MOVING)
         away = from_home_rad > _AT_HOME_HALF_BEAMS * half_beam_rad
