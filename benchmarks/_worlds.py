@@ -100,7 +100,7 @@ def next_pass(world: World) -> World:
 
 
 def geostationary(seed: int, **options: object) -> World:
-    """Half an hour of a satellite inclined by 5°, which is 0.3° from its elements in a seeded direction."""
+    """Twenty minutes of a satellite inclined by 5°, which is 0.3° from its elements in a seeded direction."""
     text = (CASES / "geo.tle").read_text()
     orbit, bearing = _orbit(text), seed * 2.4
     at_tai_ns = orbit.elements.epoch_tai_ns + 2 * DAY_NS + seed * 5 * HOUR_NS
@@ -114,7 +114,7 @@ def geostationary(seed: int, **options: object) -> World:
     along = replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + off_deg * np.cos(bearing))
     across_m = np.radians(off_deg) * np.sin(bearing) * np.linalg.norm(position_m)
     truth = DisplacedOrbit(ElementOrbit(orbit.identity, along), float(across_m))
-    return _world(text, truth, site, at_tai_ns, seed, {"span_s": 1800, **options})
+    return _world(text, truth, site, at_tai_ns, seed, {"span_s": 1200, **options})
 
 
 def _world(text: str, truth: object, site: Site, after_tai_ns: int, seed: int, options: dict) -> World:

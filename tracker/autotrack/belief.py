@@ -89,7 +89,7 @@ class Belief:
         """Return the standard deviations of the direction at a time, along the axes of their ellipse."""
         belief = self.at(elapsed_s)
         slopes = geometry.derivatives(elapsed_s, belief.mean)[1]
-        variances_rad2: Floats = np.linalg.eigvalsh(slopes @ belief.covariance @ slopes.T)[1:]
+        variances_rad2 = np.linalg.eigvalsh(slopes @ belief.covariance @ slopes.T)[1:]
         return np.asarray(np.degrees(np.sqrt(abs(variances_rad2))))
 
     def updated(self, rows: Floats, residuals: Floats, about: Floats) -> tuple["Belief", float]:

@@ -20,6 +20,7 @@ from tracker.mount.axes import Pair
 
 _COUNT = 1500
 _WIDER_EVERY, _WIDER = 10, 2.0  # some hypotheses lie further out than the belief allows
+_BEYOND = 0.025  # of the range, so that a satellite at its very end has hypotheses on both sides
 _COMES_ON_S, _GOES_OFF_S = 250.0, 1000.0
 
 
@@ -72,7 +73,11 @@ class Hypotheses:
         corrections, weights = belief.draw(_COUNT, np.random.default_rng(0))
         corrections[::_WIDER_EVERY] = belief.mean + _WIDER * (corrections[::_WIDER_EVERY] - belief.mean)
         bias_s = corrections[:, BIAS]
-        low_s, high_s = min(range_s[0], belief.mean[BIAS] - 1), max(range_s[1], belief.mean[BIAS] + 1)
+        spare_s = _BEYOND * (range_s[1] - range_s[0]) + 1
+        low_s, high_s = (
+            min(range_s[0], belief.mean[BIAS]) - spare_s,
+            max(range_s[1], belief.mean[BIAS]) + spare_s,
+        )
         # Those beyond the range are folded into it, since whoever set it expects its ends to be tried.
         corrections[:, BIAS] = np.clip(2 * np.clip(bias_s, low_s, high_s) - bias_s, low_s, high_s)
         return cls(corrections, weights * chance_on, weights * (1 - chance_on), elapsed_s)
