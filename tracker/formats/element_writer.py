@@ -14,8 +14,8 @@ from sgp4.io import compute_checksum
 from tracker.earth.timescales import DAY_NS, unix_from_tai_ns
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.orbits.catalogue import ALPHA5_LETTERS
 from tracker.orbits.elements import Elements
+from tracker.orbits.identity import ALPHA5_LETTERS
 from tracker.orbits.orbit import Identity
 from tracker.storage import write_atomically
 from tracker.text.safe import printable, spreadsheet_text

@@ -43,7 +43,14 @@ _SIGNATURES = (
 def load_catalogue(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Catalogue:
     """Load the satellites in orbit files of any format, and in folders of them."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return Catalogue(orbit for path in paths for orbit in load_orbits(Path(path)))
+    catalogue = Catalogue(orbit for path in paths for orbit in load_orbits(Path(path)))
+    warn_of_conflicts(catalogue)
+    return catalogue
+
+
+def warn_of_conflicts(catalogue: Catalogue) -> None:
+    """Warn of the orbits whose names, numbers and designators do not agree."""
+    _warn(catalogue.conflicts, "The orbits")
 
 
 def load_orbits(path: Path, problems: list[str] | None = None) -> list[Orbit]:

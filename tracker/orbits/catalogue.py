@@ -1,35 +1,42 @@
 """Every orbit on hand, by satellite, and the choice among a satellite's orbits."""
 
 import functools
-import re
 import warnings
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from tracker.earth.timescales import DAY_S, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning, did_you_mean
 from tracker.orbits.elements import ElementOrbit
-from tracker.orbits.orbit import Ephemeris, Identity, Orbit
+from tracker.orbits.identity import (
+    Group,
+    catalogue_number,
+    described,
+    grouped,
+    name_key,
+    name_parts,
+    succeeds,
+)
+from tracker.orbits.orbit import BODY_NAMES, Ephemeris, Identity, Orbit, is_body
 from tracker.orbits.timeline import Timeline
 from tracker.text.numbers import shown
 
 STALE_DAYS = 3.0
 STATE_FRESH_S = 6 * 3600  # with J2 alone, a low satellite is kilometres off by then
 MARGIN_NS = 900 * SECOND_NS  # of ephemeris kept on each side of a pass: for coasting, and for a time bias
-ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 class Satellite:
     """One satellite and all its orbits. Of two equally good orbits, the one listed later is used."""
 
-    __slots__ = ("_timeline", "identity", "orbits")
+    __slots__ = ("_timeline", "conflicts", "disputed", "former", "identity", "orbits")
 
-    def __init__(self, orbits: list[Orbit]) -> None:
-        self.orbits = orbits
-        self.identity = orbits[0].identity if len(orbits) == 1 else _common_identity(orbits)
-        self._timeline = orbits[0] if len(orbits) == 1 else None
+    def __init__(self, group: Group) -> None:
+        self.orbits, self.identity = group.orbits, group.identity
+        self.conflicts, self.disputed = group.conflicts, group.disputed
+        self.former: list[Identity] = []
+        self._timeline = self._named(self.orbits[0]) if len(self.orbits) == 1 else None
 
     def __repr__(self) -> str:
         return f"<Satellite {self.name} ({self.norad_id}), orbits: {len(self.orbits)}>"
@@ -67,7 +74,7 @@ class Satellite:
         the whole pass, its `spans` says how much it covers, and its `state_itrf` raises the reason.
         """
         if len(self.orbits) == 1 and not isinstance(self.orbits[0], Ephemeris):
-            return self.orbits[0]
+            return self.timeline()
         middle_tai_ns = (start_tai_ns + stop_tai_ns) // 2
 
         def uncovered_ns(orbit: Orbit) -> int:
@@ -127,31 +134,45 @@ class Satellite:
         return orbit
 
 
-class Catalogue:
-    """A collection of orbits, grouped by satellite.
+Index = dict[int | str, list[Satellite]]
 
-    Orbits are grouped by catalogue number. Those without one are matched by international designator, or else
-    by name.
+
+class Catalogue:
+    """A collection of orbits, grouped by satellite as `identity.grouped` decides.
+
+    `former` holds the labels under which some satellites were known before, each with its latest last. Those
+    labels go on finding them. The Sun and the Moon can always be found, but are not listed.
     """
 
-    def __init__(self, orbits: Iterable[Orbit]) -> None:
-        groups: dict[int | str, list[Orbit]] = defaultdict(list)
-        unnumbered: list[Orbit] = []
-        for orbit in orbits:
-            number = orbit.identity.norad_id
-            if number is None:
-                unnumbered.append(orbit)
-            else:
-                groups[number].append(orbit)
-        if unnumbered:
-            _place_unnumbered(unnumbered, groups)
-        self._satellites = {key: Satellite(group) for key, group in groups.items()}
+    def __init__(self, orbits: Iterable[Orbit], former: Iterable[Sequence[Identity]] = ()) -> None:
+        self._satellites = [Satellite(group) for group in grouped(orbits)]
+        self._bodies: dict[str, Satellite] = {}
+        for labels in former:
+            last = labels[-1]
+            keys = last.norad_id, name_key(last.cospar_id or ""), name_key(last.name)
+            near = (it for key in keys if key for it in self._by_any_label.get(key, ()))
+            heirs = [it for it in dict.fromkeys(near) if succeeds(last, it.identity)]
+            heirs = [it for it in heirs if it.norad_id == last.norad_id] or heirs
+            if len(heirs) == 1:
+                heirs[0].former += labels
+
+    @classmethod
+    def of(cls, satellite: Satellite) -> "Catalogue":
+        """Return a catalogue of this one satellite, with all its labels."""
+        catalogue = cls(())
+        catalogue._satellites.append(satellite)
+        return catalogue
 
     def __iter__(self) -> Iterator[Satellite]:
-        return iter(self._satellites.values())
+        return iter(self._satellites)
 
     def __len__(self) -> int:
         return len(self._satellites)
+
+    @property
+    def conflicts(self) -> list[str]:
+        """A sentence for each pair of orbits whose names, numbers and designators do not agree."""
+        return list(dict.fromkeys(text for satellite in self for text in satellite.conflicts))
 
     def find(self, sat: str | int | None = None) -> Satellite:
         """Return the satellite with this name (in any case), catalogue number or designator.
@@ -159,10 +180,11 @@ class Catalogue:
         None selects the only satellite. No match, or several, raises InputError.
         """
         text = "" if sat is None else str(sat).strip()
-        number = catalogue_number(text)
-        if number in self._satellites and (text.isdigit() or not self._named(text)):
-            return self._satellites[number]
-        found = self._named(text) if text else list(self)
+        found = self.labelled(text) if text else list(self)
+        if text and len(found) != 1:
+            followed = _first_match(text, self._by_former_label)
+            found = [it for it in followed if it in found or not found] or found
+            found = [it for it in found if not it.disputed] or found
         if len(found) == 1:
             return found[0]
         if not self._satellites:
@@ -170,52 +192,72 @@ class Catalogue:
         if not text:
             raise InputError(f"The orbits are of {_listed(found)}. Choose one with --sat.")
         if found:
-            raise InputError(f"{shown(text)} names {_listed(found)}. Choose by catalogue number.")
-        hint = did_you_mean(text, (it.name for it in self)) or f" They are of {_listed(list(self))}."
+            by = "name or designator" if any(it.norad_id is None for it in found) else "catalogue number"
+            raise InputError(f"{shown(text)} names {_listed(found)}. Choose by {by}.")
+        names = [*(it.name for it in self), *BODY_NAMES]
+        hint = did_you_mean(text, names) or f" They are of {_listed(list(self))}."
         raise InputError(f"There is no satellite {shown(text)} in the orbits.{hint}")
 
-    def _named(self, text: str) -> list[Satellite]:
-        found = self._by_name.get(text.casefold()) or self._by_key.get(name_key(text), {})
-        return list(found)
+    def labelled(self, text: str) -> list[Satellite]:
+        """Return the satellites that the orbits themselves call by this name, number or designator."""
+        if text.isascii() and text.isdigit() and (found := _first_match(text, self._by_number)):
+            return found
+        if found := self._by_name.get(text.casefold(), []):
+            return found
+        if is_body(text):
+            return [self._body(text.strip().casefold())]
+        return _first_match(text, self._by_label) or _first_match(text, self._by_any_label)
 
-    @functools.cached_property
-    def _by_name(self) -> dict[str, dict[Satellite, None]]:
-        index: dict[str, dict[Satellite, None]] = defaultdict(dict)
+    def _body(self, name: str) -> Satellite:
+        if name not in self._bodies:
+            from tracker.orbits.sun import Moon, Sun
+
+            orbit = {"sun": Sun, "moon": Moon}[name]()
+            self._bodies[name] = Satellite(Group([orbit], orbit.identity))
+        return self._bodies[name]
+
+    def _index(self, keys_of: Callable[[Satellite], Iterable[int | str | None]]) -> Index:
+        index: Index = {}
         for satellite in self:
-            index[satellite.name.casefold()][satellite] = None
+            for key in set(keys_of(satellite)):
+                if key:
+                    index.setdefault(key, []).append(satellite)
         return index
 
     @functools.cached_property
-    def _by_key(self) -> dict[str, dict[Satellite, None]]:
-        whole: dict[str, dict[Satellite, None]] = defaultdict(dict)
-        parts: dict[str, dict[Satellite, None]] = defaultdict(dict)
-        for satellite in self:
-            for identity in (orbit.identity for orbit in satellite.orbits):
-                for key in _keys(identity):
-                    whole[key][satellite] = None
-                if identity.name[-1:] in ")]":  # ISS (ZARYA) is found by either part
-                    for part in re.split(r"[()\[\]]", identity.name):
-                        parts[name_key(part)][satellite] = None
-        return {key: found for key, found in (parts | whole).items() if key}
+    def _by_number(self) -> Index:
+        return self._index(lambda satellite: [satellite.norad_id])
+
+    @functools.cached_property
+    def _by_name(self) -> Index:
+        return self._index(lambda satellite: [satellite.name.casefold()])
+
+    @functools.cached_property
+    def _by_label(self) -> Index:
+        return self._index(lambda satellite: _keys(satellite.identity))
+
+    @functools.cached_property
+    def _by_any_label(self) -> Index:
+        """By the labels of every orbit, old names and numbers included, or else by a part of a name."""
+        whole = self._index(lambda it: [key for orbit in it.orbits for key in _keys(orbit.identity)])
+        return self._index(lambda it: [key for orbit in it.orbits for key in name_parts(orbit.name)]) | whole
+
+    @functools.cached_property
+    def _by_former_label(self) -> Index:
+        return self._index(
+            lambda it: [key for old in it.former for key in (*_keys(old), *name_parts(old.name))]
+        )
 
 
-def name_key(name: str) -> str:
-    """Reduce a name to a key, so that RADARSAT_1 and Radarsat-1 are one satellite."""
-    return "".join(filter(str.isalnum, name.casefold()))
+def _keys(identity: Identity) -> list[int | str | None]:
+    number = None if identity.number_is_label else identity.norad_id
+    return [number, *(name_key(text or "") for text in (identity.cospar_id, identity.name, identity.alias))]
 
 
-def catalogue_number(text: str) -> int | None:
-    """Parse a catalogue number, or return None if the text is not one.
-
-    It has up to nine digits, or is Alpha-5, in which a letter stands for the ten-thousands from 10 up.
-    """
-    if not text.isascii():
-        return None
-    if text.isdigit() and len(text) <= 9:
-        return int(text)
-    if len(text) == 5 and text[1:].isdigit() and text[0].upper() in ALPHA5_LETTERS:
-        return (ALPHA5_LETTERS.index(text[0].upper()) + 10) * 10_000 + int(text[1:])
-    return None
+def _first_match(text: str, index: Index) -> list[Satellite]:
+    """Look a text up as a name, or else as a number. Digits alone are first of all a number."""
+    keys = name_key(text), catalogue_number(text) or ""
+    return next((index[key] for key in keys[:: -1 if text.isdigit() else 1] if key in index), [])
 
 
 def warn_if_stale(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int) -> None:
@@ -238,39 +280,11 @@ def warn_if_stale(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int) -> None:
             return
 
 
-def _keys(identity: Identity) -> list[str]:
-    return [name_key(text) for text in (identity.cospar_id, identity.name, identity.alias) if text]
-
-
-def _place_unnumbered(orbits: list[Orbit], groups: dict[int | str, list[Orbit]]) -> None:
-    """Add each unnumbered orbit to the one group that shares its designator or name, or to a new one."""
-    owners: dict[str, set[int | str]] = defaultdict(set)
-    for owner, group in groups.items():
-        for key in {key for orbit in group for key in _keys(orbit.identity)}:
-            owners[key].add(owner)
-    for orbit in orbits:
-        keys, cospar_id = _keys(orbit.identity), orbit.identity.cospar_id
-        matches = [next(iter(owners[key])) for key in keys if len(owners[key]) == 1]
-        # Namesakes with different designators are different satellites.
-        matches = [
-            it for it in matches if not cospar_id or groups[it][0].identity.cospar_id in (None, cospar_id)
-        ]
-        owner = matches[0] if matches else " ".join(keys)
-        groups[owner].append(orbit)
-        for key in keys:
-            owners[key] = owners[key] or {owner}
-
-
-def _common_identity(orbits: list[Orbit]) -> Identity:
-    """Return the identity of the newest named element set, because objects are renamed after launch."""
-    named = [orbit for orbit in orbits if orbit.name != str(orbit.norad_id)] or orbits
-    sets = [orbit for orbit in named if isinstance(orbit, ElementOrbit)]
-    chosen = max(sets, key=lambda orbit: orbit.elements.epoch_tai_ns) if sets else named[0]
-    return replace(chosen.identity, norad_id=orbits[0].norad_id)
-
-
 def _listed(satellites: list[Satellite]) -> str:
-    names = [it.name if it.norad_id is None else f"{it.name} ({it.norad_id})" for it in satellites[:5]]
+    names = [
+        described(replace(it.identity, cospar_id=None) if it.norad_id else it.identity)
+        for it in satellites[:5]
+    ]
     if len(satellites) == 1:
         return names[0]
     if len(satellites) > 5:

@@ -30,6 +30,7 @@ _SHARED_NAME = re.compile(r"\b(DEB|R/B|AKM|PKM|COOLANT)\b", re.IGNORECASE)
 _MOST_COMPARED = 20  # claims to one number, name or designator. Any more are simply kept apart
 _SAME_PLACE_M, _DRIFT_M_DAY, _ROUGH_DRIFT_M_DAY = 25e3, 5e3, 2e6
 _SAME_INCLINATION_DEG = 1.0
+_LOW_LABEL = 10_000
 _ELSEWHERE_M = 1e6
 
 
@@ -83,7 +84,7 @@ def succeeds(old: Identity, new: Identity) -> bool:
     """Return whether a satellite that was known as `old` is `new`, judging by the labels alone."""
     if _designators_differ(old, new):
         return False
-    if real_number(old) and old.norad_id == new.norad_id:
+    if old.norad_id and old.norad_id == new.norad_id and (real_number(new) or _names_agree(old, new)):
         return True
     if old.cospar_id and new.cospar_id:  # an operator only guesses the designator of a stand-in
         return _names_agree(old, new) or old.norad_id not in _STAND_INS
@@ -115,10 +116,12 @@ def grouped(orbits: Iterable[Orbit]) -> list[Group]:
         placing = _Placing(groups)
         for claim in _claims(doubtful):
             placing.place(claim)
+    if several := [group for group in groups if len(group.orbits) > 1]:
         places = {id(orbit): place for place, orbit in enumerate(listed)}
-        for group in groups:
+        for group in several:
             group.orbits.sort(key=lambda orbit: places[id(orbit)])
     _settle_shared_numbers(groups)
+    _note_moved_names(groups)
     return groups
 
 
@@ -171,9 +174,6 @@ def _of_one_number(orbits: list[Orbit]) -> list[Group]:
         if _designators_differ(same.identity, claim.identity):
             _note("differ in designator, and are taken for one satellite", same, claim)
         _join(same, claim)
-    places = {id(orbit): place for place, orbit in enumerate(orbits)}
-    for group in groups:
-        group.orbits.sort(key=lambda orbit: places[id(orbit)])
     return groups
 
 
@@ -198,7 +198,7 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
             if _is_telling(group.identity):
                 rivals[own_name(group.identity)].append(group)
     gone: set[Group] = set()
-    for some in rivals.values():
+    for key, some in rivals.items():
         if not 1 < len(some) <= _MOST_COMPARED:
             continue
         some.sort(key=lambda it: (it.identity.norad_id not in _TEMPORARY, _rank(_latest(it.orbits))))
@@ -208,7 +208,7 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
             if _is_renumbered(old, new):
                 _join(new, old)
                 gone.add(old)
-            elif old.identity.cospar_id and old.identity.cospar_id == new.identity.cospar_id:
+            elif new.identity.norad_id not in _TEMPORARY and old.identity.cospar_id == key:
                 _note("have one designator, and are taken for two satellites", old, new)
     return [group for group in groups if group not in gone]
 
@@ -222,9 +222,9 @@ def _is_renumbered(old: Group, new: Group) -> bool:
         return is_temporary and _names_agree(first, second) and not _elements_disagree(old, new)
     if _names_agree(first, second):
         return _is_telling(first) or not _elements_disagree(old, new)
-    if own_name(first) and own_name(second):
-        return is_temporary and _same_place(old, new)
-    return is_temporary and not _elements_disagree(old, new)
+    if not is_temporary or second.norad_id in _TEMPORARY:  # those who share a launch guess one designator
+        return False
+    return _same_place(old, new) if own_name(first) and own_name(second) else not _elements_disagree(old, new)
 
 
 class _Placing:
@@ -271,7 +271,7 @@ class _Placing:
                 _note("are far apart, but are taken for one satellite by name", namesakes[0], claim)
             return namesakes[0]
         for group in numbered:
-            if identity.number_is_label and _same_place(claim, group):
+            if identity.number_is_label and real_number(group.identity) and _same_place(claim, group):
                 if own_name(identity) and own_name(group.identity):
                     _note("differ in name, but are in one place, and are taken for one", group, claim)
                 return group
@@ -310,7 +310,8 @@ def _may_share_a_name(claim: Identity, other: Identity) -> bool:
 def _settle_shared_numbers(groups: list[Group]) -> None:
     """Take a number from those that share it, so that it never leads to the wrong one.
 
-    The one real holder keeps it from those for whom it is a stand-in or a label.
+    The one real holder keeps it from those for whom it is a stand-in or a label. A low label beside a name is
+    never kept: operators count from 1, and the catalogue's low numbers were given out before 1978.
     """
     holders: dict[int, list[Group]] = defaultdict(list)
     for group in groups:
@@ -321,11 +322,31 @@ def _settle_shared_numbers(groups: list[Group]) -> None:
             real = [group for group in some if real_number(group.identity)]
             first = (real or some)[0]
             for other in some[:_MOST_COMPARED]:
-                if other is not first and number not in _STAND_INS:
+                if other is not first and (real or (number >= _LOW_LABEL and number not in _STAND_INS)):
                     _note("have one number, and are taken for two satellites", first, other)
             for group in some:
                 if real != [group]:
                     group.identity = replace(group.identity, norad_id=None)
+        elif number < _LOW_LABEL and some[0].identity.number_is_label and own_name(some[0].identity):
+            some[0].identity = replace(some[0].identity, norad_id=None)
+
+
+def _note_moved_names(groups: list[Group]) -> None:
+    """Note each name that one satellite has given up, and another now has."""
+    given_up = {
+        own_name(orbit.identity): (group, orbit.identity)
+        for group in groups
+        if len(group.orbits) > 1
+        for orbit in {orbit.name: orbit for orbit in group.orbits}.values()
+        if _is_telling(orbit.identity) and not _names_agree(orbit.identity, group.identity)
+    }
+    for group in groups if given_up else ():
+        former, old = given_up.get(own_name(group.identity), (None, None))
+        if former and old and former is not group:
+            group.conflicts.append(
+                f"The name {group.identity.name} has moved from {described(old)} in {old.source} to "
+                f"{described(group.identity)} in {group.identity.source}. Check that this is the right one."
+            )
 
 
 def _key(identity: Identity) -> str:

@@ -13,6 +13,7 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 
 Span = tuple[int, int]  # first and last `tai_ns`, both included
+BODY_NAMES = ("Sun", "Moon")
 
 
 class OrbitUnavailable(InputError):
@@ -103,6 +104,11 @@ class Ephemeris(Orbit):
     def around(self, start_tai_ns: int, stop_tai_ns: int) -> "Ephemeris":
         """Return an ephemeris with the same states within a window, and only the data that they need."""
         return self
+
+
+def is_body(sat: object) -> bool:
+    """Return whether this names the Sun or the Moon, which need no orbit file."""
+    return str(sat).strip().capitalize() in BODY_NAMES
 
 
 def clipped(spans: Iterable[Span], start_tai_ns: int, stop_tai_ns: int) -> list[Span]:

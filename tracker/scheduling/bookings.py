@@ -5,7 +5,8 @@ from dataclasses import replace
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue, Satellite, name_key
+from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import Span, merged
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem

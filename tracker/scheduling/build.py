@@ -134,7 +134,7 @@ def next_contact(settings: Settings, satellite: Satellite, at_tai_ns: int) -> Co
 
     Other satellites are ignored. The contact of a satellite that never sets starts at `at_tai_ns`.
     """
-    alone = Catalogue(satellite.orbits)
+    alone = Catalogue.of(satellite)
     section = next((each for each in settings.satellites if found_in(alone, each.id)), None)
     finder = CandidateFinder(settings, satellite, section)
     for days in _LOOK_AHEAD_DAYS:

@@ -16,8 +16,9 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s, unix_from_tai_ns
 from tracker.earth.timetext import format_utc
-from tracker.orbits.catalogue import Satellite, name_key
+from tracker.orbits.catalogue import Satellite
 from tracker.orbits.elements import ElementOrbit
+from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import OrbitUnavailable
 from tracker.scheduling.contact import Contact
 

@@ -13,6 +13,7 @@ from tracker.errors import InputError
 from tracker.mount.axes import Axis
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import KeepOut, Mount
+from tracker.orbits.orbit import is_body
 from tracker.settings import sections
 from tracker.settings.link import STATION_NAME
 from tracker.settings.settings import Settings
@@ -35,6 +36,9 @@ def load_settings(path: Path) -> Settings:
         half_beam_deg = dish.half_beamwidth_deg or beam.half_beamwidth_deg(dish.diameter_m, dish.frequency_hz)
     with _naming_key(path, "mount"):
         mount = _mount(file.mount, site)
+    with _naming_key(path, "orbits.sources"):
+        if not (file.orbits.sources or all(is_body(entry.id) for entry in file.satellite)):
+            raise InputError("it must be set. List the files, folders or addresses that hold the orbits.")
     return Settings(
         path=path.absolute(),
         name=station.name,

@@ -102,8 +102,8 @@ class PointingSection(Section, frozen=True):
 class OrbitsSection(Section, frozen=True):
     """`[orbits]`: where orbits come from, how often they are downloaded, and how old they may be."""
 
-    # Paths relative to `Settings.folder`, or addresses.
-    sources: Annotated[tuple[str, ...], Meta(min_length=1)]
+    # Paths relative to `Settings.folder`, or addresses. Only the Sun and the Moon need none.
+    sources: tuple[str, ...] = ()
     warn_age_days: Positive = 3.0
     max_age_days: Positive = 30.0
     refresh_hours: Annotated[float, Meta(ge=0.01, le=720)] = 6.0  # a service's own rules may make it longer
@@ -256,8 +256,8 @@ class SettingsFile(Section, frozen=True):
 
     station: StationSection
     mount: MountSection
-    orbits: OrbitsSection
     satellite: Annotated[tuple[SatelliteSection, ...], Meta(min_length=1)]
+    orbits: OrbitsSection = field(default_factory=OrbitsSection)
     dish: DishSection = field(default_factory=DishSection)
     pointing: PointingSection = field(default_factory=PointingSection)
     schedule: ScheduleSection = field(default_factory=ScheduleSection)

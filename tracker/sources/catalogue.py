@@ -9,10 +9,11 @@ from pathlib import Path
 
 from tracker.earth import iers
 from tracker.errors import InputError, TrackerWarning
-from tracker.formats.load import files_in, load_orbits, read_orbits
+from tracker.formats.load import files_in, load_orbits, read_orbits, warn_of_conflicts
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.orbit import Orbit
 from tracker.settings.settings import Settings
+from tracker.sources.followed import load_followed
 from tracker.text.decode import read_bytes
 
 CACHE_VERSION = 1
@@ -87,7 +88,10 @@ def station_catalogue(settings: Settings, problems: list[str] | None = None) -> 
     else:
         for message in waiting:
             warnings.warn(message, TrackerWarning, stacklevel=1)
-    return Catalogue(orbits)
+    catalogue = Catalogue(orbits, [entry.labels for entry in load_followed(settings).values()])
+    if problems is None:
+        warn_of_conflicts(catalogue)
+    return catalogue
 
 
 def use_refreshed_iers(settings: Settings) -> None:

@@ -10,7 +10,7 @@ from tracker.earth import iers
 from tracker.errors import InputError
 from tracker.formats.load import parse_orbits
 from tracker.formats.origin import Origin
-from tracker.orbits.catalogue import catalogue_number
+from tracker.orbits.identity import catalogue_number
 from tracker.settings.settings import Settings
 from tracker.sources.catalogue import (
     cache_path,

@@ -10,7 +10,7 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerWarning
-from tracker.orbits.catalogue import catalogue_number, name_key
+from tracker.orbits.identity import catalogue_number, name_key
 from tracker.protocol.reports import Report
 from tracker.store.reports import read_reports, store_path
 from tracker.text.numbers import shown

@@ -15,7 +15,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue, Satellite, name_key
+from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import Span
 from tracker.scheduling.allocate.coverage import Term, covered_spans, worth_terms
 from tracker.scheduling.allocate.whole import Antenna, choose_whole_passes
