@@ -108,6 +108,7 @@ def test_one_instant_however_it_is_written(text):
         ("# time_scale = GPS|time_utc|2026-03-01T10:04:48", "in UTC and in GPS"),
         ("# time_scale = TCB|time|2026-03-01T10:04:48", "'TCB' is not known"),
         ("time|2026-03-01T10:04:48|# time_scale = GPS|# time_scale = TAI", "in TAI and in GPS"),
+        ("time,time_system|2026-03-01T10:04:48,GPS|2026-03-01T10:05:48,", "line 3.*scale is blank"),
         ("time,time_system|2026-03-01T10:04:48,MET", "MET"),
         ("Logged against GPS time by the receiver|time|2026-03-01T10:05:06", "speaks of 'GPS time'"),
         ("time,timezone|2026-03-29 03:30,Europe/Helsinki", "does not exist"),

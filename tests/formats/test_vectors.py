@@ -157,6 +157,20 @@ def test_a_column_of_labels_is_not_of_satellites():
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "saved"),
+    [
+        ("legacy.json", lambda line: line.replace("864000", "864,000")),
+        ("horizons.csv", lambda line: line + ",,"),
+        ("horizons.csv", lambda line: ",".join(f'"{cell}"' for cell in line.split(","))),
+        ("horizons.csv", lambda line: line.replace(",", "\t")),
+        ("horizons.csv", lambda line: re.sub(r"(?<=\d)\.(?=\d)", ",", line.replace(",", ";")) + ";"),
+    ],
+)
+def test_files_that_went_through_a_spreadsheet(name, saved):
+    assert miss_m(read("".join(saved(line) + "\n" for line in fixture(name).splitlines())), POLAR) < 1
+
+
 def test_a_column_may_name_the_frame():
     header, *rows = writers.vector_table(POLAR, "TEME").split()
     assert miss_m(read("\n".join([f"{header},frame", *(f"{row},TEME" for row in rows)])), POLAR) < 1

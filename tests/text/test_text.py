@@ -85,6 +85,7 @@ def test_numbers_that_are_refused(text, cause):
         "Azimuth [deg] Elevation [deg] Distance [km]\n10.5 2 25\n20 3 31\n",
         "Azimuth deg Elevation deg Distance km\n10.5 2 25\n20 3 31\n",
         "Point name  Azimuth  Elevation\nold mast    10.5     2\n            20       3\n",
+        "```\nAzimuth\xa0(deg)\xa0\xa0Elevation\xa0(deg)\n10.5\xa0\xa02\n20\xa03\n```\n",
         "az el what is there\n10.5 2 mast\n20 3\n",
         "  az    el\n deg   deg\n----  ----\n10.5     2\n  20     3\n",
     ],

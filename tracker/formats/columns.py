@@ -107,6 +107,9 @@ class TimeColumnReader:
             except InputError as error:
                 raise InputError(f"{table.where(cells.index(some))}: {error}") from None
             by_cells[some] = system if any(system) else TimeSystem(doubt=hint)
+        if scale := next((it.scale for it in by_cells.values() if it.scale not in (None, "UTC")), None):
+            blank = TimeSystem(doubt=f"its time scale is blank, and another row's is {scale}. Fill it in.")
+            by_cells = {some: system if any(system) else blank for some, system in by_cells.items()}
         return texts, [by_cells[some] for some in cells]
 
     def _system_columns(self, table: Table, last_place: int) -> dict[int, list[str]]:

@@ -24,7 +24,7 @@ _OBLIQUITY_RAD = 84381.448 * erfa.DAS2R  # the IAU 1976 value, which defines Hor
 _STATE = ["X", "Y", "Z", "VX", "VY", "VZ"]
 _KEYWORD = re.compile(r"([A-Za-z][\w -]{0,30}?) *: *([^{]*).*")
 _CREATED = re.compile(r"Ephemeris / \S+ \w{3} (\w{3}) +(\d+) ([\d:]+) (\d{4})")
-_JULIAN_DATE = re.compile(r"\d{7}\.\d*")
+_JULIAN_DATE = re.compile(r"\d{7}(\.\d*)?(?!\d)")
 _NUMBER = re.compile(r"[+-]?\d*\.\d+E[+-]\d\d+", re.IGNORECASE)
 
 
@@ -35,7 +35,9 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     orbits = []
     fields, names = Fields(origin), list[str]()
     table: _Table | None = None
-    for at, line in numbered_lines(text):
+    for at, whole in numbered_lines(text):
+        if not (line := _unsaved(whole)):
+            continue
         if line.startswith("$$SOE"):
             table = _Table(fields, names)
         elif table and line.startswith("$$EOE"):
@@ -43,7 +45,7 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             fields, names, table = Fields(origin), [], None
         elif table:
             table.add(line, at)
-        elif (words := line[:2000].upper().replace(",", " , ").split())[0] in _SCALES:
+        elif (words := line.upper().replace(",", " , ").split())[0] in _SCALES:
             names = [cell.strip().upper() for cell in line.split(",")] if "," in words else words[:1]
         elif names and words[0] in ("X", "VX"):
             names += words
@@ -57,6 +59,16 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         last = text[-300:].strip().rpartition("\n")[2]
         raise origin.error(f"it is an answer from Horizons with no table, and ends with {shown(last)}.")
     return orbits
+
+
+def _unsaved(line: str) -> str:
+    """Undo what a spreadsheet does to a line: quotes, empty cells, and another separator."""
+    line = line[:5000].replace('"', "")
+    if ";" in line:
+        line = line.replace(",", ".").replace(";", ",")
+    elif "\t" in line and "=" not in line and ("A.D." in line or "Calendar" in line):
+        line = line.replace("\t", ",")
+    return line.strip(", \t")
 
 
 def _result(text: str, origin: Origin) -> str:
@@ -85,9 +97,9 @@ class _Table:
 
     def add(self, line: str, at: int) -> None:
         """Take one line. In text, a record's numbers follow its Julian date on several lines."""
-        julian_date = _JULIAN_DATE.match(line.lstrip('"'))
+        julian_date = _JULIAN_DATE.match(line)
         if julian_date and "," in line:
-            cells = line.replace('"', "").split(",", 50)
+            cells = line.split(",", 50)
             self._rows.add(at, cells[0], [cells[place] for place in self._places if place < len(cells)])
         elif julian_date:
             self._end_record()

@@ -60,7 +60,9 @@ def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None
         if candidates and _holds_a_time(line):  # a row, though a cell such as GPS could be a heading
             break
         unmarked = line.lstrip("#% ")
-        for separator in [mark for mark in _SEPARATORS if mark in line.strip("\n ")] + [ONE_COLUMN]:
+        for separator in [mark for mark in _SEPARATORS if mark in line.replace("\xa0", " ").strip("\n ")] + [
+            ONE_COLUMN
+        ]:
             spacing = None
             if separator != " ":
                 header = _cells(unmarked, separator)

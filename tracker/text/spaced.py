@@ -35,8 +35,13 @@ class Word(NamedTuple):
     end: int
 
 
+def plainly_spaced(line: str) -> str:
+    """Return a line with spaces for its tabs, and for the no-break spaces of a web page."""
+    return line.expandtabs().replace("\xa0", " ")
+
+
 def _found(pattern: re.Pattern[str], line: str) -> list[Word]:
-    return [Word(match[0].strip('"'), *match.span()) for match in pattern.finditer(line.expandtabs())]
+    return [Word(match[0].strip('"'), *match.span()) for match in pattern.finditer(plainly_spaced(line))]
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Spacing:
     def cells(self, line: str) -> list[str]:
         """Return a row's cells. If it cannot be matched to the headings, their number differs."""
         width = len(self.headings)
-        line = line.expandtabs()
+        line = plainly_spaced(line)
         if self.wide and len(cells := _WIDE.findall(line)) == width:
             return _unquoted(cells, line)
         if self.wide and re.search(r"[A-Za-z] \w", line) and (placed := self._placed(_found(_WIDE, line))):
@@ -98,6 +103,7 @@ def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) ->
     The header is split at wide gaps, or into the names that are known, or at every space. The first of those
     that has as many cells as the fullest row is taken.
     """
+    rows = list(map(plainly_spaced, rows))
     wide, narrow = _found(_WIDE, header), _found(_HEADING, header)
     joined = _joined(narrow, known_keys)
     choices = []

@@ -163,6 +163,8 @@ def table_chunks(
             continue
         if first == header[0] and [cell.strip() for cell in row] == header:
             continue  # two files joined
+        if first.startswith("```") and not any(row[1:]):
+            continue  # pasted from a message
         if first.startswith("#") and (len(row) != width or 0 in layout.found.values()):
             if len(remarks) < _MAX_REMARKS:
                 remarks[number] = " ".join(row)[:300]

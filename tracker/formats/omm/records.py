@@ -115,7 +115,10 @@ def _epoch(fields: Fields) -> str:
     epoch = fields.text("EPOCH")
     if not fields.get("EPOCH_MICROSECONDS"):
         return epoch
-    microseconds = round(fields.number("EPOCH_MICROSECONDS", 0, 999_999))
+    grouped = re.fullmatch(r"(\d{1,3})[.,](\d{3})", fields.get("EPOCH_MICROSECONDS"))  # the count is whole
+    microseconds = (
+        int(grouped[1] + grouped[2]) if grouped else round(fields.number("EPOCH_MICROSECONDS", 0, 999_999))
+    )
     whole_second = re.search(r"(?<=:\d\d:\d\d)(\.0*)?(?![\d.,])", epoch)
     if whole_second:
         return f"{epoch[: whole_second.start()]}.{microseconds:06}{epoch[whole_second.end() :]}"
