@@ -44,12 +44,18 @@ SWOLLEN_BYTES = 1_000_000
 _WORDS = """
     0 -1 1e999 -1e308 1e-320 nan inf 99999999999999999999999 0.0 1,5 ² ٣ . - , ; " ' = # < > [ ] { } \\ %
     &amp; null true 9999-12-31T23:59:60Z 1900-01-01T00:00:00 2199-12-31T00:00:00
-    META_START COVARIANCE_START EOF 99 H2 * END BEGIN
+    META_START COVARIANCE_START TRAJ_START TRAJ_STOP $$SOE $$EOE GPS EOF 99 H2 * END BEGIN
 """
 TOKENS = [word.encode() for word in _WORDS.split()] + [b"", b" ", b"\n", b"\t", b"\0", b"\xff", b"9" * 5000]
+ORBIT_CASES = (
+    *("far-24h.oem", "predicted.EOF", "no-eof.sp3", "legacy.csv", "spaced-vectors.txt"),
+    *("two-satellites.csv", "gps-column.csv", "prelaunch.tle", "renumbered.tle"),
+)
 TABLES = {
     "horizon.csv": b"az_deg,el_deg\n0,2\n120,8.5\n240,3\n",
     "samples.csv": b"id;time;undulation_m\n1;13/03/2026 10:04;4,5\n2;1 Mar 2026 1:05 PM;3\n",
+    "spaced.txt": b"# time_scale = GPS\nDate        Time (GPS)  Field (nT)\n1 Mar 2026  10:04:48    3.5\n",
+    "zoned.csv": b"Times are local\nDate,Hour,Minute,timezone\n2026-03-01,10,4,Europe/Helsinki\n",
     "contacts.csv": b"sat,time,action\nPOLAR,2026-03-01T10:04Z,book\n5,2026-060T11:40,skip\n",
     "nodes.csv": b"rev,time,lon\n1238,1978-09-21T13:33:31Z,314.5992\n1239,1978-09-21T15:14Z,289.3\n",
     "requests.csv": b"sat,time,lat,lon\nPOLAR,2026-03-01T10:04Z,48,11\n",
@@ -100,9 +106,10 @@ def targets(folder: Path) -> list[Target]:
         b'"reservations": [{"action": "book", "sat": "A", "at_tai_ns": 5}]}' % files.FORMAT_VERSION
     )
     fixtures = sorted(ROOT.glob("tests/formats/fixtures/*"))
+    fixtures += [ROOT / "tests/cases/readers" / name for name in ORBIT_CASES]
     readers: dict[str, Callable[[Path], object]] = {
         "horizon.csv": lambda _: load_settings(folder / "with-horizon.toml"),
-        "samples.csv": lambda path: Samples(path, ()),
+        **dict.fromkeys(("samples.csv", "spaced.txt", "zoned.csv"), lambda path: Samples(path, ())),
         "contacts.csv": read_contacts,
         "nodes.csv": read_nodes,
         "requests.csv": read_requests,

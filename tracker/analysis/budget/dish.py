@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.analysis.budget.costs import MAX_LOSS_DB
+from tracker.earth.frames import EARTH_RATE_RAD_S
 from tracker.earth.geodesy import EQUATOR_RADIUS_M, GM_M3_S2, geodetic_from_itrf
 from tracker.earth.timescales import DAY_NS, time_grid
 from tracker.errors import InputError
@@ -52,12 +53,12 @@ def overhead_budget(half_beam_deg: float, height_km: float, speed_km_s: float | 
     """Return the budget for a satellite overhead. The speed defaults to that of a circular orbit."""
     if not 0 < half_beam_deg < 90:
         raise InputError(f"A half beam of {half_beam_deg:g}° is not possible. Give 0 to 90 degrees.")
-    if not 50 <= height_km <= 2e6:
+    if not 50 <= height_km <= 1e11:
         where = "inside the Earth" if height_km < 0 else "no orbit"
-        raise InputError(f"A height of {height_km:g} km is {where}. Give 50 to 2000000 km.")
+        raise InputError(f"A height of {height_km:g} km is {where}. Give 50 to 1e11 km.")
     if speed_km_s is None:
         speed_km_s = math.sqrt(GM_M3_S2 / (EQUATOR_RADIUS_M + height_km * 1000)) / 1000
-    if not 0 < speed_km_s <= 200:
+    if not 0 < speed_km_s <= 200 + EARTH_RATE_RAD_S * height_km:  # a far target circles us once a day
         raise InputError(f"No satellite moves at {speed_km_s:g} km/s. A low one makes about 7.")
     null_sine = _NULL_PER_HALF_BEAM * math.sin(math.radians(half_beam_deg))
     return BeamBudget(
