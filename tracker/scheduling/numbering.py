@@ -1,9 +1,6 @@
 """Numbering contacts: the revolution, and an id that stays the same from one schedule to the next.
 
-The revolution is that of the element set, plus the ascending nodes since its epoch. The mean motion gives
-their number roughly, and the satellite's true angle from its node makes it exact.
-
-An id cannot rest on that number, because vectors have none and catalogues correct it. Nor can it hold the
+An id cannot rest on the revolution, because vectors have none and catalogues correct it. Nor can it hold the
 pass's time, which moves with each new orbit. So it names the day and the orbit of that day. Orbits are
 counted at the point furthest from the site's hemisphere, which no pass of a polar satellite spans.
 """
@@ -13,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats
 from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s, unix_from_tai_ns
 from tracker.earth.timetext import format_utc
 from tracker.orbits.catalogue import Satellite
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import OrbitUnavailable
+from tracker.orbits.revolutions import revolution_at, turns_from_node
 from tracker.scheduling.contact import Contact
 
-_AT_NODE_TURNS = 0.0005  # most epochs are at a node, and may fall just short of it
 _GM_M3_S2, _EARTH_RAD_S = 3.986004418e14, 7.292115e-5
 _LONGEST_ORBIT_S = 0.9 * 86_400
 
@@ -46,13 +42,9 @@ def revolution(satellite: Satellite, tai_ns: int) -> int | None:
         return None
     orbit = min(sets, key=lambda each: abs(each.age_s(tai_ns)))
     try:
-        positions_m, velocities_m_s = orbit.state_teme(np.array([orbit.elements.epoch_tai_ns, tai_ns]))
+        return revolution_at(orbit, tai_ns)
     except OrbitUnavailable:
         return None
-    at_epoch, now = map(_turns_from_node, positions_m, velocities_m_s)
-    at_epoch = (at_epoch + _AT_NODE_TURNS) % 1 - _AT_NODE_TURNS
-    roughly = at_epoch + (orbit.satrec.mdot + orbit.satrec.argpdot) * orbit.age_s(tai_ns) / 60 / math.tau
-    return (orbit.elements.revolution or 0) + round(float(roughly - now))
 
 
 def pass_id(contact: Contact, site_lat_deg: float) -> str:
@@ -66,7 +58,7 @@ def pass_id(contact: Contact, site_lat_deg: float) -> str:
         period_s = 86_400 / contact.orbit.elements.mean_motion_rev_day
     if period_s > _LONGEST_ORBIT_S:  # it has about a pass a day, or never sets
         return f"{name}-{_day(contact.start_tai_ns)}"
-    turns = (_turns_from_node(position_m, velocity_m_s) + math.copysign(0.25, site_lat_deg)) % 1
+    turns = (turns_from_node(position_m, velocity_m_s) + math.copysign(0.25, site_lat_deg)) % 1
     began_tai_ns = tai_ns - ns_from_s(turns * period_s)
     into_day_s = unix_from_tai_ns(began_tai_ns) % DAY_NS / SECOND_NS
     return f"{name}-{_day(began_tai_ns)}-{int(into_day_s / period_s) + 1:02}"
@@ -74,10 +66,3 @@ def pass_id(contact: Contact, site_lat_deg: float) -> str:
 
 def _day(tai_ns: int) -> str:
     return format_utc(tai_ns, 9)[:10].replace("-", "")
-
-
-def _turns_from_node(position_m: Floats, velocity_m_s: Floats) -> float:
-    """Return the argument of latitude, from 0 to 1, of a state with an inertial velocity."""
-    (x_m, y_m, z_m), (x_m_s, y_m_s, z_m_s) = position_m.tolist(), velocity_m_s.tolist()
-    pole = y_m * z_m_s - z_m * y_m_s, z_m * x_m_s - x_m * z_m_s, x_m * y_m_s - y_m * x_m_s
-    return math.atan2(z_m * math.hypot(*pole), y_m * pole[0] - x_m * pole[1]) / math.tau % 1
