@@ -4,8 +4,13 @@ import time
 
 import pytest
 
+from tests import oracle
 from tests.daemon.live import elements_of_now
+from tests.paths import CASES
+from tracker.clock.discipline import ClockReading
+from tracker.control.inputs import ClockChecked
 from tracker.earth.timescales import DAY_NS, tai_from_unix_ns
+from tracker.earth.timetext import parse_time
 
 
 @pytest.mark.parametrize(("days", "code"), [(5, "orbit_stale"), (40, "orbit_expired")])
@@ -38,3 +43,31 @@ def test_a_pocket_is_an_alarm_at_start_and_no_goto_enters_it(rig):
     station.command("auto")
     station.run(600)
     assert not station.alarms
+
+
+def test_the_budget_of_a_pass_follows_the_clock(rig):
+    def budget_with(state, bound_s):
+        station.handle(ClockChecked(ClockReading(state, 0.0, bound_s, "")))
+        station.run(2)
+        return station.heard["plan"][-1]["budget"]
+
+    station = rig()
+    assert "clock is not checked" in budget_with("unverified", None)["advice"]
+    assert "not checked" not in str(budget_with("ok", 0.002))
+    count = len(station.heard["plan"])
+    budget_with("ok", 0.003)
+    assert len(station.heard["plan"]) == count
+    bad = budget_with("bad", 1.0)  # at 740 km and 7.5 km/s, a second is 0.58°
+    assert bad["largest"] == "clock" and bad["costs"][0]["error_deg"] == pytest.approx(0.58, abs=0.04)
+
+
+def test_the_page_is_told_the_order_the_travel_and_the_range(rig):
+    station = rig("2026-03-01T10:04:20Z")
+    station.command("track", sat="POLAR")
+    station.run_until("2026-03-01T10:04:49Z")
+    assert station.status["order"] == "track"
+    assert station.heard["info"][-1]["travel_deg"] == [[-270, 270], [0, 90]]
+    doppler = station.heard["doppler"][-1]
+    satellite = oracle.satellite(CASES / "polar.tle")
+    range_m = oracle.az_el_range(satellite, station.station.settings.site, parse_time(doppler["time"]))[2]
+    assert doppler["range_m"] == pytest.approx(range_m, abs=30)

@@ -6,9 +6,13 @@ import msgspec
 
 from tracker.errors import TrackerError
 from tracker.mqtt.operator import OperatorClient
-from tracker.protocol.messages import ClockMessage, Direction, M, Schedule, Status, decode
+from tracker.protocol.messages import ClockMessage, Direction, M, RotatorState, Schedule, Status, decode
+from tracker.protocol.receiver import ReceiverState
+from tracker.protocol.reports import RecentReports
+from tracker.protocol.status_text import signal_state
 from tracker.text.safe import printable
 
+LEAVES = ("status", "clock", "schedule", "rotator/state", "receiver/state", "reports")
 _HEARTBEAT_S = 2.5
 _MOST_BYTES = 2_000_000
 _NEXT_PASSES = 3
@@ -29,6 +33,10 @@ async def show_status(client: OperatorClient, style: str) -> int:
             "Start its daemon, or check station.name and mqtt.url."
         )
     clock, schedule = _latest(client, "clock", ClockMessage), _latest(client, "schedule", Schedule)
+    rotator, receiver = (
+        _latest(client, "rotator/state", RotatorState),
+        _latest(client, "receiver/state", ReceiverState),
+    )
     if style == "json":
         document = {
             "station": client.station,
@@ -36,12 +44,16 @@ async def show_status(client: OperatorClient, style: str) -> int:
             "status": status,
             "clock": clock,
             "schedule": schedule,
+            "rotator": rotator,
+            "receiver": receiver,
         }
         print(json.dumps(msgspec.to_builtins(document)))
     else:
         presence = "online" if live else "OFFLINE; this is the last that it said"
         rows = [("station", f"{client.station}, {presence}{', a rehearsal' * status.simulated}")]
-        for name, text in [*rows, *_rows(status, clock, schedule)]:
+        rows += _pointing_rows(status)
+        rows += _service_rows(rotator, receiver, _latest(client, "reports", RecentReports))
+        for name, text in [*rows, *_outlook_rows(status, clock, schedule)]:
             print(f"{name:<10} {printable(text)}")
     return 0 if live else 1
 
@@ -50,12 +62,14 @@ def _latest(client: OperatorClient, leaf: str, kind: type[M]) -> M | None:
     return decode(payload, kind, _MOST_BYTES) if (payload := client.latest.get(leaf)) else None
 
 
-def _rows(status: Status, clock: ClockMessage | None, schedule: Schedule | None) -> list[tuple[str, str]]:
+def _pointing_rows(status: Status) -> list[tuple[str, str]]:
     rows = [
         ("time", status.time),
         ("state", status.state),
         ("mode", f"{status.mode} {status.target or ''}".strip()),
     ]
+    if status.order:
+        rows.append(("order", f"{status.order}, in place of the schedule until: tracker ctl auto"))
     directions = {"commanded": status.commanded, "actual": status.actual, "offset": status.offset}
     rows += [(name, _angles(direction)) for name, direction in directions.items() if direction]
     if status.error_deg is not None:
@@ -64,6 +78,36 @@ def _rows(status: Status, clock: ClockMessage | None, schedule: Schedule | None)
         )
     if status.time_bias:
         rows.append(("time bias", f"{status.time_bias.time_s:+.2f} s, {status.time_bias.state}"))
+    if steered := status.autotrack:
+        estimate = f"{steered.error_deg:.3f} ± {steered.sigma_deg:.3f}° off the prediction"
+        rows.append(("autotrack", f"{steered.state}, {steered.detail or estimate}"))
+    if signal := status.signal:
+        level = "" if signal.level_db is None else f", {signal.level_db:.1f} dB"
+        missing = "" if signal.missing_s is None else f" for {signal.missing_s:.0f} s"
+        rows.append(("signal", f"{signal_state(signal)}{missing}{level}"))
+    return rows
+
+
+def _service_rows(
+    rotator: RotatorState | None, receiver: ReceiverState | None, recent: RecentReports | None
+) -> list[tuple[str, str]]:
+    rows = []
+    if rotator:
+        rows.append(
+            ("controller", ": ".join(filter(None, [rotator.state, rotator.detail or rotator.reason])))
+        )
+    if receiver:
+        rows.append(("receiver", receiver.state))
+    for last in recent.reports[:1] if recent else []:
+        causes = "".join(f", {cause} {lost_s:.0f} s" for cause, lost_s in (last.causes or {}).items())
+        rows.append(("last pass", f"{last.satellite} {last.outcome}, {last.lost_s:.0f} s lost{causes}"))
+    return rows
+
+
+def _outlook_rows(
+    status: Status, clock: ClockMessage | None, schedule: Schedule | None
+) -> list[tuple[str, str]]:
+    rows = []
     if orbit := status.orbit:
         age = "" if orbit.age_s is None else f", {orbit.age_s / 86_400:.1f} days old"
         rows.append(("orbit", f"{orbit.kind} from {orbit.source}{age}"))

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tracker.control.effects import Outbox
+from tracker.control.plan_topic import PlanTopic
 from tracker.control.requests import TrajectoryResult
 from tracker.control.signal_log import SignalLog
 from tracker.control.timer import Timer
@@ -44,6 +45,7 @@ class ActiveContact:
         self.acquired = False  # between an `aos` event and its `los`
         self.was_acquired = False
         self.track: SkyTrack | None = None  # where the target is believed to be, plus any offset
+        self.plan_topic = PlanTopic(outbox, settings.half_beam_deg)
         self._doppler = Timer()
 
     @property
@@ -102,7 +104,7 @@ class ActiveContact:
                 self.orbit if self.is_satellite else None,
                 result.budget,
             )
-            self._outbox.publish_retained("plan", plan)
+            self.plan_topic.publish(plan)
 
     def advance(self, wanted: bool, served: bool, bias_s: float, tai_ns: int) -> None:
         """Publish AOS, LOS and Doppler.
@@ -146,7 +148,14 @@ class ActiveContact:
             return
         doppler_hz = round(float(look.doppler_hz(self._frequency_hz)[0]), 1)
         self._outbox.publish_telemetry(
-            "doppler", Doppler(format_utc(tai_ns), self.contact.satellite, self._frequency_hz, doppler_hz)
+            "doppler",
+            Doppler(
+                format_utc(tai_ns),
+                self.contact.satellite,
+                self._frequency_hz,
+                doppler_hz,
+                range_m=round(float(look.range_m[0])),
+            ),
         )
 
     def error_deg(self, axes_deg: Pair, at_tai_ns: int) -> float | None:

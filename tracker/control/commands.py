@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import msgspec
 
 from tracker.control import validation
-from tracker.control.effects import Outbox, Save
+from tracker.control.effects import Outbox, ResumeDownloads, Save
 from tracker.control.latches import LatchKeeper
 from tracker.control.learning import Learning
 from tracker.control.queue import ContactQueue, PendingCommand
@@ -146,6 +146,8 @@ class CommandHandler:
                 self._give_order(None)
             case "offset":
                 self.orders.offset_deg = validation.offset_deg(command)
+            case "download":
+                self._outbox.add(ResumeDownloads())
             case "bias":
                 self.orders.bias_s = validation.bias_s(command)
             case "forget":

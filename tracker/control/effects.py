@@ -81,6 +81,11 @@ class AmendReport:
 
 
 @dataclass(frozen=True)
+class ResumeDownloads:
+    """Ask again for the downloads that a refusal has stopped."""
+
+
+@dataclass(frozen=True)
 class Log:
     """Write one line to the log."""
 
@@ -96,7 +101,9 @@ class SettingsAdopted:
     settings: Settings
 
 
-Effect = Publish | Job | Save | StoreReport | StoreProgress | AmendReport | Log | SettingsAdopted
+Effect = (
+    Publish | Job | Save | StoreReport | StoreProgress | AmendReport | ResumeDownloads | Log | SettingsAdopted
+)
 
 
 class Outbox:

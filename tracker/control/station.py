@@ -295,6 +295,8 @@ class Station:
             message = f"The host's clock was stepped by {step_s:+.3f} s."
             self._alarms.flash(AlarmCode.CLOCK_STEP, message, tai_ns, for_s=600)
         self._clock, self._setpoints.clock_bound_s = reading, reading.bound_s
+        if self._contacts.active:
+            self._contacts.active.plan_topic.on_clock(reading.bound_s)
 
     def _on_shutdown(self, tai_ns: int) -> None:
         self._closing = True

@@ -69,6 +69,7 @@ class StatusPublisher:
     def publish_info(self, settings: Settings) -> None:
         """Publish the `info` topic, which changes only with the settings."""
         site, mount = settings.site, settings.mount
+        first, second = mount.axes
         info = Info(
             site.lat_deg,
             site.lon_deg,
@@ -78,6 +79,7 @@ class StatusPublisher:
             settings.pointing.min_el_deg,
             list(zip(mount.horizon.az_deg, mount.horizon.el_deg, strict=True)) if mount.horizon else [],
             [astuple(zone) for zone in mount.keep_outs],
+            travel_deg=((first.min_deg, first.max_deg), (second.min_deg, second.max_deg)),
         )
         self._outbox.publish_retained("info", info)
 
@@ -136,6 +138,7 @@ class StatusPublisher:
             lost_s=round(now.lost_s, 2),
             speed=self._speed,
             latches=now.latches,
+            order=now.order,
             signal=now.signal,
         )
 

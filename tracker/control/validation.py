@@ -21,7 +21,7 @@ _ARGUMENTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "bias": (("time_s",), ()),
     "book": (("sat", "at"), ()),
     "skip": (("sat", "at"), ()),
-    **dict.fromkeys(("stow", "stop", "auto", "reset", "scan", "forget"), ((), ())),
+    **dict.fromkeys(("stow", "stop", "auto", "reset", "scan", "download", "forget"), ((), ())),
 }
 
 

@@ -21,6 +21,7 @@ from tracker.control.effects import (
     Job,
     Log,
     Publish,
+    ResumeDownloads,
     Save,
     SettingsAdopted,
     StoreProgress,
@@ -87,6 +88,7 @@ class Daemon:
         self._unable_to_track: str | None = None
         self._warned: set[str] = set()
         self._scheduled, self._download = asyncio.Event(), asyncio.Event()
+        self._resume_downloads = False
 
     async def run(self, closing: asyncio.Event, reloading: asyncio.Event | None = None) -> None:
         """Run until `closing` is set, the axes are at rest and the broker has been told."""
@@ -238,6 +240,9 @@ class Daemon:
                 if (waiting := self._jobs[SlewGoal if is_slew else type(request)]).full():
                     waiting.get_nowait()
                 waiting.put_nowait(effect)
+            case ResumeDownloads():
+                self._resume_downloads = True
+                self._download.set()
             case Log():
                 self._log(effect)
             case SettingsAdopted(settings):
@@ -331,11 +336,12 @@ class Daemon:
     async def _watch_downloads(self) -> None:
         while True:
             self._download.clear()
+            resume, self._resume_downloads = self._resume_downloads, False
             failures: list[str] = []
             if refresh.has_downloads(self._station.settings):
                 now_unix_s = time.time() + self._clock.reading().offset_s
                 outcome = await self._run_job(
-                    self._workers.download, DownloadRequest(self._station.settings, now_unix_s)
+                    self._workers.download, DownloadRequest(self._station.settings, now_unix_s, resume)
                 )
                 await self._workers.download.release()
                 failures = [outcome.error] if outcome.error else outcome.value

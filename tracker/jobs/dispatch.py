@@ -17,6 +17,7 @@ class DownloadRequest:
 
     settings: Settings
     now_unix_s: float
+    resume: bool = False  # also those that a refusal has stopped
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,10 @@ def _run(request: JobRequest) -> object:
             from tracker.jobs.schedule import make_schedule
 
             return make_schedule(request)
-        case DownloadRequest(settings, now_unix_s):
+        case DownloadRequest(settings, now_unix_s, resume):
             from tracker.sources.refresh import refresh
 
-            return refresh(settings, now_unix_s)
+            return refresh(settings, now_unix_s, resume)
         case ReloadRequest(old):
             from tracker.jobs.reload import reload_settings
 

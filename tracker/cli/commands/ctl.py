@@ -14,6 +14,7 @@
   skip SAT TIME      leave that pass out
   unbook SAT TIME    take back a book or a skip
   scan               scan across the Sun once
+  download           ask again for the orbit downloads that a refusal has stopped
 
 Exits 1 if the command is refused or not confirmed, or if the station is offline.
 """
@@ -23,7 +24,7 @@ import asyncio
 from typing import Any
 
 from tracker.cli import broker, options
-from tracker.cli.status import show_status
+from tracker.cli.status import LEAVES, show_status
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerError
 from tracker.mount.axes import MAX_TRAVEL_DEG
@@ -33,7 +34,7 @@ from tracker.protocol.messages import Command
 from tracker.settings.link import load_link
 
 _ARGUMENTS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("status", "stow", "auto", "stop", "reset", "scan"), ()),
+    **dict.fromkeys(("status", "stow", "auto", "stop", "reset", "scan", "download"), ()),
     "track": ("sat",),
     "goto": ("az_deg", "el_deg"),
     "offset": ("az_deg", "el_deg"),
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         wanted = " and ".join(names) or "no arguments"
         raise InputError(f"{args.action} takes {wanted}. Put a name with spaces in quotes.")
     if args.action == "status":
-        operator = OperatorClient(mqtt, link.name, ("status", "clock", "schedule"))
+        operator = OperatorClient(mqtt, link.name, LEAVES)
         return asyncio.run(show_status(operator, args.format))
     fields = {name: _parse_argument(name, text) for name, text in zip(names, args.arguments, strict=True)}
     operator = OperatorClient(mqtt, link.name, ("reply",))
