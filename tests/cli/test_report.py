@@ -5,10 +5,20 @@ import pytest
 from tests.dashboard import scenes
 from tests.stations import write_station
 from tracker.cli.commands import report as command
+from tracker.protocol.receiver import Recording
+from tracker.protocol.reports import MeasuredDoppler
 from tracker.store.reports import store_report
 from tracker.text.safe import printable
 
 ODD_NAME = "=SUM(A1) $\\x$ <b>\x1b[2J"
+HEARD = {
+    "lost_s": 90.0,
+    "causes": {"no_lock": 60.0, "daemon_down": 30.0},
+    "locked_s": 510.0,
+    "signal_trace": [(1.0, -80.0, 0.0), (3.0, -61.5, 1.0)],
+    "doppler": MeasuredDoppler(8160e6, 48, 11, 600, [(3.0, 151e3)]),
+    "recording": Recording("AQUA", "", "", "/passes/one", -9, 1),
+}
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +26,7 @@ def config(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     for report in (
         scenes.finished(scenes.recorder("TERRA", -6000), 0),
-        scenes.report("AQUA", 0, alarms=["wind", "rotator_lag"]),
+        scenes.report("AQUA", 0, alarms=["wind", "rotator_lag"], **HEARD),
         scenes.report(ODD_NAME, 6000, scale=90, feedback=False, norad_id=None),
     ):
         store_report(folder / "state", report, 365, scenes.tai_ns(0))
@@ -69,7 +79,14 @@ def test_a_trace_is_exported_with_times_across_chunks(cli, config, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("words", "text"), [([], "3 passes"), (["--number", 1], "600.0 s lost"), (["--last", 1], "$\\x$")]
+    ("words", "text"),
+    [
+        ([], "3 passes"),
+        (["--number", 2], "level (dB)"),
+        (["--number", 2], "no lock 60.0 s"),
+        (["--number", 1], "600.0 s lost"),
+        (["--last", 1], "$\\x$"),
+    ],
 )
 def test_plots(cli, config, tmp_path, words, text):
     assert cli("report", "--config", config, "--plot", tmp_path / "plot.svg", *words).code == 0
@@ -95,3 +112,28 @@ def test_no_store_yet_is_an_empty_list_that_says_where_it_looked(cli, tmp_path):
     outcome = cli("report", "--config", write_station(tmp_path), "--format", "csv")
     assert outcome.rows == []
     assert str(tmp_path / "state" / "reports.sqlite") in outcome.err
+
+
+def test_causes_are_summed_over_any_period(cli, config):
+    def sums(*words):
+        rows = cli("report", "--config", config, "--format", "csv", "--stop", "2026-03-01T11:00", *words).rows
+        return [
+            (row["cause"], float(row["lost_s"]), float(row["lost_pct"]), int(row["passes"])) for row in rows
+        ]
+
+    assert sums("--causes") == [("daemon_down", 630, 52.5, 2), ("no_lock", 60, 5, 1), ("total", 690, 57.5, 2)]
+    of_aqua = [("no_lock", 60, 10, 1), ("daemon_down", 30, 5, 1), ("total", 90, 15, 1)]
+    assert sums("--causes", "--start", "2026-03-01T10:00") == of_aqua == sums("--causes-by", "satellite")[:3]
+
+
+def test_the_signal_the_doppler_and_the_recording_are_exported(cli, config):
+    def rows(*words):
+        return json.loads(cli("report", "--config", config, "--number", 2, "--format", "json", *words).out)
+
+    (row,) = rows()
+    assert (row["causes"], row["lost_no_lock_s"], row["lost_wind_s"]) == (HEARD["causes"], 60, 0)
+    assert (row["locked_s"], row["folder"], row["exit_status"]) == (510, "/passes/one", -9)
+    assert [(row["level_db"], row["locked_share"]) for row in rows("--signal")] == [(-80, 0), (-61.5, 1)]
+    assert [(row["time"], row["frequency_hz"]) for row in rows("--doppler")] == [
+        (scenes.time_at(3), 8160.151e6)
+    ]

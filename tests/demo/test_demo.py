@@ -29,6 +29,7 @@ def test_it_recovers_a_late_satellite_on_the_users_own_orbit(tmp_path):
     )
     assert float(re.search(r"RMS ([\d.]+)°", done.stdout)[1]) < 0.02
     assert float(re.search(r"found (\S+)", done.stdout)[1]) == pytest.approx(-5, abs=0.3)
+    assert " dB, locked" in done.stdout and int(re.search(r"locked for (\d+) s", done.stdout)[1]) > 480
     steered, plain = map(int, re.findall(r"(\d+)%", done.stdout))
     assert steered > 90 and plain < 30
 

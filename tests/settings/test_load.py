@@ -115,7 +115,8 @@ def test_the_settings_in_the_manual_have_no_unknown_key():
 
     def keys(value):
         if isinstance(value, dict):
-            return {key for name, item in value.items() for key in (name, *keys(item))}
+            inner = (keys(item) for name, item in value.items() if name != "params")  # those are free
+            return set(value).union(*inner)
         return {key for item in value for key in keys(item)} if isinstance(value, list) else set()
 
     pages = "".join(page.read_text() for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])

@@ -204,6 +204,8 @@ def _field(name: str, values: Column, style: str) -> Field:
             return "true" if value else "false"
         if isinstance(value, float):
             return f"{value:{code}}" if math.isfinite(value) else empty
+        if isinstance(value, dict) and style == "json":
+            return json.dumps(value)
         return empty if value is None else str(value)
 
     return "s", [cell(value) for value in values]

@@ -49,7 +49,7 @@ async def show(
                 f"over {scene.site.lat_deg:g},{scene.site.lon_deg:g} at {speed:g} times real speed.\n"
                 f"The pass is highest, at {scene.chosen.max_el_deg:.0f}°, "
                 f"on {format_utc(scene.chosen.tca_tai_ns, 0)}.\n"
-                f"The rotator is simulated. Broker: mqtt://{HOST}:{broker_port}",
+                f"The rotator and the receiver are simulated. Broker: mqtt://{HOST}:{broker_port}",
                 flush=True,
             )
             await _play(scene, load_settings(path), workers, listen, speed, until_s)
@@ -61,7 +61,7 @@ async def _play(
     closing, view = asyncio.Event(), View(scene)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, closing.set)
-    truth = None if scene.late_s is None else Truth(scene, scene.late_s, settings)
+    truth = Truth(scene, scene.late_s or 0.0, settings)
     topics = [topic(settings.name, leaf) for leaf in LEAVES]
     client = MqttClient(settings.mqtt, unique_id("demo"), topics, view.on_message, lambda *_: None)
     parts = (
@@ -86,5 +86,5 @@ async def _play(
         with contextlib.suppress(asyncio.CancelledError):
             task.result()
     print(summary(view.report))
-    if truth and view.report:
+    if scene.late_s is not None and view.report:
         print(truth.summary(view.report))

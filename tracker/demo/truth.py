@@ -1,4 +1,6 @@
-"""The receiver for the demo in which the satellite runs late and the daemon recovers the pass."""
+"""The demo's receiver. With `--recover` its satellite runs late, and the daemon has to find it."""
+
+import math
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from tracker.simulation.receiver import Reception, SimulatedReceiver
 from tracker.sky.directions import enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
 
+_PEAK_DB = 22.0  # over the noise, where the pass is highest
+
 
 class Truth(SimulatedReceiver):
     """A simulated receiver that also records where the dish pointed.
@@ -24,7 +28,12 @@ class Truth(SimulatedReceiver):
         self._predicted = scene.satellite.timeline()
         self._true = BiasedOrbit(self._predicted, -late_s)
         self._pointed: list[tuple[int, float, float]] = []
-        super().__init__(settings.site, settings.half_beam_deg, [self._true], settings.atmosphere)
+        # The link is the same for any orbit: a far satellite has a stronger transmitter.
+        peak = look_angles(self._predicted, settings.site, np.array([scene.chosen.tca_tai_ns]))
+        carrier_db = _PEAK_DB + 20 * math.log10(peak.range_m[0] / 1e6)
+        super().__init__(
+            settings.site, settings.half_beam_deg, [self._true], settings.atmosphere, carrier_db=carrier_db
+        )
 
     def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reception:
         if self._chosen.aos_tai_ns <= tai_ns <= self._chosen.los_tai_ns:

@@ -60,7 +60,7 @@ class View:
             bias = f"  time bias {_bias(status)}" if status.time_bias else ""
             print(
                 f"{status.time[11:19]}  {status.mode:<5}  {_angles(status.actual)}  "
-                f"error {_error(status)}{bias}",
+                f"error {_error(status)}  signal {_signal(status)}{bias}",
                 flush=True,
             )
 
@@ -71,6 +71,7 @@ class View:
             "commanded": _angles(status.commanded),
             "rotator": _angles(status.actual) + (", when it last reported" if status.actual else ""),
             "error": _error(status),
+            "signal": _signal(status),
         }
         if status.time_bias:
             rows["time bias"] = _bias(status)
@@ -95,6 +96,13 @@ def _error(status: Status) -> str:
     return "-" if status.error_deg is None else f"{status.error_deg:.4f}°"
 
 
+def _signal(status: Status) -> str:
+    signal = status.signal
+    if signal is None or signal.level_db is None:
+        return "-"
+    return f"{signal.level_db:.1f} dB, {'locked' if signal.locked else 'no lock'}"
+
+
 def _bias(status: Status) -> str:
     bias = status.time_bias
     if bias is None:
@@ -105,13 +113,15 @@ def _bias(status: Status) -> str:
 
 
 def summary(report: Report | None) -> str:
-    """Return the demo's closing lines: the time tracked and the measured pointing error."""
+    """Return the demo's closing lines: the time tracked, the measured pointing error, and what was lost."""
     if report is None or report.measured is None:
         return "The demo ended before the pass began, so no pointing error was measured."
     measured = report.measured
+    causes = ", ".join(f"{cause} {lost_s:.1f} s" for cause, lost_s in (report.causes or {}).items())
     return (
         f"Tracked {printable(report.satellite)} for {report.tracked_s:.0f} s of {report.planned_s:.0f} s.\n"
         f"Pointing error, measured from the simulated rotator's feedback: RMS {measured.rms_error_deg:.6f}°, "
         f"peak {measured.peak_error_deg:.6f}°.\n"
-        f"Outside the beam (±{report.half_beam_deg:.2f}°) for {measured.outside_beam_s:.1f} s."
+        f"Outside the beam (±{report.half_beam_deg:.2f}°) for {measured.outside_beam_s:.1f} s.\n"
+        f"The simulated receiver was locked for {report.locked_s or 0:.0f} s. Lost: {causes or 'nothing'}."
     )

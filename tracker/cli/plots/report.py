@@ -1,11 +1,13 @@
 """Pictures of pass reports. Measured and predicted figures differ in line or marker, not only in colour."""
 
+from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tracker.arrays import Floats
 from tracker.cli.plots.figure import figure
 from tracker.earth.timescales import SECOND_NS, unix_from_tai_ns
 from tracker.earth.timetext import parse_time
@@ -16,13 +18,15 @@ _MARKERS = {"measured": "o", "mixed": "s", "predicted": "x"}
 
 
 def plot_pass(path: Path, report: Report) -> None:
-    """Draw one report's track on the sky, and its pointing error against time."""
+    """Draw one report's track on the sky, and its level, lock and pointing error on one time axis."""
     at_s, az_deg, el_deg, predicted_deg, measured_deg = np.array(report.trace, float).reshape(-1, 5).T
-    with figure(path, 11, 4.8) as drawing:
+    has_lock = report.locked_s is not None and bool(report.signal_trace)
+    heights = [3] * bool(report.signal_trace) + [1] * has_lock + [3]
+    with figure(path, 11, 3.6 + 0.45 * sum(heights)) as drawing:
         drawing.suptitle(_title(report))
-        cells = drawing.add_gridspec(1, 2, width_ratios=(2, 3))
+        cells = drawing.add_gridspec(len(heights), 2, width_ratios=(2, 3), height_ratios=heights)
         sky: Any = drawing.add_subplot(
-            cells[0], projection="polar", theta_offset=np.pi / 2, theta_direction=-1
+            cells[:, 0], projection="polar", theta_offset=np.pi / 2, theta_direction=-1
         )
         sky.plot(np.unwrap(np.radians(az_deg)), 90 - el_deg)
         sky.plot(np.radians(az_deg[:1]), 90 - el_deg[:1], "C0o", label="start")
@@ -31,7 +35,9 @@ def plot_pass(path: Path, report: Report) -> None:
         sky.set_ylim(0, 90)
         sky.legend(loc="lower left", bbox_to_anchor=(-0.1, -0.1), frameon=False)
 
-        error = drawing.add_subplot(cells[1], xlabel="seconds from the start", ylabel="pointing error (°)")
+        error = drawing.add_subplot(
+            cells[-1, 1], xlabel="seconds from the start", ylabel="pointing error (°)"
+        )
         for label, style, values_deg in (
             ("measured", "C0.-", measured_deg),
             ("predicted", "k:", predicted_deg),
@@ -40,6 +46,25 @@ def plot_pass(path: Path, report: Report) -> None:
                 error.plot(at_s, values_deg, style, markersize=3, label=label)
         error.set_xlim(0, max(report.planned_s, 1))
         _mark_beam(error, report.half_beam_deg)
+        if report.signal_trace:
+            signal_at_s, level_db, locked = _with_gaps(np.array(report.signal_trace, float)).T
+            level = drawing.add_subplot(cells[0, 1], sharex=error, ylabel="level (dB)")
+            level.plot(signal_at_s, level_db, "C2.-", markersize=3)
+            level.tick_params(labelbottom=False)
+            if has_lock:
+                lock = drawing.add_subplot(cells[1, 1], sharex=error, ylabel="lock", ylim=(0, 1))
+                lock.fill_between(signal_at_s, locked, step="mid", color="C2", linewidth=0)
+                lock.fill_between(signal_at_s, locked, 1, step="mid", color="C3", alpha=0.25, hatch="//")
+                lock.set_yticks([0, 1], ["no", "yes"])
+                lock.tick_params(labelbottom=False)
+
+
+def _with_gaps(points: Floats) -> Floats:
+    """Break a series where the receiver was silent, so that no line is drawn across the silence."""
+    steps_s = np.diff(points[:, 0])
+    if not len(steps_s):
+        return points
+    return np.insert(points, np.flatnonzero(steps_s > 3 * np.median(steps_s)) + 1, np.nan, axis=0)
 
 
 def plot_passes(path: Path, reports: list[Report]) -> None:
@@ -48,7 +73,9 @@ def plot_passes(path: Path, reports: list[Report]) -> None:
 
     with rc_context({"date.converter": "concise"}), figure(path) as drawing:
         lost_s, planned_s = (sum(getattr(each, name) for each in reports) for name in ("lost_s", "planned_s"))
-        drawing.suptitle(f"{len(reports):,} passes: {lost_s:,.1f} s lost of {planned_s:,.0f} s")
+        drawing.suptitle(
+            f"{len(reports):,} passes: {lost_s:,.1f} s lost of {planned_s:,.0f} s\n{_causes(reports)}"
+        )
         lost, error = drawing.subplots(2, sharex=True)
         for index, (basis, marker) in enumerate(_MARKERS.items()):
             if some := [report for report in reports if report.basis == basis]:
@@ -77,7 +104,17 @@ def _title(report: Report) -> str:
     if report.rms_error_deg is not None:
         figures += f"; RMS {report.rms_error_deg:.3f}°, peak {report.peak_error_deg:.3f}°"
         figures += f", loss {report.loss_db:.2f} dB ({report.basis})"
-    return f"{heading}\n{figures}"
+    return f"{heading}\n{figures}\n{_causes([report])}".rstrip()
+
+
+def _causes(reports: list[Report]) -> str:
+    """The costliest few causes, in words."""
+    lost_s: dict[str, float] = defaultdict(float)
+    for report in reports:
+        for cause, seconds in (report.causes or {}).items():
+            lost_s[printable(cause).replace("_", " ")] += seconds
+    worst = sorted(lost_s.items(), key=lambda item: -item[1])[:5]
+    return ", ".join(f"{cause} {seconds:,.1f} s" for cause, seconds in worst)
 
 
 def _moment(time: str) -> datetime:

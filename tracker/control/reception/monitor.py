@@ -17,7 +17,8 @@ from tracker.settings.settings import Settings
 NO_SIGNAL_S = 30.0
 _REGAINED_S = 2.0  # a lock that flickers on for less does not restart that count
 _SILENCE_S, _LONGEST_SILENCE_S = 5.0, 120.0
-_SERVICE_SILENCE_S = 20.0  # the service speaks every 5 s
+_SERVICE_SILENCE_NS = 20 * SECOND_NS  # the service speaks every 5 s
+_RECONNECT_NS = 3 * SECOND_NS  # after its will, for a service that has only lost its connection
 _LEAST_SPACING_NS = 45_000_000
 _SERVICE_ALARMS = (AlarmCode.RECORDER_FAILED, AlarmCode.DISK_FULL, AlarmCode.RADIO_FAILED)
 
@@ -38,7 +39,7 @@ class ReceiverMonitor:
         self._missing_since_tai_ns: int | None = None
         self._missed_tai_ns = 0
         self._service: ReceiverState | None = None
-        self._service_tai_ns = tai_ns
+        self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
         self._recordings: list[Recording] = []
 
     def remember_lock(self, reports: Iterable[Report]) -> None:
@@ -68,8 +69,10 @@ class ReceiverMonitor:
         if state.simulated == self._simulated or state.state == "offline":
             self._service = state
             self._recordings = state.recordings or self._recordings
-            if state.state != "offline":
-                self._service_tai_ns = tai_ns
+            if state.state == "offline":
+                self._service_due_tai_ns = min(self._service_due_tai_ns, tai_ns + _RECONNECT_NS)
+            else:
+                self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
 
     def has_lock(self, settings: Settings) -> bool:
         """Whether `locked` means anything."""
@@ -98,7 +101,7 @@ class ReceiverMonitor:
         settings, online, tai_ns = now.settings, now.online, now.tai_ns
         is_expected = served is not None and _transmits(served, tai_ns)
         if not online:  # then silence says nothing of the receiver
-            self._service_tai_ns = tai_ns
+            self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
         if not (is_expected and online):
             self._missing_since_tai_ns = None
         elif self._is_missing(settings, tai_ns):
@@ -147,7 +150,7 @@ class ReceiverMonitor:
         return self._last if (tai_ns - self._arrived_tai_ns) / SECOND_NS <= limit_s else None
 
     def _service_is_silent(self, tai_ns: int) -> bool:
-        return not self._simulated and (tai_ns - self._service_tai_ns) / SECOND_NS > _SERVICE_SILENCE_S
+        return not self._simulated and tai_ns > self._service_due_tai_ns
 
 
 def _transmits(served: ActiveContact, tai_ns: int) -> bool:

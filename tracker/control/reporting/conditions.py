@@ -20,7 +20,18 @@ _BY_STATE = {
     OperatingState.CLOCK: Cause.CLOCK,
 }
 # These count only while no trajectory serves the contact.
-_BY_ALARM = {AlarmCode.NO_PATH: Cause.MASK, AlarmCode.PLANNER_FAILED: Cause.DAEMON_DOWN}
+_BY_ALARM = {
+    AlarmCode.ROTATOR_STALL: Cause.ROTATOR,
+    AlarmCode.ROTATOR_REFUSING: Cause.ROTATOR,
+    AlarmCode.NO_PATH: Cause.MASK,
+    AlarmCode.PLANNER_FAILED: Cause.DAEMON_DOWN,
+}
+_ROTATOR_FAULTS = (
+    AlarmCode.ROTATOR_SILENT,
+    AlarmCode.ROTATOR_FEEDBACK,
+    AlarmCode.ROTATOR_STALL,
+    AlarmCode.ROTATOR_REFUSING,
+)
 
 
 def conditions_of(
@@ -34,17 +45,22 @@ def conditions_of(
     return Conditions(
         _interruption(now, active, alarm_codes),
         searching=time_bias is not None and time_bias.state == "searching",
-        rotator_silent=AlarmCode.ROTATOR_SILENT in alarm_codes,
+        rotator_faulty=any(code in alarm_codes for code in _ROTATOR_FAULTS),
         clock_bad=now.clock.state == "bad",
         recorder_down=receiver.recorder_is_down(now.settings, now.tai_ns),
     )
 
 
 def _interruption(now: Snapshot, active: ActiveContact | None, alarm_codes: Collection[str]) -> Cause | None:
+    if now.stopped and now.stop_fault:
+        return Cause.ROTATOR
     if now.state in _BY_STATE:
         return _BY_STATE[now.state]
     if active is None or now.order in ("stow", "goto"):
         return Cause.MANUAL_ORDER
+    is_unwatched = now.reading is None and not (now.signal and now.signal.locked)
+    if is_unwatched and AlarmCode.ROTATOR_REFUSING in alarm_codes:
+        return Cause.ROTATOR
     if now.target is None:
         return next((cause for code, cause in _BY_ALARM.items() if code in alarm_codes), None)
     return None

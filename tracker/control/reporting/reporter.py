@@ -26,7 +26,7 @@ from tracker.protocol.reports import RECENT_COUNT, Cause, RecentReports, Report
 from tracker.scheduling.contact import Contact
 
 _SAMPLE_EVERY_S = 0.18
-_PROGRESS_EVERY_S = 5.0
+_PROGRESS_EVERY_S = 3.0
 _JOINED_AT_START_NS = 5 * SECOND_NS
 _LONGEST_ABSENCE_NS = 3600 * SECOND_NS  # a pass that rose earlier than this was not waiting for the daemon
 _EARLY_READINGS = 3  # enough to learn a slow receiver's interval before the contact begins

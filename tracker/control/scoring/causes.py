@@ -77,7 +77,10 @@ def _add_pointing(losses: _Losses, record: ContactRecord, outside_s: Floats) -> 
     for first, last in runs_of(planned_s > _SOME_S).tolist():
         cause = _cause_of_run(losses, record, lagging_s, first, last)
         shares[cause][first:last] = planned_s[first:last]
-    losses.add(Cause.MASK, planned_s * masked)
+        settling = slice(first + 1, last + 1)  # a rotator that trails a slew is not at fault
+        shares[cause][settling] += lagging_s[settling]
+        lagging_s[settling] = 0
+    losses.add(Cause.MASK, sum(shares.values(), np.zeros_like(planned_s)) * masked)
     for cause, share_s in shares.items():
         losses.add(cause, share_s * ~masked)
     losses.add(Cause.ROTATOR, lagging_s)
@@ -121,7 +124,7 @@ def _add_offset(losses: _Losses, record: ContactRecord) -> None:
 
 def _add_reception(losses: _Losses, record: ContactRecord) -> None:
     facts, bins = record.facts, record.bins
-    searching_s, rotator_silent_s, clock_bad_s, recorder_down_s = bins["suspects"].T
+    searching_s, rotator_faulty_s, clock_bad_s, recorder_down_s = bins["suspects"].T
     heard_s, locked_s, level_db_s = bins["signal"].T
     judged_s, judged_off_s = bins["steering"].T
     losses.extend(Cause.RECEIVER_DOWN, recorder_down_s)
@@ -142,7 +145,7 @@ def _add_reception(losses: _Losses, record: ContactRecord) -> None:
 
     # A fault that is known to stand explains a missing signal better than its absence does.
     missing_s = np.maximum(unlocked_s, weak_s)
-    losses.extend(Cause.ROTATOR, np.minimum(missing_s, rotator_silent_s))
+    losses.extend(Cause.ROTATOR, np.minimum(missing_s, rotator_faulty_s))
     losses.extend(Cause.OFFSET, np.minimum(missing_s, bins["target"][:, 3]))
     losses.extend(Cause.SEARCHING, np.minimum(missing_s, searching_s))
     losses.extend(Cause.CLOCK, np.minimum(missing_s, clock_bad_s))

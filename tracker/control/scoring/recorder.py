@@ -33,7 +33,7 @@ class Conditions(NamedTuple):
 
     interruption: Cause | None = None
     searching: bool = False
-    rotator_silent: bool = False
+    rotator_faulty: bool = False
     clock_bad: bool = False
     recorder_down: bool = False
     off_peak_deg: float | None = None
@@ -67,7 +67,7 @@ class PassRecorder:
         facts, error_deg = self.record.facts, now.off_peak_deg
         facts.updated_tai_ns = tai_ns
         self._add("station", tai_ns, _station_row(now.interruption))
-        self._add("suspects", tai_ns, (now.searching, now.rotator_silent, now.clock_bad, now.recorder_down))
+        self._add("suspects", tai_ns, (now.searching, now.rotator_faulty, now.clock_bad, now.recorder_down))
         self._add("steering", tai_ns, (error_deg is not None, (error_deg or 0.0) > facts.half_beam_deg))
 
     def add_absence(self, tai_ns: int) -> None:

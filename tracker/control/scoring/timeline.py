@@ -37,7 +37,7 @@ BIN: np.dtype[Any] = np.dtype(
         ("predicted", _POINTING),
         ("measured", _POINTING),
         ("station", "<f8", 1 + len(INTERRUPTIONS)),  # observed at all; then each interruption
-        ("suspects", "<f8", 4),  # searching; rotator silent; clock bad; recorder down
+        ("suspects", "<f8", 4),  # searching; rotator faulty; clock bad; recorder down
         ("steering", "<f8", 2),  # the signal gave the beam's error; that error was outside the beam
         ("target", "<f8", 4),  # masked; in the keyhole; an offset stood; it put the beam off the target
         ("signal", "<f8", 3),  # heard from the receiver; locked; level in dB
@@ -49,6 +49,7 @@ BIN: np.dtype[Any] = np.dtype(
 Bins = NDArray[np.void]
 
 MAX_BINS = 1024
+_FIRST_SAMPLE_S = 1.0  # a first sample that comes this soon stands from the start
 
 
 def bin_width_s(duration_s: float) -> float:
@@ -90,6 +91,8 @@ class Hold:
         """Credit the last sample with the time for which it stood, and hold these values from now on."""
         if at_s < self.last_s:
             return
+        if self.last_s == -math.inf and values is not None and at_s <= _FIRST_SAMPLE_S:
+            credit(sums, bin_s, 0.0, at_s, values)
         if self._values is not None:
             interval_s = at_s - self.last_s
             if interval_s <= min(self._longest_s, max(self._gap_s, 2 * self._interval_s)):
