@@ -1,17 +1,20 @@
 import asyncio
 import contextlib
+import json
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
-from tests.servers import Broker, Listener, find_tool, free_port, running, until
+from tests.servers import TOOLS, Broker, Listener, find_tool, free_port, running, until
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, probe
 from tracker.settings.address import host_and_port
 from tracker.settings.sections import MqttSection
 
+PLUGIN = "mosquitto_dynamic_security.so"
 WILL = ("tracker/a/availability", b"offline")
 
 
@@ -222,3 +225,34 @@ async def test_a_client_that_is_cancelled_while_it_connects_leaves_nothing_behin
         await asyncio.wait([task])
         await asyncio.sleep(0.01)
     assert not faults
+
+
+async def test_a_broker_that_refuses_a_newer_topic_still_serves_the_rest(tmp_path):
+    """Mosquitto refuses subscriptions under its dynamic security plugin, as most other brokers do."""
+    plugin = next((path for root in (TOOLS, Path("/")) for path in root.glob(f"usr/lib/*/{PLUGIN}")), None)
+    if plugin is None:
+        pytest.skip(f"Mosquitto's {PLUGIN} is not installed")
+    role = {"rolename": "old", "acls": [{"acltype": "subscribePattern", "topic": "old", "allow": True}]}
+    rules = {
+        "defaultACLAccess": {"publishClientSend": True, "publishClientReceive": True, "unsubscribe": True},
+        "roles": [role],
+        "groups": [{"groupname": "all", "roles": [{"rolename": "old"}]}],
+        "anonymousGroup": "all",
+    }
+    (tmp_path / "rules.json").write_text(json.dumps(rules))
+    config = "listener {port} 127.0.0.1\nallow_anonymous true\n"
+    with Broker(tmp_path, f"{config}plugin {plugin}\nplugin_opt_config_file {tmp_path}/rules.json") as broker:
+        for optional, expected in ((["new"], "True"), ([], "will not let us read new")):
+            events = []
+            note = events.append
+            client = MqttClient(
+                MqttSection(broker.url),
+                "test",
+                ["old", "new"],
+                print,
+                lambda *it, note=note: note(it),
+                optional_topics=optional,
+            )
+            async with running(client.run()):
+                await until(events.copy)
+            assert expected in str(events[0])

@@ -8,6 +8,7 @@ from tracker.control import inputs
 from tracker.control.inputs import INPUT_LEAVES
 from tracker.daemon.election import Election
 from tracker.errors import TrackerError
+from tracker.mqtt.access_list import NEWER_LEAVES
 from tracker.mqtt.client import MqttClient, unique_id
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import topic
@@ -51,6 +52,7 @@ class BrokerSession:
             self._on_state,
             will,
             priority_topics=[topic(self._name, "command")],
+            optional_topics=[topic(self._name, leaf) for leaf in NEWER_LEAVES],
         )
 
     async def run_election(self, on_first: Callable[[], object]) -> None:

@@ -20,8 +20,9 @@ from aiohttp.typedefs import Handler
 from tracker.dashboard import metrics, view
 from tracker.dashboard.board import TOPICS, Board
 from tracker.errors import TrackerError
+from tracker.mqtt.access_list import NEWER_LEAVES
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import encode
+from tracker.protocol.messages import encode, topic
 from tracker.settings.sections import MqttSection
 
 _OVERVIEW_S = 0.25  # all pages share one for this long
@@ -55,6 +56,7 @@ async def serve(
         TOPICS,
         lambda topic, payload, retained: board.on_message(topic, payload, retained, time.monotonic()),
         on_state,
+        optional_topics=[topic("+", leaf) for leaf in NEWER_LEAVES],
     )
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     runner = web.AppRunner(application(board, _is_loopback(host)), access_log=None, shutdown_timeout=0.5)

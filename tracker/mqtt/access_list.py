@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from importlib.resources import files
 from typing import NamedTuple
 
+# The topics that the first release did not have.
+NEWER_LEAVES = ("contact", "rotator/state", "receiver/state", "assignments", "check")
 _KEPT_UP_TO_DATE = "# The installer keeps the accounts below up to date."
 _ACCESS = {"read": ("read",), "write": ("write",), "readwrite": ("read", "write"), "deny": ("deny",)}
 

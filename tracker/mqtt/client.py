@@ -29,6 +29,9 @@ class MqttClient:
     a broker drops messages for a flooded connection whatever their topic. A `stop` on one of them is never
     thinned out.
 
+    A refused subscription fails the connection, except among `optional_topics`. Those are the topics that an
+    access list from an earlier release may lack.
+
     The constructor raises InputError if the settings, or the files that they name, cannot be used.
     """
 
@@ -42,10 +45,11 @@ class MqttClient:
         will: tuple[str, bytes | str] | None = None,
         *,
         priority_topics: Iterable[str] = (),
+        optional_topics: Iterable[str] = (),
     ) -> None:
         self._mqtt, self._access = mqtt, read_access(mqtt)
         self._client_id, self._topics, self._will = client_id, list(topics), will
-        self._on_state = on_state
+        self._on_state, self._optional_topics = on_state, frozenset(optional_topics)
         self._priority_topics = frozenset(priority_topics)
         if not self._priority_topics.issubset(self._topics):
             raise ValueError("priority_topics must be a subset of topics")
@@ -98,7 +102,7 @@ class MqttClient:
         failed = False
         try:
             for connection, topics in subscriptions:
-                await connection.open(topics)
+                await connection.open(topics, self._optional_topics)
             self._connection = main
             self._on_state(True, "")
             self._limiter.start()

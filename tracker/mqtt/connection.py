@@ -15,7 +15,7 @@ import math
 import socket
 import ssl
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import aiomqtt
@@ -82,8 +82,8 @@ class Connection(aiomqtt.Client):
         self._unsent = 0
         self._in_thread = False
 
-    async def open(self, topics: Sequence[str]) -> None:
-        """Connect and subscribe, or raise a TrackerError that names the cure."""
+    async def open(self, topics: Sequence[str], optional: Collection[str] = ()) -> None:
+        """Connect and subscribe, or raise a TrackerError that names the cure. `optional` may be refused."""
         self._in_thread = True
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
@@ -91,7 +91,7 @@ class Connection(aiomqtt.Client):
                 # Without this callback paho writes at once, not two turns of the loop later.
                 self._client.on_socket_register_write = None
                 if topics:
-                    await self._subscribe(topics)
+                    await self._subscribe(topics, optional)
         except (aiomqtt.MqttError, OSError) as error:
             raise _explain(error, self._access) from None
 
@@ -162,10 +162,10 @@ class Connection(aiomqtt.Client):
         if self._closed.is_set():
             self._client._sock_close()
 
-    async def _subscribe(self, topics: Sequence[str]) -> None:
+    async def _subscribe(self, topics: Sequence[str], optional: Collection[str]) -> None:
         codes = await self._answer(self._client.subscribe([(topic, 0) for topic in topics])[1])
         for topic, code in zip(topics, codes, strict=False):
-            if code.is_failure:
+            if code.is_failure and topic not in optional:
                 raise BrokerRefused(
                     f"The broker at {self._access} will not let us read {topic}. Mend its access list."
                 )

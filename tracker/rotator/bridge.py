@@ -67,6 +67,7 @@ class Bridge:
                 messages.encode(messages.RotatorState("offline")),
             ),
             priority_topics=[messages.topic(settings.name, "command")],
+            optional_topics=[topic for topic, leaf in self._leaves.items() if leaf != "pointing"],
         )
         self._warnings = _ThrottledWarnings()
         self._heard: set[str] = set()
