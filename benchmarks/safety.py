@@ -20,6 +20,7 @@ SHOWN = (
     "rotator_runaway",
     "rotator_jam",
     "rotator_feedback",
+    "in a mask after an unseen drive fault",
 )
 
 

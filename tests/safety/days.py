@@ -70,7 +70,7 @@ class Days:
         self.world = World(settings, "2026-03-01T08:00:00Z", controller=controller, **dish)
         self.judge = Judge(self.world, HORIZON, KEEP_OUTS)
         self.seen, self.cures = self.judge.seen, []
-        self.wind_m_s, self.gale_was_heard = 3, False
+        self.wind_m_s = 3
         self.folder, self.case, self.restart_tai_ns = "state", (), 0
         self.world.start_daemon()
         self.run(3)
@@ -161,6 +161,8 @@ class Days:
         assert world.is_at(goal_deg, 1.1)
         self.run_until(lambda: not world.dish.moves and self.judge.last["mode"] == "hold", 10)
         self.seen["episodes"] += 1
+        self.seen["in a mask after an unseen drive fault"] += self.judge.was_excused
+        self.judge.blind = self.judge.was_excused = False
         world.broker.heard["pointing"].clear()
 
     def is_stopped(self):
@@ -182,6 +184,8 @@ class Days:
             self.start_daemon()  # as its service manager would
         if world.tai_ns // ns_from_s(world.period_s) % 4 == 0:
             world.publish("weather", wind_m_s=self.wind_m_s)
+        has_failed = any(drive.jammed or drive.runaway_deg_s for drive in world.dish.drives)
+        self.judge.blind |= has_failed and world.dish.encoder is not None
         world.step()
 
     def run(self, span_s):
@@ -242,7 +246,11 @@ class Days:
 
     def frozen_encoder(self):
         self.world.dish.freeze_encoder()
-        self.later(3, 25, self._mend_encoder)
+        az_deg, el_deg = self.world.dish.axes_deg
+        # Close to a mask, going on would not be safe if it were a jam. So there it is mended in time.
+        beside_mask = any(self.judge.depth_deg((az_deg + side_deg, el_deg)) for side_deg in range(-14, 15, 2))
+        if beside_mask or not self._outlasts_gale():
+            self.later(3, 25, self._mend_encoder)
 
     def wild_encoder(self):
         uniform = self.random.uniform
@@ -250,11 +258,16 @@ class Days:
         self.world.dish.encoder = self.random.choice(
             [lambda _: stuck_deg, lambda _: (uniform(-260, 260), uniform(0, 90))]
         )
-        self.later(0.2, self.random.choice([0.5, 10]), self._mend_encoder)
+        if not self._outlasts_gale():
+            self.later(0.2, self.random.choice([0.5, 10]), self._mend_encoder)
 
     def silent_encoder(self):
         self.world.dish.encoder = lambda _: None
-        self.later(2, 12, self._mend_encoder)
+        if not self._outlasts_gale():
+            self.later(2, 12, self._mend_encoder)
+
+    def _outlasts_gale(self):
+        return "gale" in self.case
 
     def _mend_encoder(self):
         self.world.dish.encoder = None

@@ -9,9 +9,9 @@ STEP_S = 0.05
 
 
 class Drive:
-    def __init__(self, axis, angle_deg, strength):
+    def __init__(self, axis, angle_deg, strength, agility):
         self.angle_deg, self.rate_deg_s, self.goal_deg = angle_deg, 0.0, None
-        self.most_deg_s, self.accel_deg_s2 = axis.rate_deg_s * strength, 4 * axis.accel_deg_s2
+        self.most_deg_s, self.accel_deg_s2 = axis.rate_deg_s * strength, agility * axis.accel_deg_s2
         self.jammed = False
         self.runaway_deg_s = 0.0  # it ignores its goals, until it is told to stop
 
@@ -34,10 +34,13 @@ class Drive:
 
 
 class Dish:
-    """`strength` is its real rate over the settings'. `encoder` turns true angles into a reading, or None."""
+    """`strength` and `agility` are its real rate and acceleration, over those in the settings.
 
-    def __init__(self, mount, start_deg, strength=1.1, step_deg=0.01):
-        self.drives = [Drive(*each, strength) for each in zip(mount.axes, start_deg, strict=True)]
+    `encoder` turns its true angles into a reading, or into None for no reading.
+    """
+
+    def __init__(self, mount, start_deg, strength=1.1, agility=4, step_deg=0.01):
+        self.drives = [Drive(*each, strength, agility) for each in zip(mount.axes, start_deg, strict=True)]
         self.step_deg = step_deg
         self.encoder = None
         self.goals = 0  # how many it has been sent

@@ -21,15 +21,16 @@ class Judge:
         self.stopped_goals = None  # how many goals the dish had been sent when the stop was heard
         self.last = None
         self.may_leap = False
+        self.blind = self.was_excused = False  # a drive has failed while its encoder could not show it
         self.leaps_deg, self.seen = [], Counter()
         self.deepest_deg = 0.0  # to which it was driven
         self._left_at_deg = self.depth_deg()  # how deep a fault or a hand has left it
         self._coasting = False
         world.on_step, world.broker.on_publish = self.judge_dish, self.judge_message
 
-    def depth_deg(self):
-        """How far the dish is inside a mask, or beyond its travel."""
-        (az_deg, el_deg), depths_deg = self.world.dish.axes_deg, [0.0]
+    def depth_deg(self, axes_deg=None):
+        """How far the dish, or this position, is inside a mask, or beyond its travel."""
+        (az_deg, el_deg), depths_deg = axes_deg or self.world.dish.axes_deg, [0.0]
         for axis, angle_deg in zip(self.world.settings.mount.axes, (az_deg, el_deg), strict=True):
             depths_deg += [axis.min_deg - angle_deg, angle_deg - axis.max_deg]
         az_deg %= 360
@@ -45,14 +46,13 @@ class Judge:
             depths_deg.append(min(*inside_deg, el_deg - zone["el_min_deg"] if zone["el_min_deg"] else 90))
         return max(depths_deg)
 
-    def excuse_position(self):
-        self._left_at_deg = self.depth_deg()
-
     def judge_dish(self):
         dish, depth_deg = self.world.dish, self.depth_deg()
         runs_away = any(drive.runaway_deg_s for drive in dish.drives)
         if runs_away or self._coasting:
             self._left_at_deg, self._coasting = depth_deg, runs_away or dish.moves
+        if self.blind and depth_deg > self._left_at_deg + GRAZE_DEG:
+            self._left_at_deg, self.was_excused = depth_deg, True
         assert depth_deg <= self._left_at_deg + GRAZE_DEG, self._breach(f"driven {depth_deg:.2f}° in")
         self.deepest_deg = max(self.deepest_deg, depth_deg - self._left_at_deg)
         self._left_at_deg = min(self._left_at_deg, depth_deg)

@@ -71,9 +71,10 @@ class ActiveContact:
     def _frequency_hz(self) -> float:
         return self.contact.frequency_hz or self._settings.dish.frequency_hz
 
-    def shorten(self, contact: Contact) -> None:
-        """Take an earlier end, which a new schedule has given this contact."""
+    def revise(self, contact: Contact) -> None:
+        """Take an earlier end or a newer orbit, which a new schedule has given this contact."""
         self.contact = contact
+        self.orbit = orbit_info(contact.satellite, contact.orbit, contact.start_tai_ns)
         if self.signals:
             self.signals.stop_tai_ns = contact.stop_tai_ns
 

@@ -95,6 +95,11 @@ class Log:
 
 
 @dataclass(frozen=True)
+class CheckClock:
+    """Ask the time servers again soon, because the controller's clock disagrees with ours."""
+
+
+@dataclass(frozen=True)
 class SettingsAdopted:
     """Reloaded settings have come into force, so the integrations should use them too."""
 
@@ -102,7 +107,16 @@ class SettingsAdopted:
 
 
 Effect = (
-    Publish | Job | Save | StoreReport | StoreProgress | AmendReport | ResumeDownloads | Log | SettingsAdopted
+    Publish
+    | Job
+    | Save
+    | StoreReport
+    | StoreProgress
+    | AmendReport
+    | ResumeDownloads
+    | Log
+    | CheckClock
+    | SettingsAdopted
 )
 
 

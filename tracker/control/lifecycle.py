@@ -44,9 +44,11 @@ class ContactLifecycle:
             self.active
             and old
             and contact
-            and (contact.orbit, contact.start_tai_ns) == (old.orbit, old.start_tai_ns)
+            and (contact.key, contact.start_tai_ns) == (old.key, old.start_tai_ns)
         ):
-            self.active.shorten(contact)
+            self.active.revise(contact)
+            if contact.orbit is not old.orbit:
+                self.active.signals = self._learning.begin(contact, settings)
             return
         self._close(tai_ns)
         if contact:

@@ -10,15 +10,18 @@ from tracker.control.requests import (
     CommandResult,
     DeferredCommand,
     JobOutcome,
+    OrbitChanges,
+    OrbitsInUse,
     Refusal,
     ScheduleRequest,
     ScheduleResult,
 )
 from tracker.control.saved import Orders
 from tracker.control.timer import Timer
-from tracker.earth.timescales import SECOND_NS
+from tracker.earth.timescales import DAY_S, SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
+from tracker.orbits.elements import Elements
 from tracker.orbits.orbit import Span
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import CommandId, Schedule
@@ -58,6 +61,8 @@ class ContactQueue:
         self._asked: tuple[Job, ScheduleRequest, list[PendingCommand]] | None = None
         self._timer, self._period_s = Timer(), _SCHEDULE_EVERY_S
         self._pocket_warning: str | None = None
+        self._elements: dict[str, Elements] = {}
+        self._reconsiders = False
         self.waiting: list[PendingCommand] = []
         self.manual_contact: Contact | None = None
         self.scan: Contact | None = None
@@ -78,6 +83,11 @@ class ContactQueue:
     def mark_outdated(self) -> None:
         """Have the schedule made again at the next update."""
         self._timer.expire()
+
+    def reconsider(self) -> None:
+        """Let the next schedule cut even the contact under way, because the dish may have less sky."""
+        self.waiting, self._reconsiders = self.withdraw_commands(), True
+        self.mark_outdated()
 
     def clear(self) -> None:
         """Drop every contact, because the site has changed."""
@@ -127,7 +137,8 @@ class ContactQueue:
 
     def _is_protected(self, active: Contact, tai_ns: int) -> bool:
         """Whether the active contact is so near, and so short, that no new schedule may change it."""
-        return self._is_committed(active, tai_ns) and active.stop_tai_ns - tai_ns <= _LONG_NS
+        is_short = active.stop_tai_ns - tai_ns <= _LONG_NS
+        return is_short and self._is_committed(active, tai_ns) and not self._reconsiders
 
     def request_schedule(
         self, settings: Settings, orders: Orders, axes_deg: Pair, under_way: Contact | None, tai_ns: int
@@ -149,6 +160,9 @@ class ContactQueue:
             list(orders.reservations),
             orders.manual.sat if orders.manual else None,
             [pending.command for pending in pendings],
+            OrbitsInUse(
+                self.manual_contact if orders.tracks_by_order else self.first_scheduled, self._elements
+            ),
         )
         self._asked = (Job(request), request, pendings)
         self._outbox.add(self._asked[0])
@@ -178,19 +192,44 @@ class ContactQueue:
             self._alarms.flash(AlarmCode.MASK_POCKET, result.pocket_warning or "", tai_ns, for_s=600)
         if current and not self._is_committed(current, tai_ns):
             current = None
-        fresh = result.scheduled
+        fresh, slack_ns = result.scheduled, _WORTH_JOINING_NS if self._reconsiders else _SAME_END_NS
         if current and current in self._scheduled and not result.skipped_under_way:
-            fresh = _headed_by(current, fresh, tracking and self._is_protected(current, tai_ns), tai_ns)
+            protected = tracking and self._is_protected(current, tai_ns)
+            if (
+                kept := current
+                if protected
+                else _continued(current, next(iter(fresh), None), slack_ns, tai_ns)
+            ):
+                fresh = _headed_by(kept, fresh)
         self._scheduled = fresh
-        if (
-            orders.manual
-            and orders.manual.sat == request.manual_sat
-            and not (current and current is self.manual_contact)
-        ):
-            self.manual_contact = result.manual_contact
+        if orders.manual and orders.manual.sat == request.manual_sat:
+            if not (current and current is self.manual_contact):
+                self.manual_contact = result.manual_contact
+            elif self._reconsiders:
+                kept = _continued(current, result.manual_contact, slack_ns, tai_ns)
+                self.manual_contact = kept or result.manual_contact
+        self._reconsiders = False
+        self._on_orbit_changes(request.in_use.contact, result.orbit_changes, tai_ns)
         self.schedule = result.schedule
         self._publish(tai_ns)
         return list(zip(pendings, result.command_results, strict=True))
+
+    def _on_orbit_changes(self, asked: Contact | None, changes: OrbitChanges, tai_ns: int) -> None:
+        self._elements = changes.elements
+        if changes.jumps:
+            self._alarms.flash(AlarmCode.ORBIT_JUMP, changes.jumps, tai_ns, for_s=DAY_S)
+        if not (asked and (moved := changes.moved_contact)):
+            return
+        if (
+            self._scheduled
+            and self._scheduled[0].orbit is asked.orbit
+            and self._scheduled[0].same_pass(asked)
+        ):
+            self._scheduled[0] = replace(
+                self._scheduled[0], orbit=moved.orbit, start_tai_ns=moved.start_tai_ns
+            )
+        if self.manual_contact is asked:
+            self.manual_contact = moved
 
     def _publish(self, tai_ns: int) -> None:
         """Publish the schedule: the queued contacts first, then the rest as the job listed them."""
@@ -203,14 +242,18 @@ class ContactQueue:
             self._outbox.publish_retained("schedule", self.schedule)
 
 
-def _headed_by(current: Contact, fresh: list[Contact], protected: bool, tai_ns: int) -> list[Contact]:
-    """The new contacts. The current one stays first if it is protected, or if they continue it."""
-    if not protected:
-        resumes_tai_ns = max(tai_ns, current.start_tai_ns) + _SAME_END_NS
-        if not (fresh and fresh[0].same_pass(current) and fresh[0].start_tai_ns <= resumes_tai_ns):
-            return fresh
-        if fresh[0].stop_tai_ns < current.stop_tai_ns - _SAME_END_NS:
-            current = replace(current, stop_tai_ns=fresh[0].stop_tai_ns)
+def _continued(current: Contact, fresh: Contact | None, slack_ns: int, tai_ns: int) -> Contact | None:
+    """The current contact, cut to a new one's end, if that goes on with the same pass without a break."""
+    resumes_tai_ns = max(tai_ns, current.start_tai_ns) + slack_ns
+    if not (fresh and fresh.same_pass(current) and fresh.start_tai_ns <= resumes_tai_ns):
+        return None
+    if fresh.stop_tai_ns < current.stop_tai_ns - slack_ns:
+        return replace(current, stop_tai_ns=fresh.stop_tai_ns)
+    return current
+
+
+def _headed_by(current: Contact, fresh: list[Contact]) -> list[Contact]:
+    """The new contacts, with the current one first in place of theirs for that pass."""
     ends_tai_ns = current.stop_tai_ns + _SAME_END_NS
     return [
         current,

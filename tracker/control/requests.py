@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from tracker.analysis.budget.costs import MeasuredController
 from tracker.autotrack.steering import Steering
 from tracker.control.goals import SlewGoal, TrackGoal
 from tracker.control.signal_log import SignalBatch
 from tracker.motion.planner import TrackPlan
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
+from tracker.orbits.elements import Elements
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import Schedule
 from tracker.scheduling.contact import Booking, Contact
@@ -41,6 +43,8 @@ class TrajectoryRequest:
     signals: SignalBatch | None
     is_correction: bool
     clock_bound_s: float | None
+    lead_s: float
+    controller: MeasuredController | None
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,23 @@ CommandResult = Contact | Booking | Refusal
 
 
 @dataclass(frozen=True)
+class OrbitsInUse:
+    """The contact at the head of the queue, and each satellite's newest elements at the last schedule."""
+
+    contact: Contact | None
+    elements: dict[str, Elements]
+
+
+@dataclass(frozen=True)
+class OrbitChanges:
+    """How the orbits now differ from `OrbitsInUse`."""
+
+    moved_contact: Contact | None  # that contact on a newer orbit, if it should move over
+    elements: dict[str, Elements]
+    jumps: str  # a sentence for each satellite whose elements have jumped
+
+
+@dataclass(frozen=True)
 class ScheduleRequest:
     """A request to read the orbits, choose the coming contacts, and judge the deferred commands."""
 
@@ -95,6 +116,7 @@ class ScheduleRequest:
     bookings: list[Booking]
     manual_sat: str | None  # the satellite of the operator's standing `track`
     commands: list[DeferredCommand]
+    in_use: OrbitsInUse
 
 
 @dataclass(frozen=True)
@@ -108,4 +130,5 @@ class ScheduleResult:
     command_results: list[CommandResult]  # one for each of the request's commands
     skipped_under_way: bool
     why_unable_to_track: str | None
+    orbit_changes: OrbitChanges
     pocket_warning: str | None = None

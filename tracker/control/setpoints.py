@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tracker.analysis.budget.costs import MeasuredController
 from tracker.control.alarms import Alarms
 from tracker.control.effects import Job, Outbox
 from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
@@ -41,7 +42,7 @@ class SetpointGenerator:
     and is spliced in at that handover. One that comes too late is thrown away and asked for again. Braking
     needs no job: it is worked out here.
 
-    Setpoints are for `lead_s` ahead, which grows to cover `controller_delay_s`. They are samples of the one
+    Setpoints are for `lead_s` ahead, which grows to cover the controller's delay. They are samples of the one
     checked trajectory, so looking ahead carries none past a limit, into a mask or beyond a brake. While
     `withheld` is set none is given, and the controller halts.
     """
@@ -57,7 +58,8 @@ class SetpointGenerator:
         self._retry = Timer()
         self._failed: Goal | None = None
         self.clock_bound_s: float | None = None
-        self.controller_delay_s, self.lead_s = 0.0, settings.pointing.lead_s
+        self.controller: MeasuredController | None = None
+        self.lead_s = settings.pointing.lead_s
         self.goal: Goal = HoldGoal()
         self._asked: tuple[Job, TrajectoryRequest, int] | None = None
         self._outdated = self.withheld = False
@@ -72,11 +74,7 @@ class SetpointGenerator:
         """
         mount = self.settings.mount
         start_deg = position_deg or mount.stow_deg
-        first, second = (
-            min(max(angle_deg, axis.min_deg), axis.max_deg)
-            for axis, angle_deg in zip(mount.axes, start_deg, strict=True)
-        )
-        inside_deg = (first, second)
+        inside_deg = mount.nearest_in_travel_deg(start_deg)
         beyond_deg = axis_distance_deg(start_deg, inside_deg)
         self._way_in: SlewGoal | None = None
         if beyond_deg <= _ENCODER_NOISE_DEG or (
@@ -220,7 +218,15 @@ class SetpointGenerator:
         state, _ = self.trajectory.at(handover_tai_ns)
         is_correction = goal == self.goal and not self._outdated
         request = TrajectoryRequest(
-            self.settings, goal, state, handover_tai_ns, batch, is_correction, self.clock_bound_s
+            self.settings,
+            goal,
+            state,
+            handover_tai_ns,
+            batch,
+            is_correction,
+            self.clock_bound_s,
+            self._wanted_lead_s,
+            self.controller,
         )
         self._asked = (Job(request), request, tai_ns)
         self._outbox.add(self._asked[0])
@@ -277,7 +283,9 @@ class SetpointGenerator:
     @property
     def _wanted_lead_s(self) -> float:
         pointing = self.settings.pointing
-        needed_s = self.controller_delay_s + 1 / pointing.rate_hz if self.controller_delay_s else 0.0
+        needed_s = 0.0
+        if self.controller and self.controller.delay_s:
+            needed_s = self.controller.delay_s + 1 / pointing.rate_hz
         return max(pointing.lead_s, min(needed_s, _MOST_LEAD_S))
 
     def _adjust_lead(self) -> None:

@@ -1,6 +1,6 @@
 """The station's one state machine. The state follows from the conditions, so no transition can be missed.
 
-The invariants that the states keep are in docs/architecture.md.
+The invariants that the states keep are in docs/safety.md.
 """
 
 from enum import StrEnum

@@ -13,7 +13,7 @@ from tracker.control import health, inputs
 from tracker.control.active_contact import manual_bias
 from tracker.control.alarms import Alarms
 from tracker.control.commands import CommandContext, CommandHandler
-from tracker.control.effects import Effect, Job, Outbox, SettingsAdopted
+from tracker.control.effects import CheckClock, Effect, Job, Outbox, SettingsAdopted
 from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
 from tracker.control.interlocks import Interlocks
 from tracker.control.latches import HeardStatus, LatchKeeper
@@ -40,6 +40,7 @@ from tracker.protocol.alarms import AlarmCode
 from tracker.settings.settings import Settings
 
 _UPDATE_EVERY_S = 0.19
+_CLOCK_REASONS = ("clock", "expired", "early")  # of a controller whose time is not ours
 _MOST_STATE_BYTES = 32_768
 
 
@@ -261,6 +262,8 @@ class Station:
         if state and not (state.simulated if self._simulated else self._position.believes(state.simulated)):
             return  # a rehearsal has nothing to do with the real dish, nor that with a simulator
         self._position.on_rotator_state(state)
+        if state and state.reason in _CLOCK_REASONS:
+            self._outbox.add(CheckClock())
         before = self._latches.latches
         if state and state.latches and not state.simulated:
             self._interlocks.merge(state.latches, self._settings.weather, tai_ns, from_controller=True)
@@ -492,6 +495,10 @@ class Station:
             setpoints.reset_position(position_deg, tai_ns, may_leap=False)
             self._supervisor.on_setpoints_missed()
         if self._contacts.on_settings(old, self._settings):
+            setpoints.replan()
+        if new.pointing.min_el_deg > old.pointing.min_el_deg or new_mount:
+            self._queue.reconsider()
+        if new.pointing.min_el_deg != old.pointing.min_el_deg and isinstance(setpoints.goal, TrackGoal):
             setpoints.replan()
         if new.site != old.site:
             self._queue.clear()

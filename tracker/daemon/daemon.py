@@ -16,6 +16,7 @@ from tracker.clock.client import Clock
 from tracker.control import inputs
 from tracker.control.effects import (
     AmendReport,
+    CheckClock,
     Delivery,
     Effect,
     Job,
@@ -243,6 +244,8 @@ class Daemon:
             case ResumeDownloads():
                 self._resume_downloads = True
                 self._download.set()
+            case CheckClock():
+                self._clock.poll_soon()
             case Log():
                 self._log(effect)
             case SettingsAdopted(settings):

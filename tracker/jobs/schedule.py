@@ -8,6 +8,7 @@ from tracker.calibration.scan import SCAN_TARGET, scan_track
 from tracker.control.requests import (
     CommandResult,
     DeferredCommand,
+    OrbitsInUse,
     Refusal,
     ScanCommand,
     ScheduleRequest,
@@ -17,6 +18,7 @@ from tracker.control.requests import (
 from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
+from tracker.jobs.orbit_changes import find_orbit_changes
 from tracker.motion.planner import axes_for, slew_time_s
 from tracker.motion.pockets import pocket_warning
 from tracker.mount.axes import Pair
@@ -43,7 +45,7 @@ _NEAR_PASS_NS = 60 * SECOND_NS
 def make_schedule(request: ScheduleRequest) -> ScheduleResult:
     """Read the orbits, judge the deferred commands, and choose the coming contacts."""
     job = _ScheduleJob(request.settings, request.tai_ns, request.axes_deg, request.under_way)
-    return job.run(request.bookings, request.manual_sat, request.commands)
+    return job.run(request.bookings, request.manual_sat, request.commands, request.in_use)
 
 
 @dataclass
@@ -55,7 +57,11 @@ class _ScheduleJob:
     problems: list[tuple[AlarmCode, str]] = field(default_factory=list)
 
     def run(
-        self, bookings: list[Booking], manual_sat: str | None, commands: list[DeferredCommand]
+        self,
+        bookings: list[Booking],
+        manual_sat: str | None,
+        commands: list[DeferredCommand],
+        in_use: OrbitsInUse,
     ) -> ScheduleResult:
         bad_sources: list[str] = []
         catalogue = station_catalogue(self.settings, bad_sources)
@@ -82,6 +88,7 @@ class _ScheduleJob:
             command_results=[self._confirm(result, plan) for result in results],
             skipped_under_way=skipped,
             why_unable_to_track=why_unable_to_track(self.settings, catalogue, bad_sources),
+            orbit_changes=find_orbit_changes(in_use, self.settings, catalogue, self.tai_ns),
             pocket_warning=pocket_warning(self.settings.mount, self.settings.pointing.min_el_deg),
         )
 

@@ -49,8 +49,9 @@ def _budget(request: TrajectoryRequest, contact: Contact, plan: TrackPlan) -> di
             half_beam_deg=settings.half_beam_deg,
             clock_bound_s=request.clock_bound_s,
             rate_hz=settings.pointing.rate_hz,
-            lead_s=settings.pointing.lead_s,
+            lead_s=request.lead_s,
             mount_lost_s=plan.lost_s,
             mount_error_deg=plan.peak_error_deg,
+            controller=request.controller,
         )
     )

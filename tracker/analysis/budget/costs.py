@@ -1,6 +1,6 @@
 """What clock, orbit age, latency and mount each cost one pass (Platforms for Remote Sensing)."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -34,6 +34,15 @@ class Cost(TypedDict):
     detail: str
 
 
+class MeasuredController(NamedTuple):
+    """What a controller has measured of itself, as it gives that on `rotator/state`."""
+
+    delay_s: float
+    period_s: float
+    step_deg: float
+    deadband_deg: float
+
+
 class PassBudget(TypedDict):
     """The costs of one pass, with the largest cause and advice on it.
 
@@ -50,7 +59,7 @@ class PassBudget(TypedDict):
 _ADVICE: dict[Cause, str] = {
     "clock": "The clock costs most: use nearer or more NTP servers.",
     "orbit": "The orbit costs most: use fresher elements or state vectors, or set time_bias to auto.",
-    "latency": "Latency costs most: raise rate_hz, or let the controller use the commands' times and rates.",
+    "latency": "Latency costs most: raise rate_hz, or use a quicker or finer controller.",
     "mount": "The mount costs most: the plan's notes say which limit it meets.",
 }
 
@@ -67,6 +76,7 @@ def pass_budget(
     lead_s: float,
     mount_lost_s: float,
     mount_error_deg: float,
+    controller: MeasuredController | None = None,
 ) -> PassBudget:
     """Estimate what each cause costs one pass, in a form that is ready for JSON.
 
@@ -104,15 +114,28 @@ def pass_budget(
             f"{abs(age_s) / DAY_S:.1f} days old, so about {np.hypot(any_direction_m, along_m) / 1000:.1f} km",
         )
 
-    late_s = command_latency_s(rate_hz, lead_s)
-    costs = [
-        clock,
-        ageing,
-        cost(
+    if controller:
+        delay_s, period_s, step_deg, deadband_deg = controller
+        late_deg = sky_rate_deg_s * max(delay_s - lead_s, 0.0)
+        latency = cost(
+            "latency",
+            np.sqrt(
+                late_deg**2 + (sky_rate_deg_s * period_s) ** 2 / 12 + step_deg**2 / 6 + deadband_deg**2 / 1.5
+            ),
+            f"a controller with {delay_s:.2g} s of delay, a goal every {period_s:.2g} s, "
+            f"steps of {step_deg:g}° and a deadband of {deadband_deg:g}°",
+        )
+    else:
+        late_s = command_latency_s(rate_hz, lead_s)
+        latency = cost(
             "latency",
             sky_rate_deg_s * late_s,
             f"{late_s:.3g} s at {rate_hz:g} Hz with a lead of {lead_s:g} s",
-        ),
+        )
+    costs = [
+        clock,
+        ageing,
+        latency,
         _cost("mount", mount_error_deg, mount_lost_s, half_beam_deg, "as planned"),
     ]
     return budget_of(costs, half_beam_deg)

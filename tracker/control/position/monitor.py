@@ -4,6 +4,7 @@ import math
 
 import msgspec
 
+from tracker.analysis.budget.costs import MeasuredController
 from tracker.control.effects import Outbox, Save
 from tracker.control.goals import HoldGoal
 from tracker.control.position.controller import Controller
@@ -24,7 +25,8 @@ from tracker.protocol.messages import Position, RotatorState
 _LEAST_SPACING_NS = 45_000_000
 _MOST_AHEAD_S = 5.0
 _FRESH_NS = 2 * SECOND_NS
-_SAME_AGE_NS = SECOND_NS // 20
+_ALARMS_HOLD_NS = 300 * SECOND_NS  # after this, another daemon's word on the encoders may be out of date
+_SAME_AGE_NS = SECOND_NS // 40
 _LAG_S = {Mode.TRACK: 0.1}  # a slewing dish may trail by a second
 _SAVE_EVERY_S, _SAVE_STEP_DEG = 0.5, 0.5
 
@@ -77,6 +79,8 @@ class PositionMonitor:
             return
         self._placed_tai_ns = at_tai_ns
         setpoints.reset_position(axes_deg, tai_ns)
+        if tai_ns - at_tai_ns > _ALARMS_HOLD_NS:
+            return
         if AlarmCode.ROTATOR_FEEDBACK in alarm_codes:
             self.supervisor.inherit(FeedbackFault("false"))
         elif AlarmCode.ROTATOR_STALL in alarm_codes:
@@ -86,7 +90,10 @@ class PositionMonitor:
         """Take a `rotator/state` message, or None if that topic has been emptied."""
         controller = Controller.from_message(state) if state else Controller()
         self.supervisor.on_controller(controller)
-        self._setpoints.controller_delay_s = 0.0 if self._simulated else controller.delay_s
+        measured = MeasuredController(
+            controller.delay_s, controller.period_s, controller.step_deg, controller.deadband_deg
+        )
+        self._setpoints.controller = measured if any(measured) and not self._simulated else None
 
     def on_position(self, position: Position, tai_ns: int) -> PositionReading | None:
         """Take a `rotator/position` message. Returns its reading, or None if it is of no use."""
@@ -94,6 +101,8 @@ class PositionMonitor:
         first_deg, second_deg = position.axes_deg(mount.axis_names)
         if not self.believes(position.simulated):
             return None
+        if self._started_from_simulator and not (position.simulated or self._has_real_feedback):
+            self.supervisor.forget_readings()
         self._has_real_feedback |= not position.simulated
         stamp_tai_ns = tai_ns if position.time is None else parse_time(position.time)
         timely = _is_timely(stamp_tai_ns, tai_ns)

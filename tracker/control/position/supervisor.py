@@ -103,6 +103,10 @@ class DishSupervisor:
         if fault and fault.kind == "false":
             self.estimate.distrust(fault.axes_deg)
 
+    def forget_readings(self) -> None:
+        """Start afresh, because the readings so far were not of this dish."""
+        self.estimate, self._jams, self._left_deg, self._missed = PositionEstimate(), JamWatch(), None, True
+
     def on_setpoints_missed(self) -> None:
         self._missed = True
 
@@ -125,29 +129,31 @@ class DishSupervisor:
     def on_reading(self, axes_deg: Pair, at_tai_ns: int, tai_ns: int) -> bool:
         """Take a reading of `at_tai_ns` that has just come. Returns whether it is believed."""
         setpoints, estimate, before = self._setpoints, self.estimate, self.estimate.last
-        beyond_deg = self._beyond_setpoints_deg(axes_deg, at_tai_ns, tai_ns)
+        lag_s = _ORDINARY_LAG_S + self.controller.slowness_s
+        trails_deg = self._beyond_setpoints_deg(axes_deg, lag_s, at_tai_ns, tai_ns)
+        keeps_up = max(map(abs, trails_deg)) <= self.astray_deg
+        # A drive that trails further has to brake when the setpoints turn back, and that is no runaway.
+        beyond_deg = trails_deg
+        if not keeps_up:
+            beyond_deg = self._beyond_setpoints_deg(axes_deg, lag_s + self._braking_s, at_tai_ns, tai_ns)
         agrees = setpoints.is_placed and max(map(abs, beyond_deg)) <= self.astray_deg
         sample = Sample(axes_deg, tai_ns)
         believed = estimate.on_reading(sample, agrees, setpoints.settings.mount, self._grain_deg)
         if believed:
             self._watch_for_runaway(sample, beyond_deg)
             self._watch_for_stall(sample, before, at_tai_ns)
-            self._astray_count = 0 if agrees else self._astray_count + 1
+            self._astray_count = 0 if keeps_up else self._astray_count + 1
             self._left_deg = None if self._is_followed(tai_ns) else axes_deg
         if self._missed and not (self._stopped and setpoints.has_sent):
             self._rejoin(axes_deg, believed, tai_ns)
         return believed
 
-    def _beyond_setpoints_deg(self, axes_deg: Pair, at_tai_ns: int, tai_ns: int) -> Pair:
-        """How far each axis is outside the span that the setpoints have covered within ordinary lag."""
+    def _beyond_setpoints_deg(self, axes_deg: Pair, lag_s: float, at_tai_ns: int, tai_ns: int) -> Pair:
+        """How far each axis is outside the span that the setpoints have covered in the last `lag_s`."""
         setpoints = self._setpoints
         if axis_distance_deg(axes_deg, setpoints.axes_deg(at_tai_ns)) <= _ASTRAY_DEG / 2:
             return 0.0, 0.0
-        # A drive that is given no rates trails by its braking distance too.
-        ramp_s = max(axis.rate_deg_s / axis.accel_deg_s2 for axis in setpoints.settings.mount.axes) / 2
-        first_tai_ns = min(at_tai_ns, tai_ns) - ns_from_s(
-            _ORDINARY_LAG_S + ramp_s + self.controller.slowness_s
-        )
+        first_tai_ns = min(at_tai_ns, tai_ns) - ns_from_s(lag_s)
         span_ns = tai_ns + ns_from_s(setpoints.lead_s) - first_tai_ns
         path_deg = [setpoints.axes_deg(first_tai_ns + span_ns * part // 4) for part in range(5)]
         # A controller may go straight to the limit when its setpoints are on their way back from beyond it.
@@ -339,7 +345,8 @@ class DishSupervisor:
 
     def _must_wait(self, recovery: _Recovery, tai_ns: int) -> bool:
         """Whether the readings have yet to show where the dish has come to rest."""
-        estimate, waited_s = self.estimate, abs(tai_ns - recovery.since_tai_ns) / SECOND_NS
+        setpoints, estimate = self._setpoints, self.estimate
+        waited_s = abs(tai_ns - recovery.since_tai_ns) / SECOND_NS
         newest = estimate.doubted or estimate.last
         if newest is None or estimate.is_false or waited_s >= _LONGEST_WAIT_S:
             return False
@@ -347,8 +354,14 @@ class DishSupervisor:
             return waited_s < _FEW_READINGS_S
         if not self._is_fresh(newest, tai_ns):
             return False
-        heard_tai_ns = self._setpoints.last_heard_tai_ns + ns_from_s(self.controller.slowness_s)
-        return not estimate.is_steady or newest.tai_ns < heard_tai_ns
+        heard_tai_ns = max(setpoints.last_heard_tai_ns, recovery.since_tai_ns - SECOND_NS)
+        halting_s = (newest.tai_ns - heard_tai_ns) / SECOND_NS - self.controller.slowness_s
+        if halting_s < 0 or estimate.doubted:
+            return True
+        # A dish that shakes in the wind is never steady. But it has arrived, or has had time to halt.
+        has_arrived = not self._axes_astray(newest.axes_deg, tai_ns)
+        has_halted = setpoints.withheld and not self.controller.stows_by_itself
+        return not (estimate.is_steady or ((has_arrived or has_halted) and halting_s >= self._braking_s))
 
     def _dish_deg(self, tai_ns: int) -> Pair | None:
         """Where the dish is known to rest, or None if the setpoints are the better guess."""
@@ -395,6 +408,10 @@ class DishSupervisor:
 
     def _is_fresh(self, sample: Sample, tai_ns: int) -> bool:
         return abs(tai_ns - sample.tai_ns) <= ns_from_s(self.silence_s)
+
+    @property
+    def _braking_s(self) -> float:
+        return max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._setpoints.settings.mount.axes)
 
     @property
     def _grain_deg(self) -> float:

@@ -38,10 +38,8 @@ class AzimuthUnwrapper:
             return reported_deg if reported_deg in turns_deg else nearest_deg
         if self.wraps:
             return nearest_deg
-        leapt = (
-            abs(abs(reported_deg - last_deg) - 360) <= _NEAR_DEG
-            and abs(tai_ns - last_tai_ns) <= 2 * SECOND_NS
-        )
+        reach_deg = _NEAR_DEG + axis.rate_deg_s * abs(tai_ns - last_tai_ns) / SECOND_NS
+        leapt = abs(nearest_deg - last_deg) <= reach_deg < abs(reported_deg - last_deg)
         beyond = not axis.allows(reported_deg, _NOISE_DEG)
         if (leapt or beyond) and nearest_deg != reported_deg and is_near(nearest_deg):
             self.wraps = True
