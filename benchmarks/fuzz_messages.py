@@ -17,9 +17,13 @@ from tracker.clock import ntp
 from tracker.daemon.election import Election
 from tracker.dashboard import metrics, view
 from tracker.dashboard.board import Board
-from tracker.errors import InputError
+from tracker.errors import InputError, TrackerError
 from tracker.protocol import messages
+from tracker.receiver import rigctl, satdump
+from tracker.receiver.contacts import read_contact
+from tracker.receiver.placeholders import contact_values, fill_command, fill_folder
 from tracker.rotator.setpoints import Setpoint
+from tracker.settings.settings import Settings
 
 RUN_S, CAP_BYTES, SEED = 40, 2 * 2**30, 1
 ODD = [
@@ -51,6 +55,10 @@ COMMANDS = [
     {"action": "skip", "sat": 90001, "at": "2026-03-01T19:35:00Z"},
     *({"action": action, "id": "a"} for action in ("auto", "reset", "stow", "scan")),
 ]
+RECORDING = {"satellite": "POLAR", "start": "2026-03-01T09:59:00Z", "stop": "2026-03-01T10:11:00Z"}
+RECORDING |= {"folder": "/passes/one", "exit_status": 0, "starts": 1}
+RECEIVER_STATE = {"state": "failed", "faults": {"disk_full": "It is full."}, "recordings": [RECORDING]}
+SATDUMP = {"psk_demod": {"snr": 9.5, "freq": -310.0}, "decoder": {"deframer_lock": True}}
 
 
 def mangled(message: dict, chance: random.Random) -> bytes:
@@ -63,6 +71,26 @@ def mangled(message: dict, chance: random.Random) -> bytes:
             [1, 1, 900]
         )
     return bytes(payload)
+
+
+def try_receiver(rig: Rig, settings: Settings, chance: random.Random) -> None:
+    """The daemon's messages as the receiver service reads them, and the replies of radios and SatDump."""
+    with contextlib.suppress(InputError):
+        contact = read_contact(mangled(next(filter(None, rig.heard["contact"])), chance))
+        values = contact_values(contact, settings, rig.tai_ns)
+        assert fill_folder(values, settings).parent == settings.folder / "passes"
+        fill_command(["record", "{satellite}", "{duration_s}"], values, settings)
+        for doppler in rig.heard["doppler"][-1:]:
+            contact = contact.corrected(messages.decode(mangled(doppler, chance), messages.Doppler))
+        round(contact.received_hz(rig.tai_ns))
+    with contextlib.suppress(TrackerError):
+        status = SATDUMP | {"psk_demod": {"snr": chance.choice([9.5, *ODD])}}
+        assert abs(satdump.parse_status(mangled(status, chance)).level_db) <= 1000
+    line = chance.choice([b"RPRT ", b"-", b""]) + str(chance.choice(ODD)).encode(errors="replace")
+    with contextlib.suppress(TrackerError):
+        assert abs(rigctl.parse_level_db(line + chance.randbytes(chance.randint(0, 2)))) <= 1000
+    with contextlib.suppress(TrackerError):
+        rigctl.parse_report(line, "it")
 
 
 def main() -> None:
@@ -80,6 +108,7 @@ def main() -> None:
                 inputs = {
                     "command": chance.choice(COMMANDS),
                     "weather": {"time": rig.now, "wind_m_s": 3, "pressure_hpa": 950, "humidity_pct": 50},
+                    "receiver/state": RECEIVER_STATE,
                     "signal": {"time": rig.now, "level_db": -70, "locked": True, "doppler_hz": 1e3},
                     "rotator/position": {key: rig.pointing[key] for key in ("time", "az_deg", "el_deg")},
                 }
@@ -107,7 +136,8 @@ def main() -> None:
                     ntp.read_reply(
                         bytes(reply[: chance.choice([48, 48, 20])]), request, 0, 10**6, time.time_ns()
                     )
-                tried.update(["rival's status", "controller", "NTP reply"])
+                try_receiver(rig, settings, chance)
+                tried.update(["receiver", "rival's status", "controller", "NTP reply"])
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(
         ", ".join(f"{count:,} to the {who}" for who, count in tried.items()),

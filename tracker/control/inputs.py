@@ -8,6 +8,7 @@ from tracker.control.requests import JobOutcome
 from tracker.control.scoring.record import ContactRecord
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.latches import Latches
+from tracker.protocol.messages import Schedule
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
 
@@ -103,6 +104,7 @@ class ReportsLoaded:
 
     reports: list[Report]
     unfinished: list[ContactRecord]
+    schedule: Schedule | None = None  # the last that was saved
 
 
 @dataclass(frozen=True)

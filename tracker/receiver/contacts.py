@@ -74,7 +74,9 @@ def follow(current: AnnouncedContact | None, new: AnnouncedContact, tai_ns: int)
         if current.start_tai_ns > tai_ns:
             return new
         start_tai_ns = min(current.start_tai_ns, new.start_tai_ns)
-        return replace(new, start_tai_ns=start_tai_ns, correction_hz=current.correction_hz)
+        # The new table may hold the correction already. Either way the radio stays where it is.
+        step_hz = current.received_hz(tai_ns) - new.received_hz(tai_ns) if current.correction_hz else 0.0
+        return replace(new, start_tai_ns=start_tai_ns, correction_hz=step_hz)
     if new.stop_tai_ns <= tai_ns and not new.message.simulated:
         return current
     return new

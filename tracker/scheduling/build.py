@@ -218,4 +218,5 @@ def _contact(candidate: Candidate, start_tai_ns: int, stop_tai_ns: int) -> Conta
         finder.section.priority,
         finder.section.frequency_hz or finder.settings.dish.frequency_hz,
         fixed_az_el_deg=candidate.fixed_az_el_deg,
+        params=tuple(finder.section.params.items()),
     )

@@ -79,6 +79,7 @@ class Contact:
     note: str = ""
     scan_track: SkyTrack | None = None
     outages: tuple[Span, ...] = ()
+    params: tuple[tuple[str, str | int | float], ...] = ()  # the satellite's, for the receiver
     receivable_s: float | None = None
     max_tracked_el_deg: float | None = None
 

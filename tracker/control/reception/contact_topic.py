@@ -1,15 +1,11 @@
 """The `contact` topic, which tells the receiver what to record and where to tune."""
 
-import contextlib
-
 import numpy as np
 
 from tracker.control.active_contact import ActiveContact
 from tracker.control.effects import Outbox
 from tracker.earth.timescales import SECOND_NS, ns_from_s, time_grid
 from tracker.earth.timetext import format_utc
-from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.orbit import OrbitUnavailable, Span
 from tracker.protocol.receiver import ContactMessage
 from tracker.scheduling.contact import Contact
@@ -53,7 +49,7 @@ class ContactTopic:
             format_utc(span[0]),
             format_utc(span[1]),
             frequency_hz,
-            _params(contact, settings),
+            {name: str(value) for name, value in contact.params},
             _doppler(served, span, frequency_hz, settings) if served.is_satellite else [],
         )
         self._outbox.publish_retained("contact", message)
@@ -77,13 +73,3 @@ def _doppler(
         at_s, shift_hz = ((grid - span[0]) / SECOND_NS).round(3), look.doppler_hz(frequency_hz).round(1)
         return list(zip(at_s.tolist(), shift_hz.tolist(), strict=True))
     return []
-
-
-def _params(contact: Contact, settings: Settings) -> dict[str, str]:
-    """The `params` of the contact's satellite, as text."""
-    catalogue = Catalogue([contact.orbit])
-    for section in settings.satellites:
-        with contextlib.suppress(InputError):
-            if section.params and catalogue.find(section.id):
-                return {name: str(value) for name, value in section.params.items()}
-    return {}

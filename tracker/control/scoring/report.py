@@ -87,11 +87,12 @@ def _figures(*parts: tuple[Floats, float]) -> ErrorFigures | None:
     span_s, outside_s, squares, power = np.sum([sums.sum(axis=0) for sums, _ in parts], axis=0).tolist()
     if span_s <= 0:
         return None
+    rms_deg = math.sqrt(squares / span_s)  # above the peak only if a sample from outside stood in the contact
     return ErrorFigures(
         span_s=round(span_s, 2),
         outside_beam_s=round(outside_s, 2),
-        rms_error_deg=round(math.sqrt(squares / span_s), 6),
-        peak_error_deg=round(max(peak_deg for _, peak_deg in parts), 6),
+        rms_error_deg=round(rms_deg, 6),
+        peak_error_deg=round(max(rms_deg, *(peak_deg for _, peak_deg in parts)), 6),
         loss_db=round(-10 * math.log10(power / span_s), 3) + 0.0,
     )
 
