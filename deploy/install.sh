@@ -8,12 +8,13 @@ deploy=$(cd "$(dirname "$0")" && pwd)
 usage() {
     cat <<'END'
 usage: deploy/install.sh [--station NAME]... [--broker [--broker-host NAME]...] [--prefix DIR]
-                         [--package WHEEL_OR_URL | --no-package]
+                         [--serial] [--package WHEEL_OR_URL | --no-package]
 
 Installs the program and its systemd units, and starts none of them. Running it again is safe:
 it keeps every settings file, password and certificate, and only adds to the access list.
 
   --station NAME      add example settings for this station
+  --serial            let the bridges of those stations open serial ports
   --broker            set up this host's Mosquitto with TLS, accounts and access lists
   --broker-host NAME  another name or IPv4 address by which clients reach it, for its certificate
   --prefix DIR        a trial: write only below DIR, and add no user or Debian package
@@ -28,12 +29,13 @@ refuse() {
 }
 
 read_options() {
-    prefix='' package=$(dirname "$deploy") broker='' stations=() hosts=()
+    prefix='' package=$(dirname "$deploy") broker='' serial='' stations=() hosts=()
     while [ $# -gt 0 ]; do
         case $1 in
         --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
         -h | --help) usage && exit 0 ;;
         --broker) broker=yes ;;
+        --serial) serial=yes ;;
         --no-package) package='' ;;
         --station | --broker-host | --prefix | --package)
             [ -n "${2:-}" ] || refuse "$1 needs a value. See: $0 --help"
@@ -58,6 +60,7 @@ read_options() {
     [[ $prefix =~ ^[A-Za-z0-9_./+-]*$ ]] ||
         refuse "--prefix goes into unit files, so use only letters, digits and _ . / + - in its whole path."
     [ ${#hosts[@]} = 0 ] || [ -n "$broker" ] || refuse "--broker-host needs --broker."
+    [ -z "$serial" ] || [ ${#stations[@]} != 0 ] || refuse "--serial needs --station."
     [ -n "$prefix" ] || [ "$(id -u)" = 0 ] || refuse "run it with sudo, or try it out with --prefix DIR."
     prefix=${prefix%/}
     etc=$prefix/etc/tracker venv=$prefix/opt/tracker mosquitto=$prefix/etc/mosquitto/tracker
@@ -107,7 +110,10 @@ install_program() {
 }
 
 install_units() {
-    local unit
+    local unit name
+    for name in ${serial:+"${stations[@]}"}; do
+        put "$prefix/etc/systemd/system/tracker-bridge@$name.service.d/serial.conf" 644 <"$deploy/../systemd/serial.conf"
+    done
     for unit in "$deploy"/../systemd/*.service; do
         render "$unit" | put "$prefix/etc/systemd/system/$(basename "$unit")" 644
     done

@@ -50,6 +50,10 @@ class Drives:
                 self._history.append((then_s, *self._at_deg))
             return tuple(self._at_deg)
 
+    @property
+    def is_halted(self):
+        return bool(self.at_deg) and self._goal_deg == [None, None] and not self._coming
+
     def _step(self, axis):
         left = 0.0 if self._goal_deg[axis] is None else self._goal_deg[axis] - self._at_deg[axis]
         rate = math.copysign(min(self._rate_deg_s, abs(left) / STEP_S), left)
@@ -145,6 +149,15 @@ class Gs232b(Box):
         if request.startswith(b"S"):
             return self.drives.go(None, None)
         return b"AZ=%03d  EL=%03d\r\n" % tuple(map(round, self.drives.at_deg))
+
+
+class Rt21(Box):
+    """The azimuth half of an RT-21."""
+
+    REQUEST = re.compile(rb"[^;]*;")
+
+    def reply(self, request):
+        return b"%.1f;" % self.drives.at_deg[0] if request == b"BI1;" else None
 
 
 class Spid(Box):

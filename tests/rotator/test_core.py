@@ -14,6 +14,7 @@ from tracker.rotator.controller import ControllerInfo
 ZONE = {"az_min_deg": 80, "az_max_deg": 100, "el_min_deg": 0, "el_max_deg": 40}
 WEST, EAST = (60.0, 10.0), (120.0, 10.0)
 WALLED = {"keep_out": [ZONE], "stow_deg": list(EAST)}
+STOWS = {"bridge": {"wind_stow": True}, "weather": {"calm_s": 10}}
 GRAZE_DEG = 0.05
 
 
@@ -90,6 +91,33 @@ def test_one_false_reading_neither_opens_a_way_nor_closes_one(walled):
     scene.encoder = lambda _: (200.0, 0.0)
     scene.run(0.1)
     assert scene.said == ("following", None) and not scene.stops
+
+
+@pytest.mark.parametrize("false_deg", [(0.0, 0.0), (200.0, 5.0), (90.0, 20.0)])
+@pytest.mark.parametrize("daemon", [True, False])
+def test_an_encoder_that_leaps_to_a_false_value_neither_blocks_a_stow_nor_leads_it_astray(
+    walled, false_deg, daemon
+):
+    scene = walled(**STOWS)
+    scene.hear("weather", wind_m_s=40)
+    if daemon:
+        scene.slew(EAST, Mode.STOW)
+    scene.run(2)
+    scene.encoder = lambda _: false_deg
+    scene.run(30)
+    assert scene.is_at(EAST) and scene.depth_deg(ZONE) < GRAZE_DEG
+
+
+def test_a_dish_that_is_found_beyond_a_mask_is_moved_only_from_there(walled):
+    scene = walled()
+    scene.run(1)
+    scene.dish.at_deg = list(EAST)
+    scene.hold(WEST)
+    scene.run(3)
+    assert not scene.goals and scene.said == ("refusing", "mask")
+    scene.slew((130, 10))
+    scene.run(8)
+    assert scene.is_at((130, 10))
 
 
 def test_without_feedback_a_refusal_says_where_the_dish_is_reckoned_to_be(walled):
@@ -277,8 +305,6 @@ def test_a_stop_that_the_daemon_latches_is_sent_to_a_rotator_that_should_be_at_r
 
 
 # A stow always arrives
-
-STOWS = {"bridge": {"wind_stow": True}, "weather": {"calm_s": 10}}
 
 
 def test_with_no_daemon_it_stows_round_the_mask_within_two_seconds_of_a_gale(walled):

@@ -16,6 +16,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,9 +29,10 @@ Box = tuple[Pair, Pair]  # the least angles, and the most
 
 GRAZE_DEG = 0.02
 _PAD_DEG = 3.0  # a clear box is remembered with this much round it, which spares most checks
-_CUTS = 4
-_MOST_CELLS = 40_000
-_BISECTIONS = 6
+_CUTS = 8
+_MOST_REMEMBERED = 512
+_MOST_CELLS = 150_000
+_BISECTIONS = 5
 _MOST_EARLIER = 6
 _ROUNDING_DEG = 1e-6
 
@@ -52,7 +54,8 @@ class Clearance:
         self.has_masks = bool(mount.horizon or mount.keep_outs)
         self._mount = replace(mount, sun_keep_out_deg=0.0)
         self._known_clear: Box | None = None
-        self._last: tuple[tuple[tuple[Pair, ...], Pair], bool] | None = None
+        # A dish that waits beside a mask asks the same questions in every round.
+        self._judge = lru_cache(maxsize=_MOST_REMEMBERED)(self._judge_afresh)
 
     def is_clear(self, starts_deg: Sequence[Pair], goal_deg: Pair) -> bool:
         """Whether a dish anywhere between `starts_deg` gets no deeper into a mask on any way to the goal."""
@@ -61,20 +64,20 @@ class Clearance:
         points_deg = (*starts_deg, goal_deg)
         if self._known_clear and all(box_holds(self._known_clear, each) for each in points_deg):
             return True
-        asked = (tuple(starts_deg), goal_deg)
-        if not (self._last and self._last[0] == asked):
-            self._last = asked, self._judge(starts_deg, points_deg)
-        return self._last[1]
+        return self._judge(frozenset(starts_deg), goal_deg)
 
-    def _judge(self, starts_deg: Sequence[Pair], points_deg: Sequence[Pair]) -> bool:
-        padded = box_round(points_deg, _PAD_DEG)
-        if not self._doubtful(*_cut(*_cell(padded))).size:
+    def _judge_afresh(self, starts_deg: frozenset[Pair], goal_deg: Pair) -> bool:
+        least_deg, most_deg = box = box_round((*starts_deg, goal_deg))
+        corners_deg = itertools.product(*zip(least_deg, most_deg, strict=True))
+        depths_deg = self._depths_deg(np.array([*starts_deg, goal_deg, *corners_deg]))
+        allowed_deg = np.maximum(depths_deg[:, : len(starts_deg)].max(axis=1) + 1e-3, GRAZE_DEG)
+        if (depths_deg > allowed_deg[:, None]).any():
+            return False
+        padded = box_round(box, _PAD_DEG)
+        if depths_deg.max() < -_PAD_DEG / 2 and not self._doubtful(*_cut(*_cell(padded))).size:
             self._known_clear = padded
             return True
-        allowed_deg = np.maximum(self._depths_deg(np.array(starts_deg)).max(axis=1) + 1e-3, GRAZE_DEG)
-        if (self._depths_deg(np.array(points_deg)) > allowed_deg[:, None]).any():
-            return False
-        centres_deg, half_deg = _cell(box_round(points_deg))
+        centres_deg, half_deg = _cell(box)
         while centres_deg.size and half_deg.max() > GRAZE_DEG / 2:
             if len(centres_deg) * _CUTS > _MOST_CELLS:
                 return bool(allowed_deg.max() > GRAZE_DEG)  # inside a mask, no cell is ever proved clear
@@ -105,9 +108,14 @@ def _cell(box: Box) -> tuple[Floats, Floats]:
 def _cut(centres_deg: Floats, half_deg: Floats) -> tuple[Floats, Floats]:
     """Cut cells along their longer side, or along both if they are nearly square."""
     counts = np.where(half_deg * 2 >= half_deg.max(), _CUTS, 1)
-    steps = [(2 * np.arange(count) + 1) / count - 1 for count in counts]
-    shifts_deg = np.array(list(itertools.product(*steps))) * half_deg
+    shifts_deg = _shifts(*counts.tolist()) * half_deg
     return (centres_deg[:, None] + shifts_deg).reshape(-1, 2), half_deg / counts
+
+
+@lru_cache
+def _shifts(*counts: int) -> Floats:
+    """Return the centres of the parts of a cell whose half sides are 1."""
+    return np.array(list(itertools.product(*((2 * np.arange(count) + 1) / count - 1 for count in counts))))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ gives the core a reading, asks it for `next_action`, and tells it when the contr
 Invariants:
 
 1. Every goal is within the travel, and the whole box between the dish and the goal is clear of the masks.
-   The one exception is a stow past an encoder that may have frozen: see `_goal_past_stuck_reading`.
+   The one exception is a stow past an encoder that may have frozen: see `goals`.
 2. No goal is sent while the stop is latched, or while the broker is lost and a stop could not be heard.
 3. No goal is sent without a setpoint in force, except to stow in a gale with `bridge.wind_stow`.
 4. A rotator that may be moving, and has no goal to go on to, is told to stop until it accepts that.
@@ -23,12 +23,13 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.messages import Position, RotatorState, axis_fields, decode
-from tracker.rotator.clearance import Clearance, GoalChooser, Grid
+from tracker.rotator.clearance import Grid
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint
+from tracker.rotator.goals import GoalRules
 from tracker.rotator.latches import BridgeLatches, SavedLatches
 from tracker.rotator.measurement import StepLearner, Timing
-from tracker.rotator.position import PositionEstimate, towards
+from tracker.rotator.position import PositionEstimate
 from tracker.rotator.stow import OwnStow
 from tracker.settings.settings import Settings
 
@@ -40,7 +41,6 @@ _DAEMON_STOWS_NS = 3 * SECOND_NS  # a live daemon begins its stow within 2 s
 _PLAN_AGAIN_NS = 2 * SECOND_NS
 _LONGEST_LEAD_S = 5.0
 _TRAIL_S = 3.0  # a dish may be this far behind, beyond its two rounds, and still be led round a corner
-_STUCK_S = 5.0
 _ENCODER_NOISE_DEG = 0.1
 _MASK_DETAIL = (
     "A mask lies between the dish and its setpoints. If the daemon does not plan a way round by itself, "
@@ -82,8 +82,8 @@ class BridgeCore:
         self._gate = Gate(self._mount, settings.pointing.lead_s)
         self._instance = instance
         self.restore(saved or SavedLatches())
-        self._clearance = Clearance(self._mount)
         self._position = PositionEstimate(self._mount, tai_ns)
+        self._goals = GoalRules(self._mount, self._position, settings.bridge.deadband_deg)
         self._jumped_ns = 0
         self._online_since_ns: int | None = None
         self._controller: ControllerInfo | None = None
@@ -93,7 +93,6 @@ class BridgeCore:
         self._blocked: tuple[str, str] | None = None  # why the last round sent nothing: reason and detail
         self._stops_obeyed: set[str] = set()
         self._wanted: Wanted | None = None
-        self._unconfirmed_deg: Pair | None = None  # a goal that was sent, and may or may not have arrived
         self._goal_sent_ns = self._repeat_ns = self._stopped_ns = self._plan_ns = 0
         self._own_stow: OwnStow | None = None
         self._unstowed_since_ns: int | None = None  # in a gale, since the daemon was last seen to stow
@@ -174,6 +173,7 @@ class BridgeCore:
             self._latches.on_setpoint(message, now_ns)
             if not self._latches.latches.stop.is_set:
                 self._gate.admit_message(message, self._position.dish_deg, now_ns)
+                self._position.on_setpoint(message.axes_deg(self._mount.axis_names), now_ns)
         except SetpointRefused as refusal:
             if refusal.reason not in ("retained", "simulated"):  # those are no live daemon's
                 self._refusal = refusal, now_ns
@@ -211,7 +211,7 @@ class BridgeCore:
         self, action: Move | Stop, asked_tai_ns: int, effect_tai_ns: int, took_s: float = 0.0
     ) -> None:
         """Take the news that the controller accepted an action, and when that took effect."""
-        effect_ns, self._unconfirmed_deg = effect_tai_ns - self._jumped_ns, None
+        effect_ns = effect_tai_ns - self._jumped_ns
         if isinstance(action, Stop):
             self._position.on_stop(effect_ns)
             self._stops_obeyed = set(self._latches.latches.stop.held)
@@ -253,9 +253,13 @@ class BridgeCore:
             return (
                 Stop(self._blocked[0] if self._blocked else "commands ceased") if self.may_be_moving else None
             )
-        if goal_deg == self._position.goal_deg and now_ns < self._repeat_ns and not self._unconfirmed_deg:
+        if (
+            goal_deg == self._position.goal_deg
+            and now_ns < self._repeat_ns
+            and not self._position.unconfirmed_deg
+        ):
             return None
-        self.may_be_moving, self._unconfirmed_deg = True, goal_deg
+        self.may_be_moving, self._position.unconfirmed_deg = True, goal_deg
         return Move(goal_deg)
 
     def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
@@ -271,65 +275,22 @@ class BridgeCore:
 
     def _goal_for(self, wanted: Wanted, source: Gate | OwnStow, now_ns: int) -> Pair | None:
         """Return the goal that best serves what is wanted. If a mask forbids any, note that."""
-        position = self._position
+        position, timing = self._position, self._timing
+        if self._goals.has_masks and position.is_in_doubt and not self.may_be_moving:
+            return None
         grid = Grid(self._mount, self._steps.step_deg, self._measured.origin_deg)
-        wanted_deg, dish_deg = self._outside_deadband(wanted), position.dish_deg
-        if dish_deg is None or not self._clearance.has_masks:
-            return grid.around(wanted_deg)[0]
-        if position.is_in_doubt and not self.may_be_moving:
-            return None  # the dish may have been moved by hand, and the next readings will tell
-        also_deg = [
-            each for each in (position.reckoned_deg, position.goal_deg, self._unconfirmed_deg) if each
-        ]
-        chooser = GoalChooser(self._clearance, grid, dish_deg, also_deg)
-        if goal_deg := chooser.direct(wanted_deg):
-            return goal_deg
-        trail_deg = source.trail_deg(_TRAIL_S + 2 * self._timing.period_s)
-        goal_deg = None
-        if wanted.mode == "stow":
-            goal_deg = self._goal_past_stuck_reading(grid, wanted.axes_deg, trail_deg, now_ns)
-        goal_deg = goal_deg or chooser.round_a_corner(wanted.axes_deg, trail_deg)
-        is_there = axis_distance_deg(dish_deg, wanted.axes_deg) <= grid.step_deg + _ENCODER_NOISE_DEG
-        if goal_deg is None and not is_there:
-            self._blocked = "mask", _MASK_DETAIL
-        return goal_deg
-
-    def _outside_deadband(self, wanted: Wanted) -> Pair:
-        """Keep each axis at its goal while that is within the deadband. The end of a slew is always sent."""
-        standing_deg, deadband_deg = self._position.goal_deg, self._settings.bridge.deadband_deg
-        if not (standing_deg and deadband_deg and any(wanted.rate_deg_s)):
-            return wanted.axes_deg
-        first, second = (
-            old_deg if abs(new_deg - old_deg) < deadband_deg else new_deg
-            for old_deg, new_deg in zip(standing_deg, wanted.axes_deg, strict=True)
+        goal_deg = self._goals.choose(
+            wanted,
+            grid,
+            lambda: source.trail_deg(_TRAIL_S + 2 * timing.period_s),
+            2 * timing.period_s + timing.delay_s,
+            now_ns,
         )
-        return first, second
-
-    def _goal_past_stuck_reading(
-        self, grid: Grid, wanted_deg: Pair, trail_deg: list[Pair], now_ns: int
-    ) -> Pair | None:
-        """Return a goal that lets a stow go on by reckoning while an axis's reading stands still.
-
-        A frozen encoder must not keep the dish out in a gale, but it cannot be told from a jam. So the goal
-        must also be safe for a jammed axis that comes free, for as far as it could run before it is seen to
-        move and has been stopped.
-        """
-        position = self._position
-        stuck = position.stuck_axes(_STUCK_S, now_ns)
-        if not (any(stuck) and position.reading_deg and position.reckoned_deg):
-            return None
-        also_deg = [position.goal_deg] if position.goal_deg else []
-        chooser = GoalChooser(self._clearance, grid, position.reckoned_deg, also_deg)
-        goal_deg = chooser.round_a_corner(wanted_deg, trail_deg)
         if goal_deg is None:
-            return None
-        unseen_s = 2 * self._timing.period_s + self._timing.delay_s + 0.5
-        first, second = (
-            axis.rate_deg_s * (unseen_s + axis.rate_deg_s / axis.accel_deg_s2 / 2) if is_stuck else math.inf
-            for axis, is_stuck in zip(self._mount.axes, stuck, strict=True)
-        )
-        furthest_deg = towards(position.reading_deg, goal_deg, (first, second))
-        return goal_deg if self._clearance.is_clear([position.reading_deg], furthest_deg) else None
+            off_deg = axis_distance_deg(position.dish_deg or wanted.axes_deg, wanted.axes_deg)
+            if off_deg > grid.step_deg + _ENCODER_NOISE_DEG or position.rival_deg:
+                self._blocked = "mask", _MASK_DETAIL
+        return goal_deg
 
     def _must_stow(self, wanted: Wanted | None, now_ns: int) -> bool:
         """Whether the dish is ours to stow: a gale stands, nothing forbids it, and no daemon is doing it."""

@@ -8,9 +8,10 @@ Drive lag. Drives that slow down as they near a goal never reach a moving one. T
 falls short of its goal, over the rate of the track, is that lag. It is found by least squares over the last
 few seconds. It does not depend on how far ahead we aim, so adding it cannot make the dish hunt.
 
-Step. Each new reading is evidence for every step of which it is a multiple, and against the others. It counts
-only if the goal was not such a multiple itself. The log of the odds is summed for each step, and the coarsest
-that passes 160,000 to 1 is taken.
+Step. Each new reading is evidence against every step of which it is not a multiple. It is evidence for the
+others, unless the goal or its advance was such a multiple too, because then a finer controller would give the
+same. The log of the odds is summed for each step. The coarsest that has passed 160,000 to 1 is taken, until
+its odds fall back to even.
 """
 
 import math
@@ -25,9 +26,9 @@ _TIMED = 5
 _MOST_LAG_S = 1.0
 _LAG_MEMORY_S = 5.0
 _SLOWEST_DEG_S = 0.05  # below this, a shortfall is friction or the encoder's step
-_STEPS_DEG = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0)
+_STEPS_DEG = (0.1, 0.2, 0.25, 0.5, 1.0)
 _LOG_ODDS = 12.0
-_ON_STEP = 0.9  # the share of a controller's readings that are on its own step
+_ON_STEP = 0.95  # the share of a controller's readings that are on its own step
 
 
 class Timing:
@@ -100,13 +101,19 @@ class Timing:
 
 
 class StepLearner:
-    """The step of a controller's goals and readings: its protocol's, until a coarser one is proved."""
+    """The step of a controller's goals and readings: its protocol's, unless a coarser one is proved."""
 
     def __init__(self, controller: ControllerInfo) -> None:
-        self.step_deg, self._origin_deg = controller.step_deg, controller.origin_deg
-        self._log_odds = {step_deg: 0.0 for step_deg in _STEPS_DEG if step_deg > self.step_deg}
-        self._finest_deg = max(self.step_deg, 0.01)
+        self._protocols_deg, self._origin_deg = controller.step_deg, controller.origin_deg
+        self._log_odds = {step_deg: 0.0 for step_deg in _STEPS_DEG if step_deg > controller.step_deg}
+        self._proved_deg: set[float] = set()
+        self._has_left_halves = False
         self._last_deg: Pair | None = None
+        self._last_goal_deg = [0.0, 0.0]
+
+    @property
+    def step_deg(self) -> float:
+        return max(self._proved_deg, default=self._protocols_deg)
 
     def on_reading(self, axes_deg: Pair, goal_deg: Pair | None) -> None:
         """Take a reading, and the goal that stood when it was made."""
@@ -115,20 +122,33 @@ class StepLearner:
             return
         for index, origin_deg in enumerate(self._origin_deg):
             if axes_deg[index] != last_deg[index]:
-                self._weigh(axes_deg[index] - origin_deg, goal_deg[index] - origin_deg)
+                advance_deg = goal_deg[index] - self._last_goal_deg[index]
+                self._weigh(axes_deg[index] - origin_deg, goal_deg[index] - origin_deg, advance_deg)
+                self._last_goal_deg[index] = goal_deg[index]
 
-    def _weigh(self, read_deg: float, goal_deg: float) -> None:
+    def _weigh(self, read_deg: float, goal_deg: float, advance_deg: float) -> None:
+        self._has_left_halves |= not _is_multiple(read_deg, 0.5)
         for step_deg, log_odds in self._log_odds.items():
-            # Quarters of a degree are reported in tenths, and then six of every ten tenths would do.
-            in_tenths = step_deg == 0.25
-            within_deg = 0.051 if in_tenths else 0.006
-            if abs(math.remainder(goal_deg, step_deg)) <= within_deg:
-                continue
-            chance = 0.6 if in_tenths else max(self._finest_deg, 0.1 * (step_deg > 0.1)) / step_deg
-            if abs(math.remainder(read_deg, step_deg)) <= within_deg:
-                log_odds += math.log(_ON_STEP / chance)
-            else:
+            chance = self._chance(step_deg)
+            if not _is_multiple(read_deg, step_deg):
                 log_odds += math.log((1 - _ON_STEP) / (1 - chance))
-            self._log_odds[step_deg] = max(log_odds, 0.0)
+            elif not (_is_multiple(goal_deg, step_deg) or _is_multiple(advance_deg, step_deg)):
+                log_odds += math.log(_ON_STEP / chance)
+            self._log_odds[step_deg] = min(max(log_odds, 0.0), 2 * _LOG_ODDS)
             if log_odds > _LOG_ODDS:
-                self.step_deg = max(self.step_deg, step_deg)
+                self._proved_deg.add(step_deg)
+            elif log_odds <= 0:
+                self._proved_deg.discard(step_deg)
+
+    def _chance(self, step_deg: float) -> float:
+        """Return how often the likeliest finer controller would give a multiple of this step."""
+        if step_deg == 0.25:
+            return 0.6  # six of every ten tenths
+        if step_deg == 0.5 and not self._has_left_halves:
+            return 0.2  # one that counts quarters would have shown one by now
+        return 0.5
+
+
+def _is_multiple(angle_deg: float, step_deg: float) -> bool:
+    within_deg = 0.051 if step_deg == 0.25 else 0.006  # quarters of a degree are reported in tenths
+    return abs(math.remainder(angle_deg, step_deg)) <= within_deg

@@ -5,14 +5,19 @@ reading whenever that changes. With good feedback the two agree. Without feedbac
 If a reading stands still while the reckoning moves on, then either the axis has jammed or its encoder has
 frozen, and the dish may be at either place.
 
-A reading is believed if the dish could have got there. One that it could not is believed only as the third
-of a row that agree, so a wild reading changes nothing.
+A reading is believed if it is near the way that the dish was going. Any other starts a rival row of readings
+that agree. From its third reading, the row is believed if the dish had time to get there since the last
+believed reading, if it moves as a dish does, or if the daemon starts its setpoints there. So a wild reading
+changes nothing, and neither does an encoder that leaps to a false value and stays. A row that began with the
+dish at rest may also be a dish that was moved by hand, so goals must be safe from there too. A leap to
+exactly 0,0 is what a controller gives when it has no data, and is never believed.
 """
 
 import math
+from dataclasses import dataclass
 
 from tracker.earth.timescales import SECOND_NS
-from tracker.mount.axes import Pair, turn_within_deg
+from tracker.mount.axes import Pair, axis_distance_deg, turn_within_deg
 from tracker.mount.mount import Mount
 from tracker.rotator.clearance import box_holds, box_round
 
@@ -20,6 +25,21 @@ _NOISE_DEG = 2.0  # two steps of the coarsest controller
 _OVERRUN_DEG = 20.0  # an azimuth further than this outside the travel is taken to have wrapped at north
 _FASTER = 2.0  # a rotator may be this much quicker than the settings say
 _IN_A_ROW = 3
+_NO_DATA_DEG = (0.0, 0.0)
+_AT_REST_DEG_S = 0.05
+
+
+@dataclass
+class _Rival:
+    """A row of readings that agree with one another, but not with where the dish was thought to be."""
+
+    first_deg: Pair
+    last_deg: Pair
+    last_ns: int
+    was_reachable: bool
+    began_at_rest: bool
+    count: int = 1
+    moves: int = 0
 
 
 class PositionEstimate:
@@ -29,11 +49,14 @@ class PositionEstimate:
         self.reading_deg: Pair | None = None
         self.reckoned_deg: Pair | None = None
         self.goal_deg: Pair | None = None
+        self.unconfirmed_deg: Pair | None = None  # a goal that was sent, and may or may not have arrived
         self._mount = mount
         self._speeds_deg_s = [0.0, 0.0]
         self._changed_ns = [now_ns, now_ns]  # when each axis's reading last changed
         self._reckoned_ns = self._read_ns = now_ns
-        self._doubted: list[tuple[Pair, int]] = []  # a row that agree, with their times
+        self._heard_ns = now_ns  # of the last reading, believed or not
+        self._last_believed_deg: Pair | None = None
+        self._rival: _Rival | None = None
         self._doubts = 0  # readings since the last that was believed
 
     @property
@@ -43,39 +66,73 @@ class PositionEstimate:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether the last reading was not believed. An encoder that gives only wild readings is no doubt."""
-        return bool(self._doubted) and self._doubts <= 2 * _IN_A_ROW
+        """Whether the readings have just left the dish, and the next few will tell why."""
+        return self._rival is not None and self._doubts < _IN_A_ROW
+
+    @property
+    def rival_deg(self) -> Pair | None:
+        """Where the dish is if it was moved by hand, by readings that are not believed."""
+        rival = self._rival
+        if rival and rival.count >= _IN_A_ROW and rival.began_at_rest and rival.last_deg != _NO_DATA_DEG:
+            return rival.last_deg
+        return None
+
+    def on_setpoint(self, axes_deg: Pair, now_ns: int) -> None:
+        """Take the angles of a setpoint. If they are the rival's, the daemon believes it, and so do we."""
+        if (rival_deg := self.rival_deg) and axis_distance_deg(rival_deg, axes_deg) <= _NOISE_DEG:
+            self.goal_deg = None
+            self._take(rival_deg, now_ns)
 
     def on_reading(self, axes_deg: Pair, now_ns: int) -> bool:
         """Take a reading, and return whether it is believed."""
         self.advance(now_ns)
         believed_deg = self._believe(axes_deg, now_ns)
-        if believed_deg is None:
-            return False
+        self._heard_ns = now_ns
+        if believed_deg:
+            self._take(believed_deg, now_ns)
+        return believed_deg is not None
+
+    def _take(self, believed_deg: Pair, now_ns: int) -> None:
         reckoned_deg = list(self.reckoned_deg or believed_deg)
         for index, angle_deg in enumerate(believed_deg):
             if self.reading_deg is None or angle_deg != self.reading_deg[index]:
                 reckoned_deg[index], self._changed_ns[index] = angle_deg, now_ns
         self.reading_deg, self.reckoned_deg = believed_deg, (reckoned_deg[0], reckoned_deg[1])
-        self._read_ns, self._doubted, self._doubts = now_ns, [], 0
-        return True
+        self._last_believed_deg, self._read_ns = believed_deg, now_ns
+        self._rival, self._doubts = None, 0
 
     def _believe(self, axes_deg: Pair, now_ns: int) -> Pair | None:
         turns_deg = self._turns_deg(axes_deg)
         if self.reckoned_deg is None:
             return turns_deg[0]
-        known_deg = [each for each in (self.reading_deg, self.reckoned_deg, self.goal_deg) if each]
-        # The reach of one round only: after a long gap, the reckoning says where the dish has got to.
-        box = box_round(known_deg, self._reach_deg(min(now_ns - self._read_ns, SECOND_NS)))
+        if self._rival and turns_deg[0] == self._rival.last_deg:
+            # A false value does not become true because the dish is going that way.
+            box = box_round([self.reckoned_deg], _NOISE_DEG)
+        else:
+            known_deg = [each for each in (self.reading_deg, self.reckoned_deg, self.goal_deg) if each]
+            box = box_round(known_deg, self._reach_deg(min(now_ns - self._heard_ns, SECOND_NS)))
         if plausible_deg := next((each for each in turns_deg if box_holds(box, each)), None):
             return plausible_deg
-        if self._doubted:
-            last_deg, last_ns = self._doubted[-1]
-            if not box_holds(box_round([last_deg], self._reach_deg(now_ns - last_ns)), turns_deg[0]):
-                self._doubted.clear()
         self._doubts += 1
-        self._doubted.append((turns_deg[0], now_ns))
-        return turns_deg[0] if len(self._doubted) >= _IN_A_ROW else None
+        rival = self._add_to_rival(turns_deg[0], now_ns)
+        has_moved = (
+            rival.moves >= _IN_A_ROW and axis_distance_deg(rival.first_deg, rival.last_deg) > _NOISE_DEG / 2
+        )
+        is_true = has_moved or (rival.was_reachable and rival.last_deg != _NO_DATA_DEG)
+        return rival.last_deg if rival.count >= _IN_A_ROW and is_true else None
+
+    def _add_to_rival(self, axes_deg: Pair, now_ns: int) -> _Rival:
+        rival = self._rival
+        if rival and axis_distance_deg(rival.last_deg, axes_deg) <= self._reach_deg(now_ns - rival.last_ns):
+            rival.count += 1
+            rival.moves += axes_deg != rival.last_deg
+            rival.last_deg, rival.last_ns = axes_deg, now_ns
+            return rival
+        from_deg = self._last_believed_deg or axes_deg
+        was_reachable = axis_distance_deg(from_deg, axes_deg) <= self._reach_deg(now_ns - self._read_ns)
+        at_rest = max(self._speeds_deg_s) < _AT_REST_DEG_S
+        self._rival = _Rival(axes_deg, axes_deg, now_ns, was_reachable, at_rest)
+        return self._rival
 
     def _turns_deg(self, axes_deg: Pair) -> list[Pair]:
         """Return what a reading may stand for, the likeliest first. Some controllers report 0..360 only."""
@@ -94,8 +151,8 @@ class PositionEstimate:
         silent = now_ns - self._read_ns > oldest_s * SECOND_NS
         if silent and not any(self.stuck_axes(oldest_s, self._read_ns)):
             self.reading_deg = None
-        if self._doubted and now_ns - self._doubted[-1][1] > oldest_s * SECOND_NS:
-            self._doubted.clear()
+        if now_ns - self._heard_ns > oldest_s * SECOND_NS:
+            self._rival = None
 
     def stuck_axes(self, for_s: float, now_ns: int) -> list[bool]:
         """Return whether each axis's reading has stood for this long, and the reckoning has left it."""
@@ -112,13 +169,14 @@ class PositionEstimate:
         """Take a goal that the controller has accepted."""
         self.advance(now_ns)
         self.goal_deg, self.reckoned_deg = goal_deg, self.reckoned_deg or goal_deg
+        self.unconfirmed_deg = None
 
     def on_stop(self, now_ns: int) -> None:
         """Take a stop that the controller has accepted. Each axis runs on by its braking distance."""
         self.advance(now_ns)
         axes = self._mount.axes
         self._move([self._speeds_deg_s[index] ** 2 / (2 * axes[index].accel_deg_s2) for index in (0, 1)])
-        self.goal_deg, self._speeds_deg_s = None, [0.0, 0.0]
+        self.goal_deg, self.unconfirmed_deg, self._speeds_deg_s = None, None, [0.0, 0.0]
 
     def advance(self, now_ns: int) -> None:
         """Reckon up to this time."""

@@ -56,7 +56,8 @@ def load_settings(path: Path) -> Settings:
         feedback=file.feedback,
         mqtt=file.mqtt,
         outputs=file.output,
-        bridge=file.bridge,
+        bridge=file.bridge or sections.BridgeSection(),
+        has_bridge=file.bridge is not None,
         receiver=file.receiver,
         reports=file.reports,
     )

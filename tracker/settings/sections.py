@@ -266,6 +266,6 @@ class SettingsFile(Section, frozen=True):
     feedback: FeedbackSection = field(default_factory=FeedbackSection)
     mqtt: MqttSection = field(default_factory=MqttSection)
     output: tuple[OutputSection, ...] = ()
-    bridge: BridgeSection = field(default_factory=BridgeSection)
+    bridge: BridgeSection | None = None
     receiver: ReceiverSection = field(default_factory=ReceiverSection)
     reports: ReportsSection = field(default_factory=ReportsSection)

@@ -33,6 +33,7 @@ class Settings:
     bridge: sections.BridgeSection
     receiver: sections.ReceiverSection
     reports: sections.ReportsSection
+    has_bridge: bool = False  # the file has a [bridge] table, if only an empty one
     previewing: bool = False  # no dish will move, so elements that are too old are only warned of
 
     def for_preview(self) -> "Settings":

@@ -10,6 +10,7 @@ import asyncio
 from tracker.cli import options
 from tracker.cli.checks.broker import check_broker
 from tracker.cli.checks.clock import check_clock
+from tracker.cli.checks.controller import check_controller
 from tracker.cli.checks.finding import Finding
 from tracker.cli.checks.orbits import check_orbits
 from tracker.cli.checks.receiver import check_receiver
@@ -24,6 +25,7 @@ from tracker.text.safe import printable
 _SERVER_CHECKS = (
     check_clock,
     check_broker,
+    check_controller,
     check_receiver,
 )
 

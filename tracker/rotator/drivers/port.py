@@ -110,7 +110,7 @@ class Device:
         elif error.errno in (errno.EACCES, errno.EPERM, errno.ENOENT):
             cure = (
                 "Plug the adapter in, or correct bridge.device. The user needs the group dialout, and "
-                "tracker-bridge@ needs the drop-in serial.conf."
+                "tracker-bridge@ needs deploy/install.sh --station NAME --serial."
             )
         else:
             cure = "Check the adapter, the cable and the controller's power, and that it has bridge.baud."

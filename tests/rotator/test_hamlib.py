@@ -1,0 +1,191 @@
+"""The real rotctld with its real backends, on a pty, against emulated controllers."""
+
+import asyncio
+import contextlib
+import re
+
+import pytest
+
+from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, Rt21, md01, rot2prog
+from tests.servers import free_port, until
+from tests.stations import AXIS, make_settings
+from tracker.errors import InputError
+from tracker.rotator.drivers.rotctld import RotctldLink
+
+
+def travel(least_deg, most_deg):
+    return {"az": {"min_deg": least_deg, "max_deg": most_deg, **AXIS}, "stow_deg": [max(least_deg, 0), 90]}
+
+
+def link_to(folder, address, az_deg=(0, 360)):
+    return RotctldLink(make_settings(folder, mount=travel(*az_deg), bridge={"rotctld": address}))
+
+
+@contextlib.asynccontextmanager
+async def connected(folder, model, box, *words, az_deg=(0, 360)):
+    with box, Hamlib(folder, model, box, *words) as rotctld:
+        async with link_to(folder, rotctld.address, az_deg).connect() as driver:
+            yield driver
+
+
+def gs232(at_deg=(5, 45)):
+    return Gs232b(Drives(at_deg, 1000), 9600)
+
+
+@pytest.mark.parametrize(
+    ("model", "make_box", "goal_deg"),
+    [
+        (204, lambda drives: EasyComm(drives, 19_200), (123.4, 56.7)),
+        (603, lambda drives: Gs232b(drives, 9600), (123, 57)),
+        (901, rot2prog, (123.5, 56.5)),
+        (903, md01, (123.3, 56.3)),  # in single precision, these would be truncated to 123.2 and 56.2
+    ],
+)
+async def test_a_goal_lands_on_its_step_and_a_stop_halts_both_axes(tmp_path, model, make_box, goal_deg):
+    drives = Drives((120, 55))
+    async with connected(tmp_path, model, make_box(drives)) as driver:
+        assert (await driver.read())[0] == (120, 55) and not drives.goals
+        await driver.move(goal_deg)
+        await until(lambda: drives.at_deg == pytest.approx(goal_deg))
+        assert (await driver.read())[0] == pytest.approx(goal_deg)
+        await driver.move((300, 0))
+        await driver.stop()
+        await until(lambda: drives.is_halted)
+    assert drives.at_deg[0] < 300
+
+
+@pytest.mark.parametrize(
+    ("model", "make_box", "read_s", "goal_s"), [(903, md01, 0, 0.3), (901, rot2prog, 0.217, 0.634)]
+)
+async def test_spids_readings_and_goals_are_timed_as_its_backend_makes_them(
+    tmp_path, model, make_box, read_s, goal_s
+):
+    async with connected(tmp_path, model, make_box(Drives((10, 10)))) as driver:
+        for _ in range(2):
+            await driver.read()  # the quickest counts, so a loaded machine has three tries
+        assert (await driver.read())[1] == pytest.approx(read_s, abs=0.16)
+        assert await driver.move((10, 10)) == pytest.approx(goal_s, abs=0.2)
+
+
+async def refusal(folder, model, box, *words, az_deg):
+    with pytest.raises(InputError) as refused:
+        async with connected(folder, model, box, *words, az_deg=az_deg):
+            pass
+    assert not box.drives.goals
+    return str(refused.value)
+
+
+@pytest.mark.parametrize("words", [(), ("-C", "min_az=-270")])
+async def test_a_negative_azimuth_is_refused_on_a_gs232_and_wider_limits_are_not_advised(tmp_path, words):
+    message = await refusal(tmp_path, 603, gs232(), *words, az_deg=(-180, 450))
+    assert "only 0° to 450°" in message and "mount.az.min_deg" in message and "-C" not in message
+
+
+@pytest.mark.parametrize(
+    ("words", "az_deg", "goal_deg", "lands_deg"),
+    [
+        ((), (0, 450), 449, 449),
+        (("-o", "10"), (-10, 440), -10, 0),
+        (("-o", "-10.5"), (10.5, 460.5), 460.5, 450),
+        (("-o", "10", "-C", "min_az=0,max_az=360"), (-10, 350), -5, 5),
+        (("-o", "7", "-C", "min_az=5,max_az=355"), (-2, 348), -2, 5),
+        (("-C", "min_az=0,max_az=360,south_zero=1"), (-180, 179), -170, 10),
+        (("-C", "min_az=0,max_az=360,south_zero=1"), (180, 539), 500, 320),
+    ],
+)
+async def test_a_travel_that_the_rotator_really_has_is_driven(tmp_path, words, az_deg, goal_deg, lands_deg):
+    with gs232() as box, Hamlib(tmp_path, 603, box, *words) as rotctld:
+        for _ in range(2):  # finding the offset must leave rotctld's limits as they were
+            async with link_to(tmp_path, rotctld.address, az_deg).connect() as driver:
+                await driver.move((goal_deg, 45))
+                await until(lambda: box.drives.at_deg == pytest.approx((lands_deg, 45)))
+                assert (await driver.read())[0] == (goal_deg, 45)
+                assert driver.info.travel_deg[0] == pytest.approx(az_deg, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "words", "az_deg", "cure"),
+    [
+        (
+            603,
+            ("-o", "10", "-C", "min_az=0,max_az=360"),
+            (10, 370),
+            "only -10° to 350°.*-C min_az=20,max_az=380",
+        ),
+        (603, ("-O", "-5"), (0, 360), "mount.el .* only 5° to 185°"),
+        (603, ("-C", "min_az=0,max_az=360,south_zero=1"), (0, 360), "mount.model.az_zero_deg = 180"),
+        (603, ("-C", "min_az=0,max_az=360,south_zero=1"), (-180, 180), "mount.model.az_zero_deg = 180"),
+        (611, ("-C", "max_el=90"), (0, 360), "only one axis"),
+        (405, (), (0, 359), "never drives the RT-21's elevation"),
+    ],
+)
+async def test_what_cannot_be_driven_rightly_is_refused_with_its_cure(tmp_path, model, words, az_deg, cure):
+    box = Rt21(Drives((5, 45)), 4800) if model == 405 else gs232()
+    assert re.search(cure, await refusal(tmp_path, model, box, *words, az_deg=az_deg))
+
+
+async def test_spid_keeps_a_negative_azimuth(tmp_path):
+    async with connected(tmp_path, 903, box := md01(Drives((0, 0))), az_deg=(-180, 540)) as driver:
+        await driver.move((-5, 0))
+    assert box.drives.goals == [(-5, 0)]
+
+
+@contextlib.asynccontextmanager
+async def firmware(answers):
+    """A made-up server. `answers` maps a request's first word to its answer, and the rest are ignored."""
+    requests = []
+
+    async def serve(reader, writer):
+        with contextlib.suppress(OSError, asyncio.CancelledError):
+            while line := await reader.readline():
+                requests.append(line.decode().strip())
+                delay_s, answer = answers.get(line.decode().split()[0], (0, ""))
+                await asyncio.sleep(delay_s)
+                writer.write(answer.encode())
+        writer.close()
+
+    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+        yield f"127.0.0.1:{server.sockets[0].getsockname()[1]}", requests
+
+
+BARE = {"p": (0, "5.000000\n45.000000\n"), "P": (0, "RPRT 0\n"), "S": (0, "RPRT 0\n")}
+RT_21_STATE = "1\n405\nmin_az=0\nmax_az=359.9\nmin_el=0\nmax_el=90\nsouth_zero=0\ndone\n"
+
+
+async def test_firmware_that_ignores_dump_state_is_driven_without_limits(tmp_path):
+    async with firmware(BARE) as (address, requests), link_to(tmp_path, address).connect() as driver:
+        await driver.move((20, 45))
+        assert driver.info.travel_deg is None and (await driver.read())[0] == (5, 45)
+    assert "P 20.0000 45.0000" in requests
+
+
+async def test_a_busy_rotctld_is_not_taken_for_one_without_limits(tmp_path):
+    async with firmware(BARE | {"\\dump_state": (1.3, RT_21_STATE)}) as (address, _):
+        link = link_to(tmp_path, address)
+        with pytest.raises(OSError) as failure:
+            async with link.connect():
+                pass
+    assert "Start rotctld" not in link.explain(failure.value)
+
+
+async def test_a_mended_rt21_has_its_elevation_stopped_too(tmp_path):
+    caps = "Backend version:\t20220104.0\nRPRT 0\n"
+    answers = {"\\dump_state": (0, RT_21_STATE), "\\dump_caps": (0, caps), "\\set_conf": (0, "RPRT -1\n")}
+    server = firmware(BARE | answers)
+    async with server as (address, requests), link_to(tmp_path, address, (0, 359)).connect() as driver:
+        await driver.stop()
+    assert requests[-3:] == ["S", "p", "P 5.0000 45.0000"]
+
+
+async def test_a_controller_that_takes_ten_seconds_is_waited_for(tmp_path):
+    async with connected(tmp_path, 603, box := gs232(), "-C", "post_write_delay=5000") as driver:
+        await driver.move((20, 45))
+    assert box.drives.goals == [(20, 45)]
+
+
+async def test_only_a_refused_connection_says_to_start_rotctld(tmp_path):
+    link = link_to(tmp_path, f"127.0.0.1:{free_port()}")
+    with pytest.raises(OSError) as failure:
+        async with link.connect():
+            pass
+    assert "Start rotctld" in link.explain(failure.value)
