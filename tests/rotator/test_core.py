@@ -405,6 +405,16 @@ def test_a_skewed_daemon_is_told_the_true_reason_and_its_stow_is_followed(walled
     assert abs(parse_time(scene.positions[-1].time) - scene.tai_ns - ns_from_s(skew_s)) < 0.4 * SECOND_NS
 
 
+def test_a_skew_is_forgotten_with_the_daemon_that_had_it(walled):
+    scene = walled()
+    scene.skew_s = 30
+    scene.hold(WEST)
+    scene.run(2)
+    scene.trajectory = None
+    scene.run(11)
+    assert abs(parse_time(scene.positions[-1].time) - scene.tai_ns) < SECOND_NS
+
+
 def test_a_doubtful_clock_holds_everything_but_a_stow(walled):
     scene = walled(clock={"when_doubtful": "hold"})
     scene.core.on_clock(True, 0, scene.tai_ns)

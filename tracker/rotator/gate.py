@@ -27,6 +27,7 @@ from tracker.rotator.skew import JITTER_NS, SkewDetector
 _EARLY_S = 1.0  # beyond the lead
 _LONGEST_VALID_S = 2.0  # two periods at the lowest rate
 _OWN_JUMP_NS = 140 * SECOND_NS  # two of the daemon's polls
+_SKEW_KEEPS_NS = 10 * SECOND_NS
 _ENCODER_NOISE_DEG = 0.1
 _MOST_IN_TRAIL = 3000
 
@@ -221,6 +222,8 @@ class Gate:
 
         It is never extrapolated past the newest setpoint, because a mask or a stop may lie there.
         """
+        if now_ns - self._skew.last_ns > _SKEW_KEEPS_NS:  # the next daemon may have a good clock
+            self._senders_ns = self._ours_ns
         if not self.valid_for_s(now_ns):
             return None
         self._asked_ns = min(max(now_ns + ns_from_s(ahead_s), self._asked_ns), self._trail[-1].tai_ns)

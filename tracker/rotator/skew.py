@@ -17,11 +17,11 @@ class SkewDetector:
 
     def __init__(self) -> None:
         self._ahead_ns: int | None = None
-        self._since_ns = self._last_ns = 0
+        self._since_ns = self.last_ns = 0
 
     def is_steady(self, ahead_ns: int, now_ns: int) -> bool:
         """Take one setpoint's time less its time of arrival, and return whether that has been steady."""
-        gap_ns, self._last_ns = now_ns - self._last_ns, now_ns
+        gap_ns, self.last_ns = now_ns - self.last_ns, now_ns
         if self._ahead_ns is None or abs(ahead_ns - self._ahead_ns) > JITTER_NS or gap_ns > _LONGEST_GAP_NS:
             self._ahead_ns, self._since_ns = ahead_ns, now_ns
         return now_ns - self._since_ns >= _STEADY_NS

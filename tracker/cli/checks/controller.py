@@ -10,7 +10,7 @@ from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import RotatorState, decode, topic
+from tracker.protocol.messages import RotatorState, decode, salvage, topic
 from tracker.rotator.core import BridgeCore
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.links import link_for
@@ -19,7 +19,7 @@ from tracker.settings.settings import Settings
 from tracker.sky.beam import pointing_loss_db
 
 _PART = "rotator"
-_CONNECT_S, _RETAINED_S = 3.0, 0.5
+_CONNECT_S, _RETAINED_S = 3.0, 1.2
 _NEXT_STATE_S = 6.0  # a running bridge publishes its state every 5 s
 _CONTROLLER_S = 15.0
 _READINGS = 3
@@ -39,10 +39,14 @@ async def check_controller(settings: Settings) -> list[Finding]:
 
 
 async def _ask_bridge(settings: Settings) -> RotatorState | None:
-    name, states = topic(settings.name, "rotator/state"), list[RotatorState]()
-    tried, heard = asyncio.Event(), asyncio.Event()
+    """Return a running bridge's state, or None. Raise TrackerError if it holds the line and gives none."""
+    name, position = topic(settings.name, "rotator/state"), topic(settings.name, "rotator/position")
+    states: list[RotatorState] = []
+    tried, heard, reports = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
     def on_message(found: str, payload: bytes, retained: bool) -> None:
+        if found == position and not (retained or salvage(payload).get("simulated")):
+            reports.set()
         with contextlib.suppress(InputError):
             if found == name and not (state := decode(payload, RotatorState)).simulated:
                 states.append(state)
@@ -50,7 +54,9 @@ async def _ask_bridge(settings: Settings) -> RotatorState | None:
                     heard.set()
 
     try:
-        client = MqttClient(settings.mqtt, unique_id("check"), [name], on_message, lambda *_: tried.set())
+        client = MqttClient(
+            settings.mqtt, unique_id("check"), [name, position], on_message, lambda *_: tried.set()
+        )
     except InputError:
         return None  # the broker's own check says why
     task = asyncio.create_task(client.run())
@@ -59,7 +65,13 @@ async def _ask_bridge(settings: Settings) -> RotatorState | None:
     await wait_at_most(heard, _NEXT_STATE_S if states else 0)  # that one may be left from before a power cut
     task.cancel()
     await asyncio.wait([task])
-    return states[-1] if heard.is_set() and states[-1].state != "offline" else None
+    if heard.is_set() and states[-1].state != "offline":
+        return states[-1]
+    if reports.is_set() and settings.bridge.driver != "rotctld":  # only rotctld serves several clients
+        raise TrackerError(
+            "A bridge is running, but its rotator/state does not arrive. Update the broker's access list."
+        )
+    return None
 
 
 def _is_fresh(state: RotatorState) -> bool:

@@ -5,7 +5,10 @@ import contextlib
 import errno
 import os
 import socket
+import termios
 from collections.abc import AsyncIterator
+
+import serial
 
 from tracker.errors import InputError
 from tracker.runtime.waiting import wait_at_most
@@ -80,17 +83,20 @@ class Device:
             if self._address:
                 descriptor, byte_s = stack.enter_context(await self._connect(*self._address)).fileno(), 0.0
             else:
-                import serial
-
-                try:
-                    line = await asyncio.to_thread(serial.Serial, self._text, self._baud, exclusive=True)
-                except ValueError as error:
-                    raise InputError(f"bridge.baud: {self._text} cannot use {self._baud}: {error}") from None
+                line = await asyncio.to_thread(self._open_serial)
                 descriptor, byte_s = stack.enter_context(line).fileno(), _BITS_PER_BYTE / self._baud
             port = Port(descriptor, byte_s)
             loop.add_reader(descriptor, port.on_readable)
             stack.callback(loop.remove_reader, descriptor)
             yield port
+
+    def _open_serial(self) -> serial.Serial:
+        try:
+            return serial.Serial(self._text, self._baud, exclusive=True)
+        except termios.error as error:  # not an OSError, though it comes when an adapter is pulled out
+            raise OSError(*error.args) from None
+        except ValueError as error:
+            raise InputError(f"bridge.baud: {self._text} cannot use {self._baud}: {error}") from None
 
     async def _connect(self, host: str, port: int) -> socket.socket:
         line = await asyncio.to_thread(socket.create_connection, (host, port), _CONNECT_S)
