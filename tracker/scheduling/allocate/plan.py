@@ -4,8 +4,8 @@
 only with seconds that the others do not receive already.
 
 As for one antenna, a pass of over an hour may do better with only the gaps. So if there are any, the choice
-is made with them and without them, and once more with an antenna kept for each from passes of lower priority.
-The plan of most worth is kept.
+is made with them and without them, and with an antenna kept for each: from passes of lower priority, or from
+all. The plan of most worth is kept.
 """
 
 import bisect
@@ -23,6 +23,7 @@ from tracker.scheduling.allocate.whole import Antenna, choose_whole_passes
 from tracker.scheduling.build import ContactPlan, contact_plan_from
 from tracker.scheduling.contact import Booking
 from tracker.scheduling.demand import ContactUnderWay, Demand, PathMemo
+from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
 from tracker.scheduling.reception import subtracted
 from tracker.scheduling.solver import (
     Request,
@@ -36,6 +37,7 @@ from tracker.scheduling.solver import (
 from tracker.settings.settings import Settings
 
 MAX_ANTENNAS = 16
+_AS_GOOD = 0.9995
 
 
 class AntennaInputs(NamedTuple):
@@ -79,8 +81,8 @@ def check_antennas(antennas: Sequence[Settings]) -> None:
             )
 
 
-def share(antennas: Sequence[AntennaInputs], window: Span) -> SharedPlan:
-    """Make one plan for the passes that reach into a window."""
+def share(antennas: Sequence[AntennaInputs], window: Span, most_detours: int = MOST_CHECKED) -> SharedPlan:
+    """Make one plan for the passes that reach into a window. `most_detours` are checked with the planner."""
     check_antennas([each.settings for each in antennas])
     kinds = [(each.settings.mount, each.settings.site, each.settings.half_beam_deg) for each in antennas]
     memos: list[PathMemo] = [{} for _ in antennas]
@@ -88,7 +90,7 @@ def share(antennas: Sequence[AntennaInputs], window: Span) -> SharedPlan:
         Demand(each.settings, each.catalogue, window, each.bookings, each.busy, memo=memos[kinds.index(kind)])
         for each, kind in zip(antennas, kinds, strict=True)
     ]
-    return _Sharing(demands).plan()
+    return _Sharing(demands).plan(most_detours // len(antennas))
 
 
 class _Sharing:
@@ -110,7 +112,7 @@ class _Sharing:
             self._antennas.append(Antenna(requests, [*blocks, *parts], demand.slew_s, demand.longest_slew_s))
             self._settled.append([*parts, *self._under_way(demand)])
 
-    def plan(self) -> SharedPlan:
+    def plan(self, most_detours: int) -> SharedPlan:
         settled = [self._as_request(slot) for slots in self._settled for slot in slots]
         finite = [request for each in self._antennas for request in each.requests if not request.endless]
         terms = self._terms([*finite, *settled])
@@ -124,20 +126,31 @@ class _Sharing:
         ]
         filled = [self._with_parts(choice.slots) for choice in choices]
         worths = list(map(self._worth, filled))
-        best = filled[worths.index(max(worths))]
+        # The later selections hand a long pass over less often, which is worth a few seconds.
+        place = max(place for place, worth in enumerate(worths) if worth >= _AS_GOOD * max(worths))
+        best = filled[place]
         plans = {}
         for number, demand in enumerate(self._demands):
             own = [slot for slot in best[number] if slot.request in demand.offers]
+            own = with_room_for_detours(demand, own, most_detours)
             plans[demand.settings.name] = contact_plan_from(demand, own, self._elsewhere(number, best))
-        return SharedPlan(plans, max(worths), choices[0].worth, choices[0].bound)
+        return SharedPlan(plans, worths[place], choices[0].worth, choices[0].bound)
 
     def _under_way(self, demand: Demand) -> list[Slot]:
         """Return the contact under way as a slot, so that the other antennas leave its seconds alone."""
         satellite, span = demand.busy_satellite, (demand.window[0], demand.busy_until_tai_ns)
         if satellite is None or span[1] <= span[0]:
             return []
-        priorities = (each.priority for each, key in self._satellite_of.items() if key == _key(satellite))
-        request = Request(*span, max(priorities, default=1.0), lambda *_: [])
+        priority = max(
+            (
+                finder.section.priority
+                for each in self._demands
+                for other, (finder, _) in each.book.found.items()
+                if _key(other) == _key(satellite)
+            ),
+            default=1.0,
+        )
+        request = Request(*span, priority, lambda *_: [])
         self._satellite_of[request] = _key(satellite)
         stow_deg = demand.settings.mount.stow_deg
         return [Slot(*span, (stow_deg, stow_deg), request)]
@@ -163,12 +176,14 @@ class _Sharing:
         """Return the sets of requests to try as whole passes. The first has all that can be whole."""
         whole = [[it for it in each.requests if not it.endless] for each in self._antennas]
         brief = [[it for it in requests if not it.is_long] for requests in whole]
-        spared = [
-            [it for it in requests if not is_outranked(it, kept_for)]
-            for requests, kept_for in zip(brief, self._long_passes_of_each(), strict=True)
+        pairs = list(zip(brief, self._long_passes_of_each(), strict=True))
+        spared = [[it for it in requests if not is_outranked(it, long)] for requests, long in pairs]
+        kept = [
+            [it for it in requests if not any(_overlap(it, each) for each in long)]
+            for requests, long in pairs
         ]
         selections = [whole]
-        for selection in (brief, spared):
+        for selection in (brief, spared, kept):
             if selection not in selections:
                 selections.append(selection)
         return selections
