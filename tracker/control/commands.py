@@ -10,13 +10,21 @@ from tracker.control.effects import Outbox, ResumeDownloads, Save
 from tracker.control.latches import LatchKeeper
 from tracker.control.learning import Learning
 from tracker.control.queue import ContactQueue, PendingCommand
-from tracker.control.requests import CommandResult, DeferredCommand, Refusal, ScanCommand, TrackCommand
+from tracker.control.requests import (
+    BookingCommand,
+    CommandResult,
+    DeferredCommand,
+    Refusal,
+    ScanCommand,
+    TrackCommand,
+    Unbooking,
+)
 from tracker.control.saved import ORDERS_FILE, ManualOrder, SavedState
 from tracker.control.state import TRY_LATER, OperatingState, why_refused
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.mount.axes import Pair
+from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.mount.mount import Mount
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import Command, CommandId, Reply
@@ -26,6 +34,7 @@ COMMANDS_PER_S, BURST = 20, 50
 MAX_BOOKINGS = 1000
 _MOST_IDS = 200
 _MOST_WAITING = 50
+_ARRIVED_DEG = 1e-4
 _STOW = ManualOrder("stow")
 
 
@@ -40,12 +49,13 @@ class CommandContext:
     current: Contact | None
     clock_is_doubtful: bool
     rehearsal: bool
+    resting: bool
 
 
 class CommandHandler:
     """Holds the standing orders, and changes them and the latches as commands say.
 
-    Most commands are answered at once. `track`, `scan`, `book` and `skip` need the orbits, so they wait in
+    Most commands are answered at once. `track`, `scan` and the bookings need the orbits, so they wait in
     the `ContactQueue` for the schedule job, and `complete` answers them.
     """
 
@@ -132,10 +142,11 @@ class CommandHandler:
                 return self._defer(TrackCommand(str(command.sat)), command)
             case "scan":
                 return self._defer(ScanCommand(), command)
-            case "book" | "skip" as action:
-                at = str(command.at)
-                at_tai_ns = tai_ns if at.strip().lower() == "now" else parse_time(at)
-                return self._defer(Booking(action, str(command.sat), at_tai_ns), command)
+            case "book" | "skip" | "unbook" as action:
+                at_tai_ns = _instant_of(str(command.at), tai_ns)
+                return self._defer(BookingCommand(action, str(command.sat), at_tai_ns), command)
+            case "jog":
+                self._give_order(ManualOrder("goto", self._jogged_deg(command, context)))
             case "goto":
                 axes_deg = validation.goto_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
                 self._give_order(ManualOrder("goto", axes_deg))
@@ -156,6 +167,15 @@ class CommandHandler:
                 self._latches.lift("stop")
                 self.follow_latches()
         return self._reply(command.id, None)
+
+    def _jogged_deg(self, command: Command, context: CommandContext) -> Pair:
+        ordered_deg = self.orders.manual.axes_deg if self.orders.manual else None
+        has_yet_to_go = ordered_deg and axis_distance_deg(ordered_deg, context.axes_deg) > _ARRIVED_DEG
+        if has_yet_to_go or not context.resting:
+            raise InputError(
+                f"Only a resting dish can be jogged. To correct a track, use offset. Or try {TRY_LATER}"
+            )
+        return validation.jog_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
 
     def _give_order(self, manual: ManualOrder | None) -> None:
         """Make this the standing order, in place of any `stow`."""
@@ -182,11 +202,13 @@ class CommandHandler:
             error = result.reason
         elif isinstance(result, Booking):
             error = self._keep_booking(result, tai_ns)
+        elif isinstance(result, Unbooking):
+            self.orders.reservations = [old for old in self.orders.reservations if old not in result.bookings]
         else:
             error = why_refused(context.conditions, "track") or self._accept_contact(
                 pending, result, context.current
             )
-        if error and isinstance(pending.command, Booking):
+        if error and isinstance(pending.command, BookingCommand):
             self._queue.mark_outdated()  # that schedule was made with the booking in it
         self._reply(pending.command_id, error)
 
@@ -235,6 +257,14 @@ class CommandHandler:
 def _reply_to(command_id: CommandId | None, error: str | None) -> Reply:
     retry = error is not None and error.endswith(TRY_LATER)
     return Reply(command_id, error is None, error and error[:600], retry=retry)
+
+
+def _instant_of(at: str, tai_ns: int) -> int | None:
+    """The instant that a booking's `at` names, or None for the next pass."""
+    word = at.strip().lower()
+    if word == "next":
+        return None
+    return tai_ns if word == "now" else parse_time(at)
 
 
 def _check_expiry(command: Command, context: CommandContext, tai_ns: int) -> None:

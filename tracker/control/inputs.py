@@ -14,6 +14,7 @@ from tracker.settings.settings import Settings
 
 INPUT_LEAVES = (
     "command",
+    "assignments",
     "status",
     "rotator/position",
     "rotator/state",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from msgspec import structs
 
 from tracker.control.alarms import Alarms
+from tracker.control.assignments import AssignmentMonitor
 from tracker.control.effects import Job, Outbox
 from tracker.control.requests import (
     CommandResult,
@@ -24,6 +25,7 @@ from tracker.mount.axes import Pair
 from tracker.orbits.elements import Elements
 from tracker.orbits.orbit import Span
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.assignments import Assignments
 from tracker.protocol.messages import CommandId, Schedule
 from tracker.scheduling.contact import Contact
 from tracker.settings.settings import Settings
@@ -55,8 +57,10 @@ class PendingCommand:
 class ContactQueue:
     """The scheduled contacts, and the two that an operator can put ahead of them: a `track` and a `scan`."""
 
-    def __init__(self, outbox: Outbox, alarms: Alarms) -> None:
+    def __init__(self, outbox: Outbox, alarms: Alarms, simulated: bool) -> None:
         self._outbox, self._alarms = outbox, alarms
+        self.assignments = AssignmentMonitor(simulated)
+        self._assigned: Assignments | None = None  # what the last schedule was asked to follow
         self._scheduled: list[Contact] = []
         self._asked: tuple[Job, ScheduleRequest, list[PendingCommand]] | None = None
         self._timer, self._period_s = Timer(), _SCHEDULE_EVERY_S
@@ -147,6 +151,9 @@ class ContactQueue:
 
         `axes_deg` is where the dish will be after `under_way`.
         """
+        if not self._asked and (assigned := self.assignments.in_force(tai_ns)) is not self._assigned:
+            self._assigned = assigned
+            self.mark_outdated()
         if self._asked or not (self._timer.due(self._period_s, tai_ns) or self.waiting):
             return
         pendings, self.waiting = self.waiting, []
@@ -163,6 +170,7 @@ class ContactQueue:
             OrbitsInUse(
                 self.manual_contact if orders.tracks_by_order else self.first_scheduled, self._elements
             ),
+            self._assigned,
         )
         self._asked = (Job(request), request, pendings)
         self._outbox.add(self._asked[0])
@@ -178,6 +186,10 @@ class ContactQueue:
     ) -> list[tuple[PendingCommand, CommandResult]]:
         """Take the schedule job's outcome. Returns each pending command with its result."""
         if not self._asked or self._asked[0] is not job:
+            return []
+        if not (self.ready or self._asked[1].assignments) and self.assignments.in_force(tai_ns):
+            # The first schedule was asked for before they came. It could join another antenna's pass.
+            self.waiting = self.withdraw_commands()
             return []
         (_, request, pendings), self._asked, self.ready = self._asked, None, True
         self._period_s = _RETRY_S if outcome.error else _SCHEDULE_EVERY_S

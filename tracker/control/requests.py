@@ -1,7 +1,7 @@
 """The slow work that a station asks for, and what comes back. These are only data: `jobs` does the work."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from tracker.analysis.budget.costs import MeasuredController
 from tracker.autotrack.steering import Steering
@@ -12,6 +12,7 @@ from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
 from tracker.orbits.elements import Elements
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.assignments import Assignments
 from tracker.protocol.messages import Schedule
 from tracker.scheduling.contact import Booking, Contact
 from tracker.settings.settings import Settings
@@ -76,6 +77,22 @@ class ScanCommand:
 
 
 @dataclass(frozen=True)
+class BookingCommand:
+    """An operator's `book`, `skip` or `unbook`. Without an instant, it means the next pass."""
+
+    action: Literal["book", "skip", "unbook"]
+    sat: str
+    at_tai_ns: int | None
+
+
+@dataclass(frozen=True)
+class Unbooking:
+    """The stored bookings that an `unbook` takes back."""
+
+    bookings: tuple[Booking, ...]
+
+
+@dataclass(frozen=True)
 class Refusal:
     """Why an operator's command is not obeyed."""
 
@@ -83,9 +100,9 @@ class Refusal:
 
 
 # A command that cannot be judged without the orbits, and so waits for the schedule job.
-DeferredCommand = TrackCommand | ScanCommand | Booking
-# What that job makes of one: the contact to track, the booking to keep, or a refusal.
-CommandResult = Contact | Booking | Refusal
+DeferredCommand = TrackCommand | ScanCommand | BookingCommand
+# What that job makes of one: the contact to track, the booking to keep or to take back, or a refusal.
+CommandResult = Contact | Booking | Unbooking | Refusal
 
 
 @dataclass(frozen=True)
@@ -117,6 +134,7 @@ class ScheduleRequest:
     manual_sat: str | None  # the satellite of the operator's standing `track`
     commands: list[DeferredCommand]
     in_use: OrbitsInUse
+    assignments: Assignments | None = None  # a coordinator's, if they hold
 
 
 @dataclass(frozen=True)

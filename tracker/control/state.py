@@ -26,13 +26,13 @@ def decide(conditions: dict[OperatingState, bool]) -> OperatingState:
 
 TRY_LATER = "again later."  # ends each refusal that is not remembered
 SHUTTING_DOWN = f"The daemon is shutting down. Try {TRY_LATER}"
-_POINTING_ACTIONS = frozenset({"goto", "track", "scan"})
+_POINTING_ACTIONS = frozenset({"goto", "jog", "track", "scan"})
 _REFUSED = {
     OperatingState.STOPPED: (
         _POINTING_ACTIONS | {"stow", "auto"},
         "The dish is stopped. When it is clear of people, send reset.",
     ),
-    OperatingState.CLOSING: (_POINTING_ACTIONS | {"stow", "book", "skip"}, SHUTTING_DOWN),
+    OperatingState.CLOSING: (_POINTING_ACTIONS | {"stow", "book", "skip", "unbook"}, SHUTTING_DOWN),
     OperatingState.WIND: (
         _POINTING_ACTIONS,
         "The dish is stowed for wind, until the readings have been calm for a while.",

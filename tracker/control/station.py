@@ -59,7 +59,7 @@ class Station:
         self._setpoints = SetpointGenerator(settings, outbox, self._alarms, self._simulated, tai_ns)
         self._position = PositionMonitor(self._setpoints, outbox, self._simulated, saved, tai_ns)
         self._supervisor, self._instance = self._position.supervisor, instance
-        self._queue = ContactQueue(outbox, self._alarms)
+        self._queue = ContactQueue(outbox, self._alarms, self._simulated)
         self._latches = LatchKeeper(saved, instance, outbox, tai_ns)
         self._commands = CommandHandler(saved, self._latches, self._queue, outbox, tai_ns)
         self._contacts = ContactLifecycle(self._commands, self._commands.learning, outbox)
@@ -208,6 +208,8 @@ class Station:
             if leaf == "command":
                 self._commands.on_command(payload, retained, self._command_context(tai_ns), tai_ns)
                 self._update(tai_ns)
+            elif leaf == "assignments":
+                self._queue.assignments.on_message(payload)
             elif leaf == "weather" and payload:
                 self._on_weather(payload, retained, tai_ns)
             elif leaf == "status" and payload:
@@ -466,6 +468,7 @@ class Station:
             self._contacts.contact,
             self._clock_is_doubtful,
             self._simulated,
+            self._setpoints.at_rest(tai_ns) and self._setpoints.mode is not Mode.TRACK,
         )
 
     def _publish_status(self, now: Snapshot) -> None:

@@ -4,14 +4,16 @@ import math
 
 import msgspec
 
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.motion.planner import axes_for
 from tracker.mount.axes import Pair, turn_within_deg
 from tracker.mount.mount import Mount
+from tracker.protocol.actions import action_hint
 from tracker.protocol.messages import Command, CommandId, decode, encode, salvage
 from tracker.sky.directions import enu_from_az_el, separation_deg
 
 MAX_OFFSET_DEG = 10.0
+MAX_JOG_DEG = 10.0
 MAX_BIAS_S = 120.0
 # What each action needs, and what else it may have.
 _ARGUMENTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -21,6 +23,8 @@ _ARGUMENTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "bias": (("time_s",), ()),
     "book": (("sat", "at"), ()),
     "skip": (("sat", "at"), ()),
+    "unbook": (("sat", "at"), ()),
+    "jog": ((), ("az_deg", "el_deg", "x_deg", "y_deg")),
     **dict.fromkeys(("stow", "stop", "auto", "reset", "scan", "download", "forget"), ((), ())),
 }
 
@@ -41,7 +45,7 @@ def read_command(payload: bytes) -> Command:
     command = decode(payload, Command)
     action = command.action.strip().lower()
     if action not in _ARGUMENTS:
-        hint = did_you_mean(action, _ARGUMENTS) or f" There are: {', '.join(_ARGUMENTS)}."
+        hint = action_hint(action, _ARGUMENTS) or f" There are: {', '.join(_ARGUMENTS)}."
         raise InputError(f"There is no action {action[:40]!r}.{hint}")
     needed, allowed = _ARGUMENTS[action]
     given = {name for name, value in msgspec.structs.asdict(command).items() if value not in (None, "")}
@@ -71,6 +75,25 @@ def goto_axes_deg(command: Command, mount: Mount, near_deg: Pair, sun_deg: Pair)
         axes_deg = axes_for(mount, first_deg, second_deg, near_deg)
     elif mount.kind == "az-el" and -180 <= first_deg <= 360:
         axes_deg = (turn_within_deg(mount.axes[0], first_deg, near_deg[0]), second_deg)
+    return _allowed(mount, axes_deg, sun_deg)
+
+
+def jog_axes_deg(command: Command, mount: Mount, from_deg: Pair, sun_deg: Pair) -> Pair:
+    """The axis angles that a `jog` leads to. Raises InputError if the dish may not go there.
+
+    Unlike a `goto`, it never reaches a direction beyond the travel by going the other way round.
+    """
+    az_el, x_y = (command.az_deg, command.el_deg), (command.x_deg, command.y_deg)
+    steps, unused = (x_y, az_el) if mount.kind == "x-y" and az_el == (None, None) else (az_el, x_y)
+    if steps == (None, None) or unused != (None, None):
+        raise InputError("jog needs {}_deg or {}_deg.".format(*mount.axis_names))
+    first_deg, second_deg = (step or 0.0 for step in steps)
+    if max(abs(first_deg), abs(second_deg)) > MAX_JOG_DEG:
+        raise InputError(f"A jog is within ±{MAX_JOG_DEG:g}° on each axis. For more, use goto.")
+    return _allowed(mount, (from_deg[0] + first_deg, from_deg[1] + second_deg), sun_deg)
+
+
+def _allowed(mount: Mount, axes_deg: Pair, sun_deg: Pair) -> Pair:
     if reason := mount.why_forbidden(axes_deg):
         raise InputError(reason)
     apart_deg = sun_distance_deg(mount, axes_deg, sun_deg)

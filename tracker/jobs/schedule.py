@@ -1,5 +1,6 @@
 """The schedule job: reading the orbits and choosing the contacts. It may take seconds."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,10 +15,12 @@ from tracker.control.requests import (
     ScheduleRequest,
     ScheduleResult,
     TrackCommand,
+    Unbooking,
 )
 from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
-from tracker.earth.timetext import format_utc
-from tracker.errors import InputError
+from tracker.earth.timetext import format_utc, parse_time
+from tracker.errors import InputError, TrackerWarning
+from tracker.jobs.bookings import NEAR_PASS_NS, judge_booking
 from tracker.jobs.orbit_changes import find_orbit_changes
 from tracker.motion.planner import axes_for, slew_time_s
 from tracker.motion.pockets import pocket_warning
@@ -25,9 +28,9 @@ from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.sun import Sun
 from tracker.protocol.alarms import AlarmCode
-from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, Window
-from tracker.scheduling.build import ContactPlan, build_contact_plan, next_contact
-from tracker.scheduling.contact import Booking, Contact, orbit_info
+from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, StoredBooking, Window
+from tracker.scheduling.build import ContactPlan, build_contact_plan, next_contact, with_outages
+from tracker.scheduling.contact import AssignedContacts, Booking, Contact, Interval, orbit_info
 from tracker.scheduling.demand import ContactUnderWay
 from tracker.settings.settings import Settings
 from tracker.sky.look import look_angles
@@ -38,14 +41,32 @@ from tracker.sources.catalogue import station_catalogue
 # The daemon unpickles the answer on its pointing loop, and asks again within the hour.
 _MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED = 40, 1000, 200
 SUN_NAME = "Sun"
+_MOST_DETOURS = 15  # an hour's slews, on a crowded day
 _SCAN_NOTICE_S = 10.0
-_NEAR_PASS_NS = 60 * SECOND_NS
 
 
 def make_schedule(request: ScheduleRequest) -> ScheduleResult:
     """Read the orbits, judge the deferred commands, and choose the coming contacts."""
-    job = _ScheduleJob(request.settings, request.tai_ns, request.axes_deg, request.under_way)
+    job = _ScheduleJob(
+        request.settings, request.tai_ns, request.axes_deg, request.under_way, _assigned(request)
+    )
     return job.run(request.bookings, request.manual_sat, request.commands, request.in_use)
+
+
+def _assigned(request: ScheduleRequest) -> AssignedContacts | None:
+    """The coordinator's contacts. Their times are read here, and not on the pointing loop."""
+    if not (message := request.assignments):
+        return None
+    try:
+        contacts = (
+            Interval("book", it.key, parse_time(it.start), parse_time(it.stop)) for it in message.contacts
+        )
+        return AssignedContacts(parse_time(message.until), frozenset(message.satellites), tuple(contacts))
+    except InputError as error:
+        warnings.warn(
+            f"The coordinator's assignments are not followed. {error}", TrackerWarning, stacklevel=1
+        )
+        return None
 
 
 @dataclass
@@ -54,6 +75,7 @@ class _ScheduleJob:
     tai_ns: int
     axes_deg: Pair
     under_way: Contact | None
+    assigned: AssignedContacts | None
     problems: list[tuple[AlarmCode, str]] = field(default_factory=list)
 
     def run(
@@ -68,18 +90,23 @@ class _ScheduleJob:
         results: list[CommandResult] = []
         for command in commands:
             try:
-                results.append(self._judge(command, catalogue))
+                result = self._judge(command, catalogue, bookings)
             except InputError as error:
-                results.append(Refusal(str(error)))
+                result = Refusal(str(error))
+            if isinstance(result, Booking):
+                bookings = [*bookings, result]
+            elif isinstance(result, Unbooking):
+                bookings = [each for each in bookings if each not in result.bookings]
+            results.append(result)
         new_bookings = [result for result in results if isinstance(result, Booking)]
         skipped = any(self._skips_contact_under_way(booking) for booking in new_bookings)
         if skipped:
             self.under_way = None
-        plan = self._contact_plan(catalogue, [*bookings, *new_bookings])
+        plan = self._contact_plan(catalogue, bookings)
         return ScheduleResult(
             scheduled=plan.contacts[:_MOST_QUEUED],
             manual_contact=self._manual_contact(manual_sat, catalogue) if manual_sat else None,
-            schedule=self._schedule(plan, catalogue),
+            schedule=self._schedule(plan, catalogue, bookings),
             problems=[
                 *((AlarmCode.ORBIT_SOURCE, text) for text in bad_sources),
                 *plan.problems,
@@ -92,7 +119,9 @@ class _ScheduleJob:
             pocket_warning=pocket_warning(self.settings.mount, self.settings.pointing.min_el_deg),
         )
 
-    def _judge(self, command: DeferredCommand, catalogue: Catalogue) -> Contact | Booking:
+    def _judge(
+        self, command: DeferredCommand, catalogue: Catalogue, bookings: list[Booking]
+    ) -> CommandResult:
         """The contact or booking that a deferred command asks for. Raises InputError if there is none."""
         if isinstance(command, ScanCommand):
             return self._scan()
@@ -101,20 +130,7 @@ class _ScheduleJob:
             if contact.satellite == SUN_NAME and contact.start_tai_ns > self.tai_ns + SECOND_NS:
                 raise InputError(f"The Sun is too low until {format_utc(contact.start_tai_ns, 0)}.")
             return contact
-        satellite = catalogue.find(command.sat)
-        booking = Booking(command.action, str(satellite.norad_id or satellite.name), command.at_tai_ns)
-        if command.at_tai_ns > self._stop_tai_ns:  # the contact plan will not judge it yet
-            contact = next_contact(self.settings, satellite, command.at_tai_ns - _NEAR_PASS_NS)
-            if contact.start_tai_ns > command.at_tai_ns + _NEAR_PASS_NS:
-                raise InputError(
-                    f"{satellite.name} has no pass at {format_utc(command.at_tai_ns, 0)}. "
-                    f"The next starts at {format_utc(contact.start_tai_ns, 0)}."
-                )
-        elif command.at_tai_ns < self.tai_ns:
-            contact = next_contact(self.settings, satellite, command.at_tai_ns - _NEAR_PASS_NS)
-            if contact.stop_tai_ns <= self.tai_ns or contact.start_tai_ns > command.at_tai_ns + _NEAR_PASS_NS:
-                raise InputError(f"{format_utc(command.at_tai_ns, 0)} is past. Name a time in a coming pass.")
-        return booking
+        return judge_booking(command, self.settings, catalogue, bookings, (self.tai_ns, self._stop_tai_ns))
 
     def _confirm(self, result: CommandResult, plan: ContactPlan) -> CommandResult:
         """Refuse a booking or a scan after all, if the finished plan has no room for it."""
@@ -133,17 +149,21 @@ class _ScheduleJob:
             contact is not None
             and booking.action == "skip"
             and booking.sat == contact.key
-            and contact.start_tai_ns - _NEAR_PASS_NS <= booking.at_tai_ns <= contact.stop_tai_ns
+            and contact.start_tai_ns - NEAR_PASS_NS <= booking.at_tai_ns <= contact.stop_tai_ns
         )
 
     @property
     def _stop_tai_ns(self) -> int:
-        return self.tai_ns + ns_from_s(self.settings.schedule.ahead_hours * 3600)
+        stop_tai_ns = self.tai_ns + ns_from_s(self.settings.schedule.ahead_hours * 3600)
+        return min(stop_tai_ns, self.assigned.until_tai_ns) if self.assigned else stop_tai_ns
 
     def _contact_plan(self, catalogue: Catalogue, bookings: list[Booking]) -> ContactPlan:
         contact = self.under_way
         busy = ContactUnderWay(contact.stop_tai_ns, self.axes_deg, contact.key) if contact else None
-        return build_contact_plan(self.settings, catalogue, self.tai_ns, self._stop_tai_ns, bookings, busy)
+        window = self.tai_ns, self._stop_tai_ns
+        return build_contact_plan(
+            self.settings, catalogue, *window, bookings, busy, self.assigned, _MOST_DETOURS
+        )
 
     def _manual_contact(self, sat: str, catalogue: Catalogue) -> Contact | None:
         try:
@@ -154,7 +174,8 @@ class _ScheduleJob:
 
     def _next_contact(self, sat: str, catalogue: Catalogue) -> Contact:
         if sat.strip().casefold() != SUN_NAME.casefold():
-            return next_contact(self.settings, catalogue.find(sat), self.tai_ns)
+            contact = next_contact(self.settings, catalogue.find(sat), self.tai_ns)
+            return with_outages(self.settings, catalogue, contact)
         self._allow_sun()
         settings = self.settings
         days = find_passes(
@@ -191,7 +212,7 @@ class _ScheduleJob:
         whole = Pass(scan.start_tai_ns, scan.start_tai_ns, stop_tai_ns, el_deg, az_deg, az_deg, clipped=True)
         return Contact(SCAN_TARGET, None, Sun(), scan.start_tai_ns, stop_tai_ns, whole, scan_track=scan)
 
-    def _schedule(self, plan: ContactPlan, catalogue: Catalogue) -> Schedule:
+    def _schedule(self, plan: ContactPlan, catalogue: Catalogue, bookings: list[Booking]) -> Schedule:
         return Schedule(
             time=format_utc(self.tai_ns),
             passes=[contact.as_message() for contact in plan.contacts[:_MOST_LISTED]],
@@ -212,6 +233,12 @@ class _ScheduleJob:
                 if window.stop > self.tai_ns
             ],
             orbits=self._orbits(catalogue),
+            coordinated=self.assigned is not None,
+            bookings=[
+                StoredBooking(each.action, each.sat, format_utc(each.at_tai_ns))
+                for each in bookings
+                if each.at_tai_ns > self.tai_ns - DAY_NS
+            ],
         )
 
     def _orbits(self, catalogue: Catalogue) -> list[OrbitInfo]:

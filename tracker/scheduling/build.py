@@ -22,6 +22,7 @@ from tracker.scheduling.bookings import satellite_named, span_of
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
 from tracker.scheduling.contact import AssignedContacts, Booking, Contact
 from tracker.scheduling.demand import ContactUnderWay, Demand, Offer, found_in
+from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
 from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.scheduling.reasons import Rivals
 from tracker.scheduling.reception import length_ns
@@ -41,6 +42,7 @@ class DroppedPass:
     norad_id: int | None
     whole: Pass
     reason: str
+    expired: bool = False  # its elements are too old
 
 
 @dataclass(frozen=True)
@@ -64,16 +66,18 @@ def build_contact_plan(
     bookings: Iterable[Booking] = (),
     busy: ContactUnderWay | None = None,
     assigned: AssignedContacts | None = None,
+    most_detours: int = MOST_CHECKED,
 ) -> ContactPlan:
     """Plan the best use of the dish for the passes that reach into a window.
 
     The last pass is not cut short. Of two bookings for one pass, the later counts. Of two booked passes
     that clash, the one booked first wins. The contacts table comes before `bookings`. Bookings for passes
     outside the window are ignored. Of the satellites that `assigned` speaks for, only its contacts and the
-    bookings are taken.
+    bookings are taken. `most_detours` limits the slews that are checked with the planner.
     """
     demand = Demand(settings, catalogue, (start_tai_ns, stop_tai_ns), bookings, busy, assigned)
-    return contact_plan_from(demand, schedule(list(demand.offers), list(demand.blocks), demand.slew_s))
+    slots = schedule(list(demand.offers), list(demand.blocks), demand.slew_s)
+    return contact_plan_from(demand, with_room_for_detours(demand, slots, most_detours))
 
 
 def contact_plan_from(
@@ -118,7 +122,13 @@ def contact_plan_from(
         more = f" There are {len(notes) - _MAX_NOTES} more." if len(notes) > _MAX_NOTES else ""
         problems.append((AlarmCode.CONTACTS_FILE, " ".join(notes[:_MAX_NOTES]) + more))
     dropped = [
-        DroppedPass(offer.satellite.name, offer.satellite.norad_id, offer.candidate.whole, why)
+        DroppedPass(
+            offer.satellite.name,
+            offer.satellite.norad_id,
+            offer.candidate.whole,
+            why,
+            offer.candidate.expired,
+        )
         for offer, why in reasons.items()
     ]
     return ContactPlan(

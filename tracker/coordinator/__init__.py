@@ -1,0 +1,1 @@
+"""The service that keeps several daemons on one plan: `tracker coordinate`."""
