@@ -1,5 +1,6 @@
 """Mangled messages at every reader, for a bounded time under a memory cap: only refusals may come out."""
 
+import asyncio
 import contextlib
 import json
 import random
@@ -11,6 +12,8 @@ from pathlib import Path
 
 from tests.control.harness import Rig
 from tests.control.invariants import check_command
+from tests.rotator.fuzzing import try_core, try_rotctld, try_spid
+from tests.rotator.scene import Scene
 from tests.servers import ntp_reply
 from tests.stations import make_settings
 from tracker.clock import ntp
@@ -104,6 +107,7 @@ def main() -> None:
             rig, board, election = Rig(settings, "2026-03-01T10:09:00Z"), Board(), Election("a", False)
             rig.on_pointing = lambda pointing: check_command(pointing, settings.mount)
             rig.run(3)
+            bridge = Scene(Path(name, "bridge"), bridge={"wind_stow": True})
             for _ in range(220):
                 inputs = {
                     "command": chance.choice(COMMANDS),
@@ -137,6 +141,10 @@ def main() -> None:
                         bytes(reply[: chance.choice([48, 48, 20])]), request, 0, 10**6, time.time_ns()
                     )
                 try_receiver(rig, settings, chance)
+                try_core(bridge, mangled, chance)
+                try_spid(chance)
+                asyncio.run(try_rotctld(settings.mount, chance))
+                tried.update(["bridge", "SPID driver", "rotctld driver"])
                 tried.update(["receiver", "rival's status", "controller", "NTP reply"])
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(
