@@ -25,7 +25,9 @@ class Cost(NamedTuple):
         return f"{self.wall_s:6.2f} s, {self.cpu_s:6.2f} s of CPU, {self.peak_mb:4.0f} MB"
 
 
-def measure(*words: object, out: Path | str = os.devnull, memory: bool = True) -> Cost:
+def measure(
+    *words: object, out: Path | str = os.devnull, err: Path | str = os.devnull, memory: bool = True
+) -> Cost:
     """Memory is sampled 20 times a second, and counts pages that the processes share once for each."""
     cpu_before_s, peak_bytes, started_s = _children_cpu_s(), 0, time.perf_counter()
     with (
@@ -38,6 +40,7 @@ def measure(*words: object, out: Path | str = os.devnull, memory: bool = True) -
                 peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
             time.sleep(0.05)
         complaint = process.communicate()[1]
+    Path(err).write_bytes(complaint)
     if process.returncode:
         raise RuntimeError(f"{words} failed: {complaint.decode()}")
     return Cost(time.perf_counter() - started_s, _children_cpu_s() - cpu_before_s, peak_bytes / 1e6)

@@ -57,6 +57,9 @@ TABLES = {
     "spaced.txt": b"# time_scale = GPS\nDate        Time (GPS)  Field (nT)\n1 Mar 2026  10:04:48    3.5\n",
     "zoned.csv": b"Times are local\nDate,Hour,Minute,timezone\n2026-03-01,10,4,Europe/Helsinki\n",
     "contacts.csv": b"sat,time,action\nPOLAR,2026-03-01T10:04Z,book\n5,2026-060T11:40,skip\n",
+    "exact.csv": b"sat,start,stop,action\nPOLAR,2026-03-01T10:04Z,2026-03-01T10:08Z,outage\n",
+    "request.xml": b'<acquisition-schedule><pass satellite="a" aos="20260301100400" los="20260301100800"/>'
+    b"</acquisition-schedule>",
     "nodes.csv": b"rev,time,lon\n1238,1978-09-21T13:33:31Z,314.5992\n1239,1978-09-21T15:14Z,289.3\n",
     "requests.csv": b"sat,time,lat,lon\nPOLAR,2026-03-01T10:04Z,48,11\n",
     "offsets.csv": b"az_deg,el_deg,az_offset_deg,el_offset_deg\n10,20,0.1,-0.2\n",
@@ -111,6 +114,7 @@ def targets(folder: Path) -> list[Target]:
         "horizon.csv": lambda _: load_settings(folder / "with-horizon.toml"),
         **dict.fromkeys(("samples.csv", "spaced.txt", "zoned.csv"), lambda path: Samples(path, ())),
         "contacts.csv": read_contacts,
+        **dict.fromkeys(("exact.csv", "request.xml"), lambda path: read_contacts(path, exact=True)),
         "nodes.csv": read_nodes,
         "requests.csv": read_requests,
         "offsets.csv": lambda path: read_offsets(path, ("az", "el")),

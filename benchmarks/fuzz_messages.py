@@ -17,6 +17,7 @@ from tests.rotator.scene import Scene
 from tests.servers import ntp_reply
 from tests.stations import make_settings
 from tracker.clock import ntp
+from tracker.coordinator.antenna import AntennaView
 from tracker.daemon.election import Election
 from tracker.dashboard import metrics, view
 from tracker.dashboard.board import Board
@@ -56,11 +57,20 @@ COMMANDS = [
     {"action": "bias", "time_s": 3},
     {"action": "book", "sat": "POLAR", "at": "2026-03-01T11:40:00Z"},
     {"action": "skip", "sat": 90001, "at": "2026-03-01T19:35:00Z"},
+    {"action": "unbook", "sat": "POLAR", "at": "next"},
+    {"action": "jog", "az_deg": 1, "el_deg": -1},
     *({"action": action, "id": "a"} for action in ("auto", "reset", "stow", "scan")),
 ]
 RECORDING = {"satellite": "POLAR", "start": "2026-03-01T09:59:00Z", "stop": "2026-03-01T10:11:00Z"}
 RECORDING |= {"folder": "/passes/one", "exit_status": 0, "starts": 1}
 RECEIVER_STATE = {"state": "failed", "faults": {"disk_full": "It is full."}, "recordings": [RECORDING]}
+ASSIGNMENTS = dict.fromkeys(("expires", "until"), "2026-03-01T12:00:00Z") | {"time": RECORDING["start"]}
+ASSIGNED = {
+    "satellite": "POLAR",
+    "norad_id": 90001,
+    "start": RECORDING["start"],
+    "stop": "2026-03-01T11:45:00Z",
+}
 SATDUMP = {"psk_demod": {"snr": 9.5, "freq": -310.0}, "decoder": {"deframer_lock": True}}
 
 
@@ -113,6 +123,11 @@ def main() -> None:
                     "command": chance.choice(COMMANDS),
                     "weather": {"time": rig.now, "wind_m_s": 3, "pressure_hpa": 950, "humidity_pct": 50},
                     "receiver/state": RECEIVER_STATE,
+                    "assignments": ASSIGNMENTS
+                    | {
+                        "satellites": ["90001"],
+                        "contacts": [ASSIGNED | {chance.choice([*ASSIGNED, *"abcd"]): chance.choice(ODD)}],
+                    },
                     "signal": {"time": rig.now, "level_db": -70, "locked": True, "doppler_hz": 1e3},
                     "rotator/position": {key: rig.pointing[key] for key in ("time", "az_deg", "el_deg")},
                 }
@@ -130,6 +145,13 @@ def main() -> None:
                 view.overview(board, now_s := time.monotonic())
                 messages.encode(view.update(board, "a", 0, now_s))
                 metrics.exposition(board, now_s)
+                for leaf in ("status", "schedule"):
+                    with contextlib.suppress(InputError):
+                        (antenna := AntennaView()).on_message(
+                            leaf, mangled(rig.heard[leaf][-1], chance), False, now_s
+                        )
+                        antenna.first_contact(antenna.tai_ns(now_s + 1))
+                    tried["coordinator"] += 1
                 election.on_status(mangled(rig.status, chance), False)
                 with contextlib.suppress(InputError):
                     pointing = messages.decode(mangled(rig.pointing, chance), messages.Pointing)

@@ -35,7 +35,11 @@ def test_unbook_takes_back_every_word_on_one_pass_and_no_other(rig):
 
 
 def test_a_pass_that_is_tracked_by_order_has_its_outages(rig, tmp_path):
-    station = rig(IN_PASS, schedule=with_rows(tmp_path, "POLAR,@10:03,@10:05,outage"))
+    station = rig(
+        IN_PASS,
+        satellite=[{"id": "POLAR", "min_peak_el_deg": 89}],
+        schedule=with_rows(tmp_path, "POLAR,@10:03,@10:05,outage"),
+    )
     assert station.command("track", sat="POLAR")["ok"]
     assert len(station.station.snapshot(station.tai_ns).contact.outages) == 1
 

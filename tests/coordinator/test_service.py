@@ -23,9 +23,9 @@ def write_site(folder, url, others=40):
 
 
 @contextlib.contextmanager
-def coordinator(*configs):
+def coordinator(*configs, **options):
     words = [word for config in configs for word in ("--config", config)]
-    with subprocess.Popen([sys.executable, "-m", "tracker", "coordinate", *words]) as process:
+    with subprocess.Popen([sys.executable, "-m", "tracker", "coordinate", *words], **options) as process:
         try:
             yield process
         finally:

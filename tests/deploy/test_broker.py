@@ -13,12 +13,22 @@ from tracker.errors import TrackerError
 from tracker.mqtt.client import probe
 from tracker.settings.sections import MqttSection
 
-LEAVES = ["pointing", "command", "weather", "signal", "rotator/position", "status", "availability"]
+LEAVES = [
+    "assignments",
+    "pointing",
+    "command",
+    "weather",
+    "signal",
+    "rotator/position",
+    "status",
+    "availability",
+]
 MAY_WRITE = {
     "viewer": set(),
     "south-daemon": set(),
     "south-bridge": set(),
     "operator": {"command"},
+    "coordinator": {"assignments"},
     "homeassistant": {"command"},
     "north-bridge": {"rotator/position"},
     "north-sensors": {"weather", "signal"},

@@ -4,12 +4,14 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from tests.deploy.site import Site, install
 from tests.paths import ROOT
 from tests.servers import find_tool, tool_environment
+from tracker.cli.main import main
 from tracker.settings.load import load_settings
 
 UNITS = [
@@ -78,7 +80,7 @@ def analyze(*words):
     return done.returncode, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize("unit", [*UNITS, "tracker-coordinator.service"])
 def test_units_are_valid_and_confined(site, unit):
     path = site.prefix / "etc/systemd/system" / unit
     assert analyze("verify", "--recursive-errors=no", path) == (0, "")
@@ -100,6 +102,19 @@ def test_units_name_real_options_and_their_accounts_password(site, unit, cli):
     outcome = cli(*(word.replace("station.toml", "absent.toml") for word in words))
     assert outcome.code == 2
     assert "absent.toml" in outcome.err
+
+
+def test_the_coordinators_unit_finds_every_station_and_its_own_password(site, monkeypatch):
+    text = (site.prefix / "etc/systemd/system/tracker-coordinator.service").read_text()
+    assert f"LoadCredential=mqtt-password:{site.password_file('coordinator')}\n" in text
+    served = []
+    monkeypatch.setattr("tracker.cli.commands.coordinate.serve", lambda prepare: prepare())
+    monkeypatch.setattr(
+        "tracker.cli.commands.coordinate.CoordinatorService", lambda *it: served.extend(it) or Mock()
+    )
+    assert main(shlex.split(re.search("ExecStart=(.*)", text)[1])[1:]) == 0
+    stations, mqtt = served
+    assert ([each.name for each in stations], mqtt.username) == (["north", "south"], "coordinator")
 
 
 def test_chronyd_accepts_the_example():
