@@ -114,8 +114,8 @@ class Station:
                 self._update(tai_ns)
             case inputs.OrbitsChanged():
                 self._queue.mark_outdated()
-            case inputs.ReportsLoaded(reports, unfinished):
-                self._reporter.on_stored(reports, unfinished)
+            case inputs.ReportsLoaded(reports, unfinished, schedule):
+                self._reporter.on_stored(reports, unfinished, schedule)
             case inputs.StatusDue(lateness_s, skipped):
                 self._status.on_tick_timing(lateness_s, skipped)
                 self._publish_status(self.snapshot(tai_ns))
@@ -392,7 +392,7 @@ class Station:
         work = Work(
             self._contacts.active,
             self._queue.first_scheduled,
-            self._queue.ready,
+            self._queue.schedule,
             served and self._setpoints.trajectory.at(now.tai_ns)[1] is Mode.TRACK,
             self._commands.orders.bias_s,
             [alarm.code for alarm in self._alarms.standing],

@@ -6,15 +6,21 @@ from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
+import msgspec
+
 from tracker.control.effects import AmendReport, StoreProgress, StoreReport
 from tracker.control.inputs import ReportsLoaded
+from tracker.control.reporting.absence import SCHEDULE_FILE
 from tracker.control.scoring.record import unpack_record
 from tracker.control.scoring.report import make_report
 from tracker.earth.timetext import parse_time
 from tracker.errors import TrackerError
+from tracker.protocol.messages import Schedule
 from tracker.protocol.reports import RECENT_COUNT
 from tracker.runtime.waiting import wait_at_most
+from tracker.storage import DamagedState, load_json
 from tracker.store import reports
+from tracker.store.files import FORMAT_VERSION
 
 ReportEffect = StoreReport | StoreProgress | AmendReport
 
@@ -97,17 +103,28 @@ def write(state_dir: Path, effect: ReportEffect, keep_days: float) -> None:
 
 
 def load_reports(state_dir: Path) -> ReportsLoaded:
-    """The newest few reports, and the records of unfinished contacts.
+    """The newest few reports, the records of unfinished contacts, and the last schedule.
 
     An unreadable store gives none, and raises its alarm at the next write.
     """
-    loaded = ReportsLoaded([], [])
+    loaded = ReportsLoaded([], [], _last_schedule(state_dir))
     with contextlib.suppress(TrackerError):
         loaded.reports.extend(report for _, report in islice(reports.read_reports(state_dir), RECENT_COUNT))
         for packed in reports.read_progress(state_dir):
             with contextlib.suppress(TrackerError):  # its report so far stands
                 loaded.unfinished.append(unpack_record(packed))
     return loaded
+
+
+def _last_schedule(state_dir: Path) -> Schedule | None:
+    """A damaged one is ignored: it would only have told of missed passes, and is about to be replaced."""
+    try:
+        schedule = msgspec.convert(load_json(state_dir / SCHEDULE_FILE, FORMAT_VERSION), Schedule)
+        if all(parse_time(entry.start) < parse_time(entry.stop) for entry in schedule.passes):
+            return schedule
+    except (TrackerError, DamagedState, msgspec.ValidationError):
+        pass
+    return None
 
 
 def _subject(effect: ReportEffect) -> object:

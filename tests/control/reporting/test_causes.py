@@ -62,6 +62,7 @@ def nothing(_):
 
 STOP = orders((-60, "stop", {}), (-20, "reset", {}))
 OFFSET = orders((-190, "offset", {"az_deg": 0, "el_deg": 0.63}))
+AUTOTRACK = {"faults": REAL, "pointing": {"autotrack": True}, "receiver": {"has_lock": True}}
 MAST = {"az_min_deg": 0, "az_max_deg": 360, "el_min_deg": 45, "el_max_deg": 85}
 # The cause, what happens, and the scene's settings.
 SCENES = {
@@ -91,6 +92,7 @@ SCENES = {
     "broker": ("broker_down", no_broker, {}),
     "crash": ("daemon_down", crash, {"stores": True}),
     "daemon late": ("daemon_down", nothing, {"begin_s": 20}),
+    "search": ("searching", lambda scene: scene.during(-200, 200, knock_deg=0.9), AUTOTRACK),
     "no lock": ("no_lock", lambda scene: scene.during(-200, 20, cut=True), {"faults": REAL}),
     "off the peak": ("off_peak", knock, {"faults": REAL}),
     "off the peak, meter": ("off_peak", knock, {"kind": "meter"}),
@@ -115,7 +117,7 @@ def test_the_loss_is_true_and_has_its_cause(name, tmp_path):
     assert true_s > 20
     unstored_s = 3.5 if name == "crash" else 0
     assert abs(report.lost_s - true_s) <= min(15, max(0.05 * true_s, 2)) + unstored_s
-    assert report.causes[cause] > 0.8 * true_s
+    assert report.causes[cause] > (0.6 if name == "search" else 0.8) * true_s  # a search also waits, unlocked
     assert sum(report.causes.values()) == pytest.approx(report.lost_s, abs=0.011)
 
 

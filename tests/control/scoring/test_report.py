@@ -119,7 +119,8 @@ def test_the_worst_clock_state_and_each_alarm_once():
 def test_any_samples_in_any_order_add_up(samples, length_s, in_order):
     record = recorder(length_s=length_s)
     for at_s, error_deg, measured in sorted(samples) if in_order else samples:
-        record.add_conditions(tai_ns(at_s), Conditions())
+        if not math.isnan(error_deg):
+            record.add_conditions(tai_ns(at_s), Conditions())
         record.add_predicted(tai_ns(at_s), 0, 45, error_deg, True)
         if measured:
             record.add_measured(tai_ns(at_s), 0, 45, error_deg / 2)

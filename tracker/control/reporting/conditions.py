@@ -8,7 +8,6 @@ from tracker.control.scoring.recorder import Conditions
 from tracker.control.snapshot import Snapshot
 from tracker.control.state import OperatingState
 from tracker.protocol.alarms import AlarmCode
-from tracker.protocol.messages import TimeBias
 from tracker.protocol.reports import Cause
 
 _BY_STATE = {
@@ -37,17 +36,22 @@ _ROTATOR_FAULTS = (
 def conditions_of(
     now: Snapshot,
     active: ActiveContact | None,
-    time_bias: TimeBias | None,
+    bias_s: float,
     alarm_codes: Collection[str],
     receiver: ReceiverMonitor,
 ) -> Conditions:
     """The conditions of a contact that is due. `active` is None if an order has put another in its place."""
+    time_bias = active.time_bias(bias_s) if active else None
+    autotrack = active.autotrack(bias_s) if active else None
+    states = {each.state for each in (time_bias, autotrack) if each}
+    is_unlocked = now.signal is not None and now.signal.has_lock and not now.signal.locked
     return Conditions(
         _interruption(now, active, alarm_codes),
-        searching=time_bias is not None and time_bias.state == "searching",
+        searching="searching" in states or ("confirming" in states and is_unlocked),
         rotator_faulty=any(code in alarm_codes for code in _ROTATOR_FAULTS),
         clock_bad=now.clock.state == "bad",
         recorder_down=receiver.recorder_is_down(now.settings, now.tai_ns),
+        on_peak=autotrack is not None and autotrack.state == "locked",
     )
 
 

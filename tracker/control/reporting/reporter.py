@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from tracker.control.active_contact import ActiveContact
 from tracker.control.effects import AmendReport, Outbox, StoreProgress, StoreReport
 from tracker.control.reception.monitor import ReceiverMonitor
+from tracker.control.reporting.absence import Absence
 from tracker.control.reporting.conditions import conditions_of
 from tracker.control.scoring.open_contact import OpenContact, continues, new_record
 from tracker.control.scoring.record import ContactRecord
@@ -16,19 +17,15 @@ from tracker.control.scoring.report import make_report
 from tracker.control.snapshot import Snapshot
 from tracker.control.state import OperatingState
 from tracker.control.timer import Timer
-from tracker.earth.timescales import SECOND_NS
-from tracker.earth.timetext import parse_time
 from tracker.mount.axes import Pair
 from tracker.orbits.orbit import Span
 from tracker.orbits.sun import Sun
-from tracker.protocol.messages import Signal
+from tracker.protocol.messages import Schedule, Signal
 from tracker.protocol.reports import RECENT_COUNT, Cause, RecentReports, Report
 from tracker.scheduling.contact import Contact
 
 _SAMPLE_EVERY_S = 0.18
 _PROGRESS_EVERY_S = 3.0
-_JOINED_AT_START_NS = 5 * SECOND_NS
-_LONGEST_ABSENCE_NS = 3600 * SECOND_NS  # a pass that rose earlier than this was not waiting for the daemon
 _EARLY_READINGS = 3  # enough to learn a slow receiver's interval before the contact begins
 
 
@@ -42,7 +39,7 @@ class Work:
 
     active: ActiveContact | None
     scheduled: Contact | None
-    has_schedule: bool
+    schedule: Schedule | None
     tracking: bool
     bias_s: float
     alarm_codes: Collection[str]
@@ -57,7 +54,8 @@ class Reporter:
 
     def __init__(self, receiver: ReceiverMonitor, outbox: Outbox, simulated: bool, tai_ns: int) -> None:
         self._receiver, self._outbox, self._simulated = receiver, outbox, simulated
-        self._started_tai_ns = tai_ns
+        self._updated_tai_ns = tai_ns
+        self._absence, self._has_had_schedule = Absence(outbox, tai_ns), False
         self._open: list[OpenContact] = []
         self._served: OpenContact | None = None  # that of the active contact
         self._closed_early: list[ContactRecord] = []
@@ -72,9 +70,12 @@ class Reporter:
     def last_report(self) -> Report | None:
         return next(iter(self._recent), None)
 
-    def on_stored(self, reports: list[Report], unfinished: list[ContactRecord]) -> None:
+    def on_stored(
+        self, reports: list[Report], unfinished: list[ContactRecord], schedule: Schedule | None
+    ) -> None:
         """Take what was read from the store at start. The newest report comes first."""
         self._unfinished = list(unfinished)
+        self._absence.on_stored(schedule, reports)
         self._receiver.remember_lock(reports)
         self._publish(reports)
 
@@ -113,10 +114,14 @@ class Reporter:
             if work.active and contact is work.active.contact:
                 self._served = each
                 each.set_track(work.active.track, now.offset_deg, now.settings)
-        if work.has_schedule and self._unfinished:
-            self._report_unfinished(now, [contact for contact, _ in due])
+        if work.schedule:
+            if not self._has_had_schedule:
+                self._report_absence(work.schedule, [contact for contact, _ in due], now)
+            self._has_had_schedule = True
+            self._absence.save(work.schedule)
         if self._open and self._sample_timer.due(_SAMPLE_EVERY_S, now.tai_ns):
             self._sample(now, work)
+        self._updated_tai_ns = now.tai_ns
 
     def _due(self, now: Snapshot, work: Work) -> list[tuple[Contact, Span]]:
         """The contacts that have begun, each with its start and end. The active one comes first."""
@@ -125,11 +130,18 @@ class Reporter:
         due = [(work.active.contact, work.active.span)] if work.active else []
         if (scheduled := work.scheduled) and not any(scheduled.same_pass(contact) for contact, _ in due):
             due.append((scheduled, (scheduled.start_tai_ns, scheduled.stop_tai_ns)))
-        return [
-            (contact, span)
-            for contact, span in due
-            if min(span[0], contact.start_tai_ns) <= now.tai_ns and not isinstance(contact.orbit, Sun)
-        ]
+        return [(contact, span) for contact, span in due if self._has_begun(contact, span, now)]
+
+    def _has_begun(self, contact: Contact, span: Span, now: Snapshot) -> bool:
+        """A schedule made in mid-pass starts the contact when the dish can arrive, but it is due now."""
+        if isinstance(contact.orbit, Sun):
+            return False
+        if min(span[0], contact.start_tai_ns) <= now.tai_ns:
+            return True
+        records = [*(each.recorder.record for each in self._open), *self._unfinished]
+        if any(continues(record.facts, contact) for record in records):
+            return True
+        return not self._has_had_schedule and self._absence.due_since_tai_ns(contact, now) is not None
 
     def _begin(self, contact: Contact, span: Span, now: Snapshot) -> OpenContact:
         for records in (self._closed_early, self._unfinished):
@@ -139,7 +151,10 @@ class Reporter:
                 begun.recorder.add_absence(now.tai_ns)
                 break
         else:
-            start_tai_ns = self._scheduled_start_tai_ns(contact, min(span[0], contact.start_tai_ns), now)
+            # A pass that is added while under way was not due before that.
+            start_tai_ns = max(min(span[0], contact.start_tai_ns), min(self._updated_tai_ns, now.tai_ns))
+            if not self._has_had_schedule:
+                start_tai_ns = self._absence.due_since_tai_ns(contact, now) or start_tai_ns
             record = new_record(contact, (start_tai_ns, span[1]), now.settings, self._simulated)
             begun = OpenContact(record, now.settings)
         for at_tai_ns, signal in self._readings:
@@ -147,22 +162,6 @@ class Reporter:
         self._open.append(begun)
         self._progress_timer.expire()
         return begun
-
-    def _scheduled_start_tai_ns(self, contact: Contact, start_tai_ns: int, now: Snapshot) -> int:
-        """From when a contact's seconds count.
-
-        A daemon that starts in mid-pass schedules only the rest, but the whole pass was due. A pass that an
-        operator adds while it is under way was not due before that.
-        """
-        schedule, risen_tai_ns = now.settings.schedule, contact.whole.aos_tai_ns
-        if start_tai_ns > self._started_tai_ns + _JOINED_AT_START_NS or now.state is OperatingState.MANUAL:
-            return max(start_tai_ns, now.tai_ns - _JOINED_AT_START_NS)
-        is_whole_pass = contact.follows_orbit and schedule.contacts == "passes" and not contact.whole.clipped
-        if not is_whole_pass or risen_tai_ns < start_tai_ns - _LONGEST_ABSENCE_NS:
-            return start_tai_ns
-        busy_until = [parse_time(report.stop) for report in self._recent[:1]]
-        busy_until += [window.stop for window in schedule.maintenance if window.start < start_tai_ns]
-        return min(start_tai_ns, max([risen_tai_ns, *busy_until]))
 
     def _sample(self, now: Snapshot, work: Work) -> None:
         receiver = self._receiver
@@ -177,7 +176,7 @@ class Reporter:
             facts.served_to_end = active is not None and active.acquired
             facts.has_lock |= receiver.has_lock(now.settings)
             facts.expects_readings = receiver.expects_readings(now.settings)
-            conditions = conditions_of(now, active, facts.time_bias, work.alarm_codes, receiver)
+            conditions = conditions_of(now, active, work.bias_s, work.alarm_codes, receiver)
             each.recorder.add_conditions(now.tai_ns, conditions)
             each.recorder.note_health(work.alarm_codes, now.clock.state)
         period_s = max(_PROGRESS_EVERY_S, *(each.facts.bin_s / 2 for each in self._open))
@@ -203,9 +202,9 @@ class Reporter:
             self._closed_early.append(record)
         self._counted_s = {each.contact_id: self._counted_s[each.contact_id] for each in self._closed_early}
 
-    def _report_unfinished(self, now: Snapshot, due: list[Contact]) -> None:
-        """Close the records that the daemon before us left, and that no contact has taken up."""
-        records, self._unfinished = self._unfinished, []
+    def _report_absence(self, schedule: Schedule, due: list[Contact], now: Snapshot) -> None:
+        """Report what the daemon before us left, and what came after it, that no contact has taken up."""
+        records, self._unfinished = self._unfinished + self._absence.missed(schedule, due, now), []
         for record in records:
             self._report(_up_to_successor(OpenContact(record, now.settings), due), may_resume=False)
             if record.facts.stop_tai_ns > now.tai_ns:

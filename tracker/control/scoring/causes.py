@@ -49,8 +49,11 @@ def lost_seconds(record: ContactRecord, outside_s: Floats) -> dict[str, float]:
     if facts.expects_signal:
         _add_reception(losses, record)
     transmitting = 1 - outage_seconds(record) / np.maximum(losses.span_s, _SOME_S)
-    totals_s = {cause.value: round(float(s @ transmitting), 2) for cause, s in losses.by_cause.items()}
-    return {cause: s for cause, s in sorted(totals_s.items(), key=lambda item: -item[1]) if s > 0}
+    totals_s = {cause.value: float(lost_s @ transmitting) for cause, lost_s in losses.by_cause.items()}
+    causes = sorted(totals_s, key=lambda cause: -totals_s[cause])
+    # The running sum is what is rounded, so that the parts add up to the rounded whole.
+    rounded_s = np.diff(np.cumsum([totals_s[cause] for cause in causes]).round(2), prepend=0).round(2)
+    return {cause: lost_s for cause, lost_s in zip(causes, rounded_s.tolist(), strict=True) if lost_s > 0}
 
 
 def outage_seconds(record: ContactRecord) -> Floats:
@@ -72,7 +75,7 @@ def _add_pointing(losses: _Losses, record: ContactRecord, outside_s: Floats) -> 
     planned_outside_s = np.minimum(planned_outside_s, outside_s)
     planned_s = np.maximum(losses.span_s - losses.total_s - tracked_s, 0) + planned_outside_s
     lagging_s = outside_s - planned_outside_s
-    masked = record.bins["target"][:, 0] > _SOME_S
+    masked = record.bins["target"][:, 0] > record.bins["suspects"][:, 0] + _SOME_S  # and not by a search
     shares: dict[Cause, Floats] = defaultdict(lambda: np.zeros_like(planned_s))
     for first, last in runs_of(planned_s > _SOME_S).tolist():
         cause = _cause_of_run(losses, record, lagging_s, first, last)
@@ -96,6 +99,8 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
     is_interrupted = losses.by_cause[interruption][before].sum() > _SOME_S
     has_begun = (bins["station"][:first, 0] * losses.span_s[:first]).sum() > 2 * record.facts.bin_s**2
     masked_s, keyhole_s, offset_s, _ = bins["target"][first:last].sum(axis=0)
+    if bins["suspects"][first:last, 0].all() and not is_interrupted:
+        return Cause.SEARCHING
     if not has_begun and not bins["target"][first, 0]:
         return Cause.LATE_START
     if is_interrupted:
@@ -106,8 +111,6 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
         return Cause.KEYHOLE
     if lagging_s[before].sum() > _SOME_S:
         return Cause.ROTATOR
-    if bins["suspects"][first:last, 0].any():
-        return Cause.SEARCHING
     if offset_s and not bins["target"][max(first - 2, 0), 2]:  # it was set just now
         return Cause.OFFSET
     return Cause.MOUNT_LIMITS
@@ -116,7 +119,7 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
 def _add_offset(losses: _Losses, record: ContactRecord) -> None:
     """Add the seconds in which an offset kept the beam off the target, unless the receiver vouches for it."""
     bins = record.bins
-    off_target_s = np.maximum(bins["target"][:, 3] - bins["steering"][:, 0], 0)
+    off_target_s = np.maximum(bins["target"][:, 3] - bins["suspects"][:, 4], 0)
     counted_s = np.maximum(off_target_s - losses.total_s - outage_seconds(record), 0)
     if np.minimum(bins["signal"][:, 1], counted_s).sum() < _VOUCHING_SHARE * counted_s.sum():
         losses.extend(Cause.OFFSET, off_target_s)
@@ -124,9 +127,8 @@ def _add_offset(losses: _Losses, record: ContactRecord) -> None:
 
 def _add_reception(losses: _Losses, record: ContactRecord) -> None:
     facts, bins = record.facts, record.bins
-    searching_s, rotator_faulty_s, clock_bad_s, recorder_down_s = bins["suspects"].T
+    searching_s, rotator_faulty_s, clock_bad_s, recorder_down_s, on_peak_s = bins["suspects"].T
     heard_s, locked_s, level_db_s = bins["signal"].T
-    judged_s, judged_off_s = bins["steering"].T
     losses.extend(Cause.RECEIVER_DOWN, recorder_down_s)
     if facts.has_lock:
         if facts.expects_readings:
@@ -136,12 +138,12 @@ def _add_reception(losses: _Losses, record: ContactRecord) -> None:
         losses.extend(Cause.SEARCHING, searching_s)
         unlocked_s = np.zeros_like(heard_s)
 
-    weak_s = judged_off_s.copy()
+    weak_s = np.zeros_like(heard_s)
     sound = (losses.total_s + unlocked_s + outage_seconds(record) < 0.25 * losses.span_s) & (
         heard_s > _SOME_S
     )
     low = off_peak(level_db_s[sound] / heard_s[sound], bins["range_m"][sound], bins["el_deg"][sound])
-    weak_s[sound] += low * np.maximum(losses.span_s - judged_s, 0)[sound]
+    weak_s[sound] = low * np.maximum(losses.span_s - on_peak_s, 0)[sound]  # a fade, if it is on the peak
 
     # A fault that is known to stand explains a missing signal better than its absence does.
     missing_s = np.maximum(unlocked_s, weak_s)

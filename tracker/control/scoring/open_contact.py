@@ -9,9 +9,12 @@ from tracker.control.scoring.record import ContactRecord, Facts
 from tracker.control.scoring.recorder import PassRecorder
 from tracker.control.scoring.timeline import BIN, bin_width_s
 from tracker.earth.timescales import SECOND_NS
+from tracker.earth.timetext import parse_time
 from tracker.motion.keyhole import near_pole
 from tracker.mount.axes import Pair
 from tracker.orbits.orbit import OrbitUnavailable, Span
+from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass
+from tracker.protocol.reports import Cause
 from tracker.scheduling.contact import Contact, orbit_info
 from tracker.settings.settings import Settings
 from tracker.sky.directions import az_el_from_enu, enu_from_az_el, separation_deg
@@ -46,6 +49,31 @@ def new_record(contact: Contact, span: Span, settings: Settings, simulated: bool
         site=(site.lat_deg, site.lon_deg, site.height_m),
         expects_signal=contact.follows_orbit,
         simulated=simulated,
+    )
+    return ContactRecord(facts, np.zeros(0, BIN))
+
+
+def missed_record(
+    entry: ScheduledPass, schedule: Schedule, rest: Cause, settings: Settings, tai_ns: int
+) -> ContactRecord:
+    """The record of a pass that no daemon took up. `rest` is the cause of its seconds after `tai_ns`."""
+    site, start_tai_ns, stop_tai_ns = settings.site, parse_time(entry.start), parse_time(entry.stop)
+    orbits = (orbit for orbit in schedule.orbits if orbit.satellite == entry.satellite)
+    facts = Facts(
+        entry.satellite,
+        entry.norad_id,
+        next(orbits, OrbitInfo(entry.satellite, "", "", None)),
+        origin_tai_ns=start_tai_ns,
+        bin_s=bin_width_s((stop_tai_ns - start_tai_ns) / SECOND_NS),
+        start_tai_ns=start_tai_ns,
+        stop_tai_ns=stop_tai_ns,
+        updated_tai_ns=tai_ns,
+        half_beam_deg=settings.half_beam_deg,
+        frequency_hz=settings.dish.frequency_hz,
+        site=(site.lat_deg, site.lon_deg, site.height_m),
+        simulated=schedule.simulated,
+        max_el_deg=entry.max_el_deg,
+        ending=rest,
     )
     return ContactRecord(facts, np.zeros(0, BIN))
 
@@ -142,6 +170,7 @@ class OpenContact:
     def _add_profile(self, contact: Contact) -> None:
         """Note the outages, each bin's range and elevation, and the highest elevation of the contact."""
         facts, record = self.facts, self.recorder.record
+        facts.frequency_hz = contact.frequency_hz or facts.frequency_hz
         past = [span for span in facts.outages if span[1] <= contact.start_tai_ns]
         facts.outages = [*past, *contact.outages]
         ends_s = record.elapsed_s(facts.start_tai_ns), record.elapsed_s(facts.stop_tai_ns)

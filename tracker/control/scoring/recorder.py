@@ -27,8 +27,8 @@ _CLOCK_STATES: tuple[ClockState, ...] = ("ok", "holdover", "unverified", "bad") 
 class Conditions(NamedTuple):
     """How the station stands for one contact at one instant.
 
-    `interruption` is what keeps the dish from the contact, if anything does. `off_peak_deg` is the beam's
-    error as steering by the signal measures it.
+    `interruption` is what keeps the dish from the contact, if anything does. `on_peak` means that autotrack
+    has found the main lobe, and is keeping the beam on it.
     """
 
     interruption: Cause | None = None
@@ -36,7 +36,7 @@ class Conditions(NamedTuple):
     rotator_faulty: bool = False
     clock_bad: bool = False
     recorder_down: bool = False
-    off_peak_deg: float | None = None
+    on_peak: bool = False
 
 
 class PassRecorder:
@@ -44,9 +44,7 @@ class PassRecorder:
 
     def __init__(self, record: ContactRecord) -> None:
         self.record = record
-        self._holds = {
-            name: Hold(_GAP_S, _GAP_S) for name in ("predicted", "station", "suspects", "steering", "target")
-        }
+        self._holds = {name: Hold(_GAP_S, _GAP_S) for name in ("predicted", "station", "suspects", "target")}
         self._holds |= {"measured": Hold(_GAP_S, _SLOWEST_S), "signal": Hold(_SIGNAL_GAP_S, _SLOWEST_S)}
         self._modes: deque[tuple[int, bool]] = deque(maxlen=_MAX_MODES)  # each change of `tracking`
         self.move_ends(record.facts.start_tai_ns, record.facts.stop_tai_ns)
@@ -64,11 +62,10 @@ class PassRecorder:
 
     def add_conditions(self, tai_ns: int, now: Conditions) -> None:
         """Add how the station stands."""
-        facts, error_deg = self.record.facts, now.off_peak_deg
-        facts.updated_tai_ns = tai_ns
-        self._add("station", tai_ns, _station_row(now.interruption))
-        self._add("suspects", tai_ns, (now.searching, now.rotator_faulty, now.clock_bad, now.recorder_down))
-        self._add("steering", tai_ns, (error_deg is not None, (error_deg or 0.0) > facts.half_beam_deg))
+        interruption, *suspects = now
+        self.record.facts.updated_tai_ns = tai_ns
+        self._add("station", tai_ns, _station_row(interruption))
+        self._add("suspects", tai_ns, suspects)
 
     def add_absence(self, tai_ns: int) -> None:
         """Account for the time since the record was closed, now that the contact goes on after all."""

@@ -37,8 +37,7 @@ BIN: np.dtype[Any] = np.dtype(
         ("predicted", _POINTING),
         ("measured", _POINTING),
         ("station", "<f8", 1 + len(INTERRUPTIONS)),  # observed at all; then each interruption
-        ("suspects", "<f8", 4),  # searching; rotator faulty; clock bad; recorder down
-        ("steering", "<f8", 2),  # the signal gave the beam's error; that error was outside the beam
+        ("suspects", "<f8", 5),  # searching; rotator faulty; clock bad; recorder down; steered to the peak
         ("target", "<f8", 4),  # masked; in the keyhole; an offset stood; it put the beam off the target
         ("signal", "<f8", 3),  # heard from the receiver; locked; level in dB
         ("doppler", "<f8", 3),  # over locked readings, not over time: count, seconds, shift in hertz
