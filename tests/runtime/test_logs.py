@@ -42,8 +42,11 @@ def test_each_line_in_the_journal_starts_with_its_priority(is_journal):
         stream = os.fstat((theirs if is_journal else ours).fileno())
         environment = {**os.environ, "JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
         subprocess.run([sys.executable, "-c", START + SAY], stderr=theirs, env=environment, check=True)
+        failing = [sys.executable, "-m", "tracker", "nonsense"]
+        subprocess.run(failing, stderr=theirs, env=environment, check=False)
         lines = ours.recv(100_000).decode().splitlines()
-    assert [line.partition("{")[0] for line in lines] == (["<6>", "<3>", "<4>"] if is_journal else [""] * 3)
+    starts = ["<6>", "<3>", "<4>", "<3>"] if is_journal else ['{"t', '{"s', '{"e', "tra"]
+    assert [line[:3] for line in lines] == starts
 
 
 def test_a_terminal_gets_readable_lines_and_no_escape_from_outside():

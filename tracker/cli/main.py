@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 from tracker.cli import streams
 from tracker.errors import InputError, TrackerError, TrackerWarning, did_you_mean
+from tracker.runtime.journal import priority_prefix
 from tracker.text.safe import printable
 
 COMMANDS = {
@@ -128,4 +129,4 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _print_message(level: str, message: object) -> None:
-    print(f"tracker: {level}: {printable(str(message))}", file=sys.stderr)
+    print(f"{priority_prefix(level)}tracker: {level}: {printable(str(message))}", file=sys.stderr)

@@ -114,7 +114,11 @@ def _middle_deg(grid: TravelGrid, region: Bools) -> Pair:
 def _fixed_obstacles(mount: Mount, floor_el_deg: float) -> Obstacles:
     if mount.sun_keep_out_deg:
         mount = replace(mount, sun_keep_out_deg=0.0)
-    return Obstacles(mount, floor_el_deg, 0)
+    obstacles = Obstacles(mount, floor_el_deg, 0)
+    if obstacles.allows(np.array(_above_stow_deg(obstacles)), 0.0):
+        return obstacles
+    # Stow lies under the floor, and cannot be reached from above. The planner then lowers the floor.
+    return Obstacles(mount, float(mount.sky_from_axes(*mount.stow_deg)[1]), 0)
 
 
 def _above_stow_deg(obstacles: Obstacles) -> Pair:

@@ -1,7 +1,6 @@
 """Logging to stderr, as JSON lines or as readable text on a terminal.
 
 A thread does the writing. If the reader stalls, lines are dropped, so that the pointing loop never waits.
-In the journal each line starts with its priority, which systemd takes off, so that `journalctl -p` works.
 """
 
 import atexit
@@ -17,12 +16,12 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict, Processor
 
+from tracker.runtime.journal import priority_prefix
 from tracker.text.safe import printable
 
 _MOST_WAITING = 2000
 _MOST_CHARACTERS = 4000
 _FLUSH_TIMEOUT_S = 1.0
-_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}  # as in syslog(3)
 
 
 class _Writer:
@@ -80,18 +79,6 @@ def _sanitise(_: Any, __: str, event: EventDict) -> EventDict:
         if isinstance(value, str) and key != "exception":
             sanitised[key] = printable(value[:_MOST_CHARACTERS])
     return sanitised
-
-
-def priority_prefix(level: str) -> str:
-    """Return the start of a line of this level: its priority if stderr is the journal, and else nothing."""
-    try:
-        stream = os.fstat(2)
-    except OSError:
-        return ""
-    # A child process inherits the variable even if its output goes elsewhere, so the stream is compared.
-    if os.environ.get("JOURNAL_STREAM") != f"{stream.st_dev}:{stream.st_ino}":
-        return ""
-    return f"<{_PRIORITIES[level]}>"
 
 
 def _for_journal(logger: Any, method: str, event: EventDict) -> str:
