@@ -20,6 +20,10 @@ def test_sentinel_3a_thinned_to_480_s(shared_data):
     assert np.sqrt(np.mean(errors_m**2)) < 0.11
 
 
+def test_sentinel_1a_thinned_to_480_s_is_interpolated_to_its_ends(shared_data):
+    assert figures.thinned_errors_m(next(shared_data.glob("eof/*")), 48).max() < 2.5
+
+
 def test_the_iss_beside_its_reboost(shared_data):
     assert figures.reboost_errors_m(shared_data).max() < 20
 

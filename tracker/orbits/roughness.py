@@ -1,8 +1,8 @@
 """How far an interpolated position may be from the true one.
 
 Two estimates are made for each interval, and the greater is taken. One is the remainder term for a circular
-orbit. The other is what the polynomial's own last terms add, which shows any path that the vectors follow
-too coarsely: a perigee, a flyby, or an orbit round the Moon.
+orbit. The other is what the polynomial's own last terms add, and less if they shrink quickly. That shows
+any path that the vectors follow too coarsely: a perigee, a flyby, or an orbit round the Moon.
 """
 
 import math
@@ -42,4 +42,7 @@ def interpolation_errors_m(segment: Segment) -> tuple[Ints, Floats]:
     circular_m = radius_m * rate_rad_s**terms * products[terms, column] / _FACTORIALS[terms]
     added_m = np.linalg.norm(coefficients, axis=1) * products[:-1]
     last_m = added_m[terms - 1, column] + added_m[terms - 2, column] * (terms > 4)
-    return intervals, np.maximum(1.2 * circular_m, 3 * last_m * (is_coarse[intervals] & (terms > 2)))
+    before_m = added_m[np.maximum(terms - 3, 0), column] + added_m[np.maximum(terms - 4, 0), column]
+    shrinking = np.where(terms > 6, np.clip(2 * last_m / (before_m + 1e-9), 0.15, 1), 1)
+    left_out_m = 3 * last_m * shrinking * (is_coarse[intervals] & (terms > 2))
+    return intervals, np.maximum(1.2 * circular_m, left_out_m)

@@ -59,8 +59,11 @@ def screened(
         return []
     inertial = bool(np.linalg.norm(position_m, axis=1).max() > FAR_M)
     own = _inertial(tai_ns, table) if inertial else table
+    hidden_m: Floats | float = 0.0
     if velocity_m_s is not None:
         kept, width = _with_true_velocities(tai_ns, own, inertial, note)
+        if inertial and width == 3:
+            hidden_m = _hidden_orbit_m(tai_ns, own)
         tai_ns, table, own = tai_ns[kept], table[kept, :width], own[kept, :width]
     gaps, too_long = _breaks(tai_ns, table)
     segments, errors_m = _interpolated(tai_ns, own, inertial, ~(gaps | too_long), usable)
@@ -68,7 +71,7 @@ def screened(
         other = _interpolated(tai_ns, _inertial(tai_ns, table), True, ~(gaps | too_long), usable)
         if other[1].max() < errors_m.max():  # the Earth's turning bends a high orbit as much as gravity does
             segments, errors_m = other
-    errors_m[too_long] = np.inf
+    errors_m = np.where(too_long, np.inf, np.maximum(errors_m, hidden_m))
     errors_m[gaps | (tai_ns[1:] <= usable[0]) | (tai_ns[:-1] >= usable[1])] = 0
     radius_m = np.linalg.norm(table[:, :3], axis=1)
     radius_m = np.minimum(radius_m[:-1], radius_m[1:])
@@ -100,6 +103,15 @@ def _interpolated(
         intervals, found_m = interpolation_errors_m(segments[-1])
         errors_m[rows.start + intervals] = found_m
     return segments, errors_m
+
+
+def _hidden_orbit_m(tai_ns: Ints, table: Floats) -> Floats:
+    """Return the width of an orbit round the Moon or a planet that would explain velocities that disagree.
+
+    The positions do not show such an orbit if a step holds half a revolution or more.
+    """
+    step_s = np.diff(tai_ns)[:, None] / SECOND_NS
+    return np.asarray(np.linalg.norm(table[:-1, 3:] * step_s - np.diff(table[:, :3], axis=0), axis=1) * 2 / np.pi)
 
 
 def _inertial(tai_ns: Ints, table: Floats) -> Floats:
