@@ -86,6 +86,13 @@ def test_angles(run, words, clock, right_deg):
     assert not outcome.err
 
 
+def test_the_moon_needs_no_orbit(run):
+    (row,) = run("point --sat moon --site 48,11,600 --start 2026-03-01T20:00").rows
+    assert (float(row["az_deg"]), float(row["el_deg"])) == pytest.approx((128.31413, 47.66565), abs=0.005)
+    passes = run("passes --sat Sun --sat Moon --site 48,11,600 --start 2026-03-01T06:00").rows
+    assert [row["satellite"] for row in passes] == ["Sun", "Moon"]
+
+
 @pytest.mark.parametrize(
     ("words", "column", "right"),
     [

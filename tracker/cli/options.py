@@ -245,6 +245,12 @@ def catalogue_from(args: argparse.Namespace) -> "Catalogue":
         from tracker.sources.catalogue import station_catalogue
 
         return station_catalogue(settings_from(args))
+    from tracker.orbits.catalogue import Catalogue
+    from tracker.orbits.orbit import is_body
+
+    sats = getattr(args, "sat", None)
+    if sats and all(map(is_body, sats if isinstance(sats, list) else [sats])):
+        return Catalogue(())
     raise InputError("Say where the orbit comes from: --orbit FILE, or --config FILE.")
 
 

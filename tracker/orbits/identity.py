@@ -23,7 +23,6 @@ from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.orbit import Ephemeris, Identity, Orbit
 
 ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
-_TEMPORARY = range(70_000, 100_000)  # kept for analysts' objects, and borrowed for new launches
 _STAND_INS = {70_000, 77_777, 80_000, 88_888, 90_000, *range(99_990, 100_000), 999_999, 999_999_999}
 _NO_NAME = re.compile(r"|unknown|unnamed|none|na|tb[ad](tobeassigned)?|object[a-z]{0,2}|satellite|sat")
 _SHARED_NAME = re.compile(r"\b(DEB|R/B|AKM|PKM|COOLANT)\b", re.IGNORECASE)
@@ -86,9 +85,12 @@ def succeeds(old: Identity, new: Identity) -> bool:
         return False
     if old.norad_id and old.norad_id == new.norad_id and (real_number(new) or _names_agree(old, new)):
         return True
-    if old.cospar_id and new.cospar_id:  # an operator only guesses the designator of a stand-in
-        return _names_agree(old, new) or old.norad_id not in _STAND_INS
-    return (not real_number(old) or old.norad_id in _TEMPORARY) and bool(own_name(old) == own_name(new) != "")
+    if old.cospar_id and new.cospar_id:
+        was_temporary = _is_temporary(real_number(old)) and not _is_temporary(new.norad_id)
+        return _names_agree(old, new) or was_temporary or not (old.norad_id and new.norad_id)
+    return (not real_number(old) or _is_temporary(old.norad_id)) and bool(
+        own_name(old) == own_name(new) != ""
+    )
 
 
 @dataclass(eq=False, slots=True)
@@ -193,7 +195,7 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
     for group in groups:
         if group.identity.cospar_id:
             rivals[group.identity.cospar_id].append(group)
-    if any(group.identity.norad_id in _TEMPORARY for group in groups):
+    if any(_is_temporary(group.identity.norad_id) for group in groups):
         for group in groups:
             if _is_telling(group.identity):
                 rivals[own_name(group.identity)].append(group)
@@ -201,14 +203,14 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
     for key, some in rivals.items():
         if not 1 < len(some) <= _MOST_COMPARED:
             continue
-        some.sort(key=lambda it: (it.identity.norad_id not in _TEMPORARY, _rank(_latest(it.orbits))))
+        some.sort(key=lambda it: (not _is_temporary(it.identity.norad_id), _rank(_latest(it.orbits))))
         for old, new in itertools.combinations(some, 2):
             if old in gone or new in gone:
                 continue
             if _is_renumbered(old, new):
                 _join(new, old)
                 gone.add(old)
-            elif new.identity.norad_id not in _TEMPORARY and old.identity.cospar_id == key:
+            elif not _is_temporary(new.identity.norad_id) and old.identity.cospar_id == key:
                 _note("have one designator, and are taken for two satellites", old, new)
     return [group for group in groups if group not in gone]
 
@@ -217,12 +219,12 @@ def _is_renumbered(old: Group, new: Group) -> bool:
     first, second = old.identity, new.identity
     if first.norad_id == second.norad_id or _designators_differ(first, second):
         return False
-    is_temporary = first.norad_id in _TEMPORARY
+    is_temporary = _is_temporary(first.norad_id)
     if not (first.cospar_id and second.cospar_id):
         return is_temporary and _names_agree(first, second) and not _elements_disagree(old, new)
     if _names_agree(first, second):
         return _is_telling(first) or not _elements_disagree(old, new)
-    if not is_temporary or second.norad_id in _TEMPORARY:  # those who share a launch guess one designator
+    if not is_temporary or _is_temporary(second.norad_id):  # those who share a launch guess one designator
         return False
     return _same_place(old, new) if own_name(first) and own_name(second) else not _elements_disagree(old, new)
 
@@ -347,6 +349,12 @@ def _note_moved_names(groups: list[Group]) -> None:
                 f"The name {group.identity.name} has moved from {described(old)} in {old.source} to "
                 f"{described(group.identity)} in {group.identity.source}. Check that this is the right one."
             )
+
+
+def _is_temporary(number: int | None) -> bool:
+    return (
+        number is not None and 70_000 <= number < 100_000
+    )  # kept for analysts, and borrowed for new launches
 
 
 def _key(identity: Identity) -> str:

@@ -33,6 +33,7 @@ class AlarmCode(StrEnum):
     ORBIT_COASTING = "orbit_coasting"
     ORBIT_JUMP = "orbit_jump"
     ORBIT_SOURCE = "orbit_source"
+    ORBIT_IDENTITY = "orbit_identity"
     DOWNLOAD_FAILED = "download_failed"
     CONTACTS_FILE = "contacts_file"
     SETTINGS_INVALID = "settings_invalid"
@@ -83,6 +84,7 @@ CURES = {
     AlarmCode.ORBIT_DECAYED: "Remove the satellite from the settings.",
     AlarmCode.ORBIT_COASTING: "Supply vectors that reach further, or elements to fall back on.",
     AlarmCode.ORBIT_JUMP: "Check the new elements against another source. They are in use.",
+    AlarmCode.ORBIT_IDENTITY: "Check which satellite is meant, and give its present name or number.",
     AlarmCode.ORBIT_SOURCE: "Mend or remove that source. The others are still used.",
     AlarmCode.DOWNLOAD_FAILED: "See the message. The last good download is still used.",
     AlarmCode.CONTACTS_FILE: "Mend the contacts table. It is read again when it changes.",
