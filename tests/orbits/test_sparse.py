@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.formats.reading import at, miss_m, read, read_with_warnings, refusal
@@ -65,7 +65,7 @@ def test_sparse_positions_without_velocities_are_refused():
     assert "with velocities" in refusal(position_table(REVOLUTIONS))
 
 
-@settings(max_examples=12)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(
     st.sampled_from([(15.2, 0.001), (12.8, 0.05), (2.006, 0.01), (2.006, 0.7), (1.003, 0.07), (0.4, 0.8)]),
     st.tuples(st.floats(5, 170), *[st.floats(0, 359)] * 3),

@@ -102,13 +102,15 @@ def test_tables(text):
         ("az,el\nrad,rad\n1,2\n", "'rad' is not a number"),
         ("Point no az el range\n1 10 2 25\n", "4 cells, and the header names 5"),
         ("id az el range\n1 10 2 25\n20 3 31\n", "line 3: it has 3 cells"),
+        ("el,az\n1,2\n#DIV/0!,2.5\n", "line 3, column 'el'"),
+        ("el az\n1 2\n#N/A 2.5\n", "line 3, column 'el'"),
         ("az,el,el\n1,2,3\n", "two columns"),
         ("az,el\n1,2\n1,5,2,5\n", "line 3: it has 4 cells"),
         ("az,el\n\n1,high\n", "line 3, column 'el'"),
         ('az,el\n1,"2\n3,4\n5,6\n', "line 2: a quote"),
         ("az,el\n" + "1" * 200_000, "line 2: it is over"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_tables_that_are_refused(text, cause):
     with pytest.raises(InputError, match=cause):

@@ -6,7 +6,7 @@ from msgspec import structs
 
 from tracker.control.alarms import Alarms
 from tracker.control.assignments import AssignmentMonitor
-from tracker.control.effects import Job, Outbox
+from tracker.control.effects import Job, Outbox, Save
 from tracker.control.requests import (
     CommandResult,
     DeferredCommand,
@@ -41,6 +41,7 @@ _CODES = (
     AlarmCode.ORBIT_EXPIRED,
     AlarmCode.ORBIT_DECAYED,
     AlarmCode.ORBIT_SOURCE,
+    AlarmCode.ORBIT_IDENTITY,
     AlarmCode.CONTACTS_FILE,
 )
 
@@ -197,6 +198,8 @@ class ContactQueue:
             self._alarms.flash(AlarmCode.PLANNER_FAILED, outcome.error, tai_ns)
             return [(pending, Refusal(f"Planning failed. {outcome.error}")) for pending in pendings]
         result: ScheduleResult = outcome.value
+        for name, content in result.state_files.items():
+            self._outbox.add(Save(name, content))
         for code in _CODES:
             self._alarms.set(code, " ".join(text for own, text in result.problems if own == code), tai_ns)
         if result.pocket_warning != self._pocket_warning:

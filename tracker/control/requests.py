@@ -1,6 +1,6 @@
 """The slow work that a station asks for, and what comes back. These are only data: `jobs` does the work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from tracker.analysis.budget.costs import MeasuredController
@@ -150,3 +150,4 @@ class ScheduleResult:
     why_unable_to_track: str | None
     orbit_changes: OrbitChanges
     pocket_warning: str | None = None
+    state_files: dict[str, dict[str, Any]] = field(default_factory=dict)  # to be stored, by name

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +36,12 @@ from tracker.scheduling.demand import ContactUnderWay
 from tracker.settings.settings import Settings
 from tracker.sky.look import look_angles
 from tracker.sky.passes import Pass, find_passes
-from tracker.sources import refresh
+from tracker.sources import followed, refresh
 from tracker.sources.catalogue import station_catalogue
 
 # The daemon unpickles the answer on its pointing loop, and asks again within the hour.
 _MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED = 40, 1000, 200
+_MOST_IDENTITY_ALARMS = 5
 SUN_NAME = "Sun"
 _MOST_DETOURS = 15  # an hour's slews, on a crowded day
 _SCAN_NOTICE_S = 10.0
@@ -103,6 +105,8 @@ class _ScheduleJob:
         if skipped:
             self.under_way = None
         plan = self._contact_plan(catalogue, bookings)
+        asked = [result for result in results if isinstance(result, Booking | Contact)]
+        state_files = self._follow(catalogue, [*bookings, *asked], manual_sat)
         return ScheduleResult(
             scheduled=plan.contacts[:_MOST_QUEUED],
             manual_contact=self._manual_contact(manual_sat, catalogue) if manual_sat else None,
@@ -116,8 +120,20 @@ class _ScheduleJob:
             skipped_under_way=skipped,
             why_unable_to_track=why_unable_to_track(self.settings, catalogue, bad_sources),
             orbit_changes=find_orbit_changes(in_use, self.settings, catalogue, self.tai_ns),
+            state_files=state_files,
             pocket_warning=pocket_warning(self.settings.mount, self.settings.pointing.min_el_deg),
         )
+
+    def _follow(
+        self, catalogue: Catalogue, asked: list[Booking | Contact], manual_sat: str | None
+    ) -> dict[str, dict[str, Any]]:
+        """Check the identity of every satellite that the station needs. Return any new labels."""
+        sats = [str(entry.id) for entry in self.settings.satellites]
+        sats += [each.sat if isinstance(each, Booking) else each.key for each in asked]
+        before = followed.load_followed(self.settings)
+        now, alarms = followed.follow(before, catalogue, [*sats, *filter(None, [manual_sat])], self.tai_ns)
+        self.problems += [(AlarmCode.ORBIT_IDENTITY, text) for text in alarms[:_MOST_IDENTITY_ALARMS]]
+        return {} if now == before else {followed.FOLLOWED_FILE: followed.as_stored(now)}
 
     def _judge(
         self, command: DeferredCommand, catalogue: Catalogue, bookings: list[Booking]

@@ -111,7 +111,9 @@ def _hidden_orbit_m(tai_ns: Ints, table: Floats) -> Floats:
     The positions do not show such an orbit if a step holds half a revolution or more.
     """
     step_s = np.diff(tai_ns)[:, None] / SECOND_NS
-    return np.asarray(np.linalg.norm(table[:-1, 3:] * step_s - np.diff(table[:, :3], axis=0), axis=1) * 2 / np.pi)
+    return np.asarray(
+        np.linalg.norm(table[:-1, 3:] * step_s - np.diff(table[:, :3], axis=0), axis=1) * 2 / np.pi
+    )
 
 
 def _inertial(tai_ns: Ints, table: Floats) -> Floats:

@@ -113,4 +113,12 @@ def integration_errors_m(
     lowest = np.minimum(*np.split(radius_m, 2)) / EQUATOR_RADIUS_M
     revolutions = step_s * np.maximum(*np.split(rate_rad_s, 2)) / (2 * np.pi)
     field_m = _FIELD_M / lowest * np.minimum(revolutions, 5)
-    return field_m + (forward_m + backward_m) / 4, work
+    return field_m + (forward_m + backward_m) * (1 + 2 * _eccentricity(table[intervals])) / 4, work
+
+
+def _eccentricity(table: Floats) -> Floats:
+    """Return each state's eccentricity, up to 1. A small delay is a long way at perigee."""
+    position_m, inertial_m_s = table[:, :3], table[:, 3:] + spin_velocity_m_s(table[:, :3])
+    outwards = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
+    to_perigee = np.cross(inertial_m_s, np.cross(position_m, inertial_m_s)) / GM_M3_S2 - outwards
+    return np.asarray(np.minimum(np.linalg.norm(to_perigee, axis=1), 1))

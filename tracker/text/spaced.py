@@ -20,6 +20,7 @@ _DATE = (
 _CLOCK = r"\d\d?:\d\d\S*(?: (?i:[ap]\.?m\.?)(?!\S))?"
 _SYSTEM = rf"(?: (?i:{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|z|(?:utc|gmt)?[+-]\d\d:\d\d)(?!\S))?"
 _WIDE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+_SEVERAL_WORDS = re.compile(r' \d\d?:|[A-Za-z]{2}|"')  # signs that a cell may hold a space
 _WORD = re.compile(r'"[^"]*"|\S+')
 _HEADING = re.compile(
     r'"[^"]*"|[^\s(\[]*(?:\s?[(\[][^)\]]{0,40}[)\]]\S*)+|'
@@ -55,6 +56,8 @@ class Spacing:
     def cells(self, line: str) -> list[str]:
         """Return a row's cells. If it cannot be matched to the headings, their number differs."""
         width = len(self.headings)
+        if len(cells := line.split()) == width and not _SEVERAL_WORDS.search(line):
+            return cells
         line = plainly_spaced(line)
         if self.wide and len(cells := _WIDE.findall(line)) == width:
             return _unquoted(cells, line)

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +26,7 @@ MAX_CELLS = 4_000_000
 MAX_WHOLE_BYTES = 64_000_000
 MAX_WHOLE_LINES = 2_000_000
 _MAX_REMARKS = 1000
+_SPREADSHEET_ERROR = re.compile(r"#(N/[AV]\b|[A-ZÄÖÜ/0]{3,8}[!?])")
 _CHUNK_CELLS = 200_000
 
 
@@ -165,7 +167,7 @@ def table_chunks(
             continue  # two files joined
         if first.startswith("```") and not any(row[1:]):
             continue  # pasted from a message
-        if first.startswith("#") and (len(row) != width or 0 in layout.found.values()):
+        if _is_comment(first) and (len(row) != width or 0 in layout.found.values()):
             if len(remarks) < _MAX_REMARKS:
                 remarks[number] = " ".join(row)[:300]
             continue
@@ -185,6 +187,10 @@ def table_chunks(
         yield chunk(_by_column(rows, width), numbers)
 
 
+def _is_comment(text: str) -> bool:
+    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
+
+
 def _by_column(rows: list[list[str]], width: int) -> list[list[str]]:
     return [list(column) for column in zip(*rows, strict=True)] or [[] for _ in range(width)]
 
@@ -194,7 +200,7 @@ def _rows(lines: Iterable[str], layout: Layout, before: int, source: str) -> Ite
     if spacing := layout.spacing:
         for number, line in enumerate(lines, before + 1):
             if line.strip(" \t\n-="):  # neither blank nor a rule
-                is_comment = line.lstrip().startswith("#") and (len(layout.header) > 1)
+                is_comment = _is_comment(line.lstrip()) and len(layout.header) > 1
                 yield number, [line.strip()] if is_comment else spacing.cells(line)
         return
     reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)

@@ -20,7 +20,6 @@ from tracker.text.table import HEADER_WITHIN_LINES, Table, find_layout, table_ch
 
 _LEAST_RADIUS_M = 6.3e6
 _FAR_M = 1e8
-_GEOSTATIONARY_M = 42_164e3
 _SLOWEST_FAR_M_S = 100.0
 _TRIAL_NS = 300 * SECOND_NS
 
@@ -63,12 +62,15 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     if ends_mid_number(text):
         origin.note("its last number is shorter than those above it. If it is truncated, fetch it again.")
     owners = Owners(origin)
-    vectors, numbers, table = _vectors(text, owners, origin)
+    vectors, numbers, table, guessed_metres = _vectors(text, owners, origin)
     orbits = []
     for owner, number in owners.numbers.items():
         own = vectors[np.flatnonzero(numbers == number)] if len(owners.numbers) > 1 else vectors
         _require_one_satellite(own, table, origin)
-        if not any(_unit_m(table, name) for name in _POSITION) and owners.frame(owner):
+        if guessed_metres and frame_named(owners.frame(owner) or "ITRF", origin) not in (
+            Frame.ITRF,
+            Frame.PEF,
+        ):
             _require_metres(own, origin)
         orbits.append(_orbit(owners.identity(owner), own, owners.frame(owner), origin))
     return orbits
@@ -87,8 +89,8 @@ def _orbit(identity: Identity, vectors: Vectors, frame_name: str, origin: Origin
     )
 
 
-def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, Table]:
-    """Return the vectors in order of time, the number of each one's owner, and the last chunk."""
+def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, Table, bool]:
+    """Return the vectors in order of time, their owners, the last chunk, and whether metres are a guess."""
     parts, times = [], TimeColumnReader()
     for table in table_chunks(lines_of(text), origin.source, _REQUIRED, _VELOCITY):
         names = [name for name in (*_POSITION, *_VELOCITY) if table.has(name)]
@@ -108,7 +110,7 @@ def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, 
     numbers *= [unit or units[0] or unit_m for unit in units]
     vectors = Vectors(tai_ns, numbers[:, :3], numbers[:, 3:] if len(names) == 6 else None, lines)
     order = np.argsort(tai_ns, kind="stable")
-    return vectors[order], owner_numbers[order], table
+    return vectors[order], owner_numbers[order], table, unit_m == 1 and not units[0]
 
 
 def _require_one_satellite(vectors: Vectors, table: Table, origin: Origin) -> None:
@@ -137,10 +139,9 @@ def _speeds_m_s(vectors: Vectors) -> Floats:
 
 
 def _require_metres(vectors: Vectors, origin: Origin) -> None:
-    """Refuse a probe's kilometres, which are as large as a satellite's metres, but change more slowly."""
-    radius_m = np.linalg.norm(vectors.position_m[0])
-    is_geostationary = abs(radius_m / _GEOSTATIONARY_M - 1) < 0.02
-    if _speeds_m_s(vectors).max() < _SLOWEST_FAR_M_S and not is_geostationary:
+    """Refuse a probe's inertial kilometres, which are as large as a satellite's metres, but change slowly."""
+    given = vectors.velocity_m_s
+    if (_speeds_m_s(vectors) if given is None else np.linalg.norm(given, axis=1)).max() < _SLOWEST_FAR_M_S:
         raise origin.error(
             "its numbers may be metres or kilometres. Name the unit in the header, as x_km does."
         )
