@@ -129,6 +129,22 @@ def test_a_satellite_that_the_coordinator_cannot_read_is_left_to_the_daemons(tmp
     assert site.plans == 1 and site.coming("a") == site.coming("b") == ["POLAR"]
 
 
+@pytest.mark.parametrize("fields", [{"simulated": True}, {"alarms": [{"code": "rotator_silent"}]}])
+def test_an_antenna_that_may_have_no_working_dish_is_covered_for_and_left_to_itself(tmp_path, fields):
+    site = coordinated(tmp_path)
+    first, second = site.taker_of("POLAR")
+    view = site.coordinator.antennas[first]
+    hear = view.on_message
+
+    def hear_altered(leaf, payload, *rest):
+        hear(leaf, json.dumps(json.loads(payload) | fields).encode() if leaf == "status" else payload, *rest)
+
+    view.on_message = hear_altered
+    site.run(5)
+    assert site.coming(first) == site.coming(second) == ["POLAR"]
+    assert [site.rigs[it].heard["schedule"][-1].get("coordinated") for it in (first, second)] == [None, True]
+
+
 def test_a_daemon_starts_on_the_assignments_that_it_finds_retained(tmp_path):
     rig = Site(tmp_path, "2026-03-01T10:00:00Z").rigs["a"]
     rig.publish("assignments", assignments(contacts=[contact("F1", 1)]), retained=True)

@@ -29,6 +29,7 @@ COMMANDS = {
     "passes": "every pass over a site",
     "plan": "the axis angles that run would command for one pass",
     "schedule": "the passes that a station will take, and why it drops the rest",
+    "coordinate": "keep the running daemons of several antennas on one schedule",
     "bridge": "drive a Hamlib rotator from the pointing commands",
     "receiver": "run the recorder and tune the radio for each contact",
     "simulate": "a simulated rotator and receiver on the broker",

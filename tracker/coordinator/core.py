@@ -54,9 +54,19 @@ class Coordinator:
         """Have the plan made again, because a file has changed."""
         self._outdated = True
 
+    def standing(self, name: str, now_s: float) -> Standing:
+        """Return how an antenna stands. A rehearsal has no dish, so it gets no contacts from a live one."""
+        view = self.antennas[name]
+        standing = view.standing(now_s)
+        if view.simulated and standing is not Standing.OFFLINE:
+            heard = (each for each in self.antennas.values() if each.standing(now_s) is not Standing.OFFLINE)
+            if not all(each.simulated for each in heard):
+                return Standing.DOUBTFUL
+        return standing
+
     def request(self, now_s: float) -> PlanRequest | None:
         """Return a request if a plan is due. Its outcome must be given to `on_plan`."""
-        working = [name for name, view in self.antennas.items() if view.standing(now_s) is Standing.WORKING]
+        working = [name for name in self.antennas if self.standing(name, now_s) is Standing.WORKING]
         if self._asked or self._ready_s is None or now_s < self._ready_s or not working:
             return None
         tai_ns = statistics.median_low(self.antennas[name].tai_ns(now_s) for name in working)
@@ -83,7 +93,7 @@ class Coordinator:
             return []
         result, advice = self._plan[1], []
         for name, view in self.antennas.items():
-            standing = view.standing(now_s)
+            standing = self.standing(name, now_s)
             if standing is Standing.OFFLINE:
                 self._told.pop(name, None)
                 continue

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import structlog
 
-from tracker.coordinator.antenna import LEAVES, Standing
+from tracker.coordinator.antenna import LEAVES, SILENT_S, Standing
 from tracker.coordinator.core import VALID_S, Coordinator
 from tracker.coordinator.planning import Planner, PlanRequest, PlanResult
 from tracker.errors import InputError, TrackerError
@@ -38,7 +38,7 @@ class CoordinatorService:
         self._client = MqttClient(
             mqtt, unique_id("coordinate"), self._topics, self._on_message, self._on_state
         )
-        self._silent_until_s = 0.0
+        self._started_s, self._silent_until_s = time.monotonic(), 0.0
         self._standings: dict[str, Standing] = {}
         self._unheeded_since_s: dict[str, float] = {}
         self._said: dict[str, object] = {}
@@ -126,8 +126,10 @@ class CoordinatorService:
             )
 
     def _log_standings(self, now_s: float) -> None:
-        for name, view in self._core.antennas.items():
-            if (standing := view.standing(now_s)) is not self._standings.get(name, Standing.OFFLINE):
+        if now_s < self._started_s + SILENT_S:
+            return
+        for name in self._core.antennas:
+            if (standing := self._core.standing(name, now_s)) is not self._standings.get(name):
                 self._standings[name] = standing
                 log = self._log.info if standing is Standing.WORKING else self._log.warning
                 log("antenna", station=name, standing=standing.value)

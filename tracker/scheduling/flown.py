@@ -1,5 +1,6 @@
 """What the schedule makes of one pass, for a preview that must not promise more than the dish will do."""
 
+import warnings
 from collections.abc import Sequence
 
 from tracker.earth.timescales import SECOND_NS, ns_from_s
@@ -18,7 +19,8 @@ def how_it_is_flown(
 ) -> list[str]:
     """Return sentences on what the schedule flies of a pass, or none if it flies it all."""
     window = whole.start_tai_ns - _AROUND_NS, whole.stop_tai_ns + _AROUND_NS
-    plan = build_contact_plan(settings, catalogue, *window, bookings)
+    with warnings.catch_warnings(action="ignore"):  # they would be of other satellites
+        plan = build_contact_plan(settings, catalogue, *window, bookings)
     parts = [each for each in plan.contacts if each.same_pass(whole)]
     if any(_covers(part, whole) for part in parts):
         return []

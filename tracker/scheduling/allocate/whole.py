@@ -28,7 +28,7 @@ from tracker.scheduling.solver import (
 )
 
 _EXACT_UP_TO_SLOTS = 400
-_WINDOW_SLOTS, _OVERLAP_NS = 600, 1200 * SECOND_NS
+_WINDOW_SLOTS, _OVERLAP_NS = 350, 1200 * SECOND_NS
 _WINDOW_GAP = 0.005
 _BOUND_SLOTS = 4000
 _USELESS_S = 1.0  # a pass that adds less than this is a duplicate
