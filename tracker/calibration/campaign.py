@@ -13,7 +13,7 @@ import numpy as np
 from tracker.calibration.centre import FailedScan, ScanReadings, scan_offset
 from tracker.calibration.offsets import Offset
 from tracker.calibration.scan import MAX_SCAN_S, MIN_SUN_EL_DEG, SCAN_TARGET
-from tracker.control.weather import WeatherMonitor
+from tracker.control.latches.weather import WeatherMonitor
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError

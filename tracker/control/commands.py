@@ -7,7 +7,7 @@ import msgspec
 
 from tracker.control import validation
 from tracker.control.effects import Outbox, ResumeDownloads, Save
-from tracker.control.latches import LatchKeeper
+from tracker.control.latches.keeper import LatchKeeper
 from tracker.control.learning import Learning
 from tracker.control.queue import ContactQueue, PendingCommand
 from tracker.control.requests import (
@@ -131,6 +131,9 @@ class CommandHandler:
             if self.orders.manual != before:
                 self.save_orders()
         self._was_stopped = self.stopped
+        if self.orders.windy != self._latches.is_set("wind"):  # where an earlier release looks for it
+            self.orders.windy = not self.orders.windy
+            self.save_orders()
 
     def _obey(self, command: Command, context: CommandContext, tai_ns: int) -> None:
         _check_expiry(command, context, tai_ns)

@@ -29,7 +29,7 @@ _AT_REST_EVERY_S = 0.4  # so that one setpoint is always in force
 _NEW_CONTACT_MARGIN_S = 0.4
 _RETRY_S = 5.0
 _ENCODER_NOISE_DEG = 0.1
-_SHORT_WAY_DEG = 5.0  # from no further beyond the travel, a controller brings the dish back by itself
+_FURTHEST_OUT_DEG = 360.0  # no dish stands further beyond its travel
 _MOST_LEAD_S = 5.0
 _LEAD_CHANGE = 0.5  # of a period, from one setpoint to the next
 _CATCHES_UP_DEG = 1.0  # a controller makes up this much by itself, sooner than a new plan would
@@ -69,18 +69,16 @@ class SetpointGenerator:
     def reset_position(self, position_deg: Pair | None, tai_ns: int, may_leap: bool = True) -> None:
         """Start a new trajectory at rest at this position, or at stow if the position is unknown.
 
-        For a dish just outside the travel it starts at the limit, if it `may_leap` and that way is clear.
-        From anywhere else outside, the way back in is planned like any other.
+        For a dish outside the travel it starts at the limit, if it `may_leap` and the dish's own way there is
+        clear. Otherwise the way back in is planned like any other.
         """
         mount = self.settings.mount
         start_deg = position_deg or mount.stow_deg
         inside_deg = mount.nearest_in_travel_deg(start_deg)
         beyond_deg = axis_distance_deg(start_deg, inside_deg)
         self._way_in: SlewGoal | None = None
-        if beyond_deg <= _ENCODER_NOISE_DEG or (
-            may_leap
-            and beyond_deg <= _SHORT_WAY_DEG
-            and not own_way_is_blocked(mount, start_deg, inside_deg, False, tai_ns)
+        if not _ENCODER_NOISE_DEG < beyond_deg < _FURTHEST_OUT_DEG or (
+            may_leap and not own_way_is_blocked(mount, start_deg, inside_deg, False, tai_ns)
         ):
             start_deg = inside_deg
         else:

@@ -15,8 +15,8 @@ from tracker.control.alarms import Alarms
 from tracker.control.commands import CommandContext, CommandHandler
 from tracker.control.effects import CheckClock, Effect, Job, Outbox, SettingsAdopted
 from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
-from tracker.control.interlocks import Interlocks
-from tracker.control.latches import HeardStatus, LatchKeeper
+from tracker.control.latches.interlocks import Interlocks
+from tracker.control.latches.keeper import HeardStatus, LatchKeeper
 from tracker.control.lifecycle import ContactLifecycle
 from tracker.control.position.monitor import PositionMonitor
 from tracker.control.queue import ContactQueue
@@ -66,7 +66,7 @@ class Station:
         self._commands.learning.on_settings(settings)
         self._receiver, self._contact_topic = ReceiverMonitor(self._simulated, tai_ns), ContactTopic(outbox)
         self._reporter = Reporter(self._receiver, outbox, self._simulated, tai_ns)
-        self._interlocks = Interlocks(saved, self._latches, self._commands, tai_ns)
+        self._interlocks = Interlocks(saved, self._latches, self._commands.follow_latches, tai_ns)
         self._weather = self._interlocks.weather
         self._status, self._sun = StatusPublisher(outbox, instance, speed or 1.0), SunDirection(speed or 1.0)
         self._clock = ClockReading("unverified", 0.0, None, "The clock has not been checked yet.")
@@ -147,7 +147,7 @@ class Station:
         setpoints, reading = self._setpoints, self._position.fresh_reading(tai_ns)
         is_told = setpoints.mode is Mode.STOW and setpoints.at_rest(tai_ns) and setpoints.flowed_s(tai_ns)
         return not is_told or (
-            reading is not None and reading.following_error_deg > self._supervisor.astray_deg
+            reading is not None and reading.following_error_deg > self._supervisor.watch.astray_deg
         )
 
     def waits(self) -> Waits:
@@ -343,8 +343,7 @@ class Station:
     def _supervise_dish(self, tai_ns: int) -> None:
         supervisor = self._supervisor
         supervisor.update(self._commands.stopped, self._weather.windy, tai_ns)
-        fault, supervisor.fault = supervisor.fault, None
-        if fault and not self._commands.stopped:
+        if (fault := supervisor.take_fault()) and not self._commands.stopped:
             self._commands.stop(tai_ns, fault)
             supervisor.update(True, self._weather.windy, tai_ns)
 

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
+from tracker.analysis.budget.controller import controller_error_deg
 from tracker.arrays import Floats
 from tracker.earth.frames import spin_velocity_m_s
 from tracker.earth.geodesy import Site
@@ -119,9 +120,7 @@ def pass_budget(
         late_deg = sky_rate_deg_s * max(delay_s - lead_s, 0.0)
         latency = cost(
             "latency",
-            np.sqrt(
-                late_deg**2 + (sky_rate_deg_s * period_s) ** 2 / 12 + step_deg**2 / 6 + deadband_deg**2 / 1.5
-            ),
+            np.hypot(late_deg, controller_error_deg(sky_rate_deg_s, period_s, step_deg, deadband_deg)),
             f"a controller with {delay_s:.2g} s of delay, a goal every {period_s:.2g} s, "
             f"steps of {step_deg:g}° and a deadband of {deadband_deg:g}°",
         )

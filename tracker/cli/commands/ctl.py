@@ -30,7 +30,7 @@ from tracker.errors import InputError, TrackerError
 from tracker.mount.axes import MAX_TRAVEL_DEG
 from tracker.mqtt.operator import OperatorClient
 from tracker.protocol.actions import action_hint
-from tracker.protocol.messages import Command
+from tracker.protocol.messages import Command, salvage
 from tracker.settings.link import load_link
 
 _ARGUMENTS: dict[str, tuple[str, ...]] = {
@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         operator = OperatorClient(mqtt, link.name, LEAVES)
         return asyncio.run(show_status(operator, args.format))
     fields = {name: _parse_argument(name, text) for name, text in zip(names, args.arguments, strict=True)}
-    operator = OperatorClient(mqtt, link.name, ("reply",))
+    operator = OperatorClient(mqtt, link.name, ("reply", "rotator/state"))
     asyncio.run(_send(operator, Command(args.action, **fields), args.timeout))
     return 0
 
@@ -100,9 +100,22 @@ def _parse_argument(name: str, text: str) -> Any:
         raise InputError(f"{name}: {error}") from None
 
 
+def _controller_has_stopped(operator: OperatorClient) -> bool:
+    """Whether the controller has just said that it is stopped. A retained word may be an old one."""
+    is_live = "rotator/state" in operator.live
+    return is_live and salvage(operator.latest["rotator/state"]).get("state") == "stopped"
+
+
 async def _send(operator: OperatorClient, command: Command, patience_s: float) -> None:
     async with operator.connected():
-        reply = await operator.ask(command, patience_s)
+        try:
+            reply = await operator.ask(command, patience_s)
+        except TrackerError as error:
+            if command.action == "stop" and _controller_has_stopped(operator):
+                raise TrackerError(
+                    f"{error} The bridge has stopped the dish, and will tell the daemon."
+                ) from None
+            raise
     if not reply.ok:
         raise TrackerError(f"{command.action} was refused. {reply.error}")
     print("ok (a rehearsal)" if reply.simulated else "ok")

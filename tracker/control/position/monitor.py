@@ -65,7 +65,7 @@ class PositionMonitor:
         self._saved: tuple[Pair, str | None] | None = None
         self._save = Timer()
         setpoints.reset_position(saved.position_deg, tai_ns)
-        self.supervisor.inherit(saved.feedback_fault)
+        self.supervisor.watch.inherit(saved.feedback_fault)
 
     def believes(self, simulated: bool) -> bool:
         """Whether to use a message. A simulator that strays onto the broker must not speak for a dish."""
@@ -73,7 +73,7 @@ class PositionMonitor:
 
     def on_predecessor(self, axes_deg: Pair, alarm_codes: set[str], at_tai_ns: int, tai_ns: int) -> None:
         """Start from where another host's daemon left the dish, if that is later than what we have saved."""
-        setpoints, estimate = self._setpoints, self.supervisor.estimate
+        setpoints, estimate = self._setpoints, self.supervisor.watch.estimate
         is_later = not setpoints.is_placed or (self._placed_tai_ns or at_tai_ns) < at_tai_ns
         if setpoints.has_sent or not setpoints.is_idle or estimate.last or not is_later:
             return
@@ -82,9 +82,9 @@ class PositionMonitor:
         if tai_ns - at_tai_ns > _ALARMS_HOLD_NS:
             return
         if AlarmCode.ROTATOR_FEEDBACK in alarm_codes:
-            self.supervisor.inherit(FeedbackFault("false"))
+            self.supervisor.watch.inherit(FeedbackFault("false"))
         elif AlarmCode.ROTATOR_STALL in alarm_codes:
-            self.supervisor.inherit(FeedbackFault("stalled"))
+            self.supervisor.watch.inherit(FeedbackFault("stalled"))
 
     def on_rotator_state(self, state: RotatorState | None) -> None:
         """Take a `rotator/state` message, or None if that topic has been emptied."""
@@ -153,7 +153,7 @@ class PositionMonitor:
 
     def fresh_reading(self, tai_ns: int) -> PositionReading | None:
         """The last believed reading, unless it is old or the feedback has since proved false."""
-        if self.supervisor.estimate.is_false:
+        if self.supervisor.watch.estimate.is_false:
             return None
         return self.feedback.fresh(self.supervisor.silence_s, tai_ns)
 
@@ -163,10 +163,10 @@ class PositionMonitor:
         faults = self.feedback.faults(
             supervisor.silence_s, required, supervisor.controller.slowness_s, tai_ns
         )
-        if supervisor.is_held_up and supervisor.expects_following:
+        if supervisor.watch.is_held_up and supervisor.expects_following:
             faults[AlarmCode.ROTATOR_STALL] = "The rotator has stalled, and a mask is in the way of its goal."
         faults[AlarmCode.ROTATOR_FEEDBACK] = None
-        if supervisor.estimate.is_false:
+        if supervisor.watch.estimate.is_false:
             faults = dict.fromkeys(faults)
             faults[AlarmCode.ROTATOR_FEEDBACK] = (
                 "The rotator reports positions that the dish cannot have reached."
@@ -183,7 +183,7 @@ class PositionMonitor:
             return
         ending = isinstance(setpoints.goal, HoldGoal) or setpoints.at_rest(tai_ns)
         axes_deg = setpoints.end_deg if ending else setpoints.axes_deg(tai_ns)
-        fault = self.supervisor.feedback_fault
+        fault = self.supervisor.watch.feedback_fault
         kind = fault.kind if fault else None
         moved_deg = axis_distance_deg(axes_deg, self._saved[0]) if self._saved else 360.0
         if ending:

@@ -16,18 +16,14 @@ from typing import Literal
 from tracker.control.effects import Outbox
 from tracker.control.goals import Goal, HoldGoal, SlewGoal
 from tracker.control.position.controller import Controller
-from tracker.control.position.estimate import NO_DATA_DEG, SEVERAL, PositionEstimate, Sample
-from tracker.control.position.faults import RUNAWAY_DEG, JamWatch, RunawayWatch, Stall
-from tracker.control.saved import FeedbackFault
+from tracker.control.position.estimate import NO_DATA_DEG, Sample
+from tracker.control.position.watch import FollowingWatch
 from tracker.control.setpoints import SetpointGenerator
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.motion.own_way import own_way_is_blocked
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 
-_ASTRAY_DEG = 2.0  # a controller makes up less than this by itself
-_ORDINARY_LAG_S = 1.0
-_STALL_LAG_S, _STALLED_S = 0.5, 0.4
 _LOOK_AHEAD_S = 0.5  # until the next check, and some to spare
 _HALT_S = 1.0  # from a stalled dish's first move until its setpoints have expired
 _FEW_READINGS_S = 2.5  # after this, at start, fewer than several will do
@@ -52,40 +48,25 @@ class _Recovery:
 
 
 class DishSupervisor:
-    """Watches the believed readings, and acts on the setpoints by the method that the module describes.
-
-    `fault` is set when the dish must be stopped, to an alarm's code and message.
-    """
+    """Acts on the setpoints by the method that the module describes. `watch` judges the readings for it."""
 
     def __init__(self, setpoints: SetpointGenerator, outbox: Outbox) -> None:
         self._setpoints, self._outbox = setpoints, outbox
-        self.estimate, self.controller = PositionEstimate(), Controller()
-        self.fault: tuple[AlarmCode, str] | None = None
-        self._runaway, self._jams = RunawayWatch(), JamWatch()
+        self.watch = FollowingWatch(setpoints)
         self._recovery: _Recovery | None = None
         self._missed = True  # the dish may not have heard the last setpoints
-        self._stopped = self._was_stalled = self._just_halted = False
+        self._stopped = self._just_halted = False
         self._left_deg: Pair | None = None  # where the dish was left, while it does not follow
-        self._astray_count = 0
         self._recovered_tai_ns = 0
+
+    @property
+    def controller(self) -> Controller:
+        return self.watch.controller
 
     @property
     def goal(self) -> Goal | None:
         """What the dish must do in place of the station's goal, while the setpoints return to it."""
         return (self._recovery.slew or HoldGoal()) if self._recovery else None
-
-    @property
-    def feedback_fault(self) -> FeedbackFault | None:
-        """What the next daemon should know about the readings."""
-        if self.estimate.is_false and (doubted := self.estimate.doubted):
-            return FeedbackFault("false", doubted.axes_deg)
-        stall = self._jams.stall
-        return FeedbackFault("stalled", stall.axes_deg) if stall and stall.suspect else None
-
-    @property
-    def is_held_up(self) -> bool:
-        """Whether a stall has made the setpoints start again, and the dish has still not moved."""
-        return bool(self._jams.stall and self._jams.stall.tries)
 
     @property
     def silence_s(self) -> float:
@@ -97,123 +78,47 @@ class DishSupervisor:
         """Whether the dish has had the chance to be at its setpoints."""
         return not (self._stopped or self.controller.excuses_dish)
 
-    def inherit(self, fault: FeedbackFault | None) -> None:
-        """Know what the daemon before us had found out about the readings."""
-        self._was_stalled = fault is not None and fault.kind == "stalled"
-        if fault and fault.kind == "false":
-            self.estimate.distrust(fault.axes_deg)
-
     def forget_readings(self) -> None:
         """Start afresh, because the readings so far were not of this dish."""
-        self.estimate, self._jams, self._left_deg, self._missed = PositionEstimate(), JamWatch(), None, True
+        controller, self.watch = self.controller, FollowingWatch(self._setpoints)
+        self.watch.controller, self._left_deg, self._missed = controller, None, True
 
     def on_setpoints_missed(self) -> None:
         self._missed = True
 
     def on_clock_jump(self, jump_ns: int) -> None:
-        self.estimate.on_clock_jump(jump_ns)
+        self.watch.on_clock_jump(jump_ns)
         if self._recovery:
             self._recovery.since_tai_ns += jump_ns
-        if self._jams.stall:
-            self._jams.stall.since_tai_ns += jump_ns
 
     def on_controller(self, controller: Controller) -> None:
         self._just_halted |= controller.has_halted_dish and self.controller.state == "following"
         if controller.stows_by_itself:
             self._left_deg = None
         self._missed |= controller.stows_by_itself or self.controller.stows_by_itself
-        self.controller = controller
+        self.watch.controller = controller
 
     # Readings.
 
     def on_reading(self, axes_deg: Pair, at_tai_ns: int, tai_ns: int) -> bool:
         """Take a reading of `at_tai_ns` that has just come. Returns whether it is believed."""
-        setpoints, estimate, before = self._setpoints, self.estimate, self.estimate.last
-        lag_s = _ORDINARY_LAG_S + self.controller.slowness_s
-        trails_deg = self._beyond_setpoints_deg(axes_deg, lag_s, at_tai_ns, tai_ns)
-        keeps_up = max(map(abs, trails_deg)) <= self.astray_deg
-        # A drive that trails further has to brake when the setpoints turn back, and that is no runaway.
-        beyond_deg = trails_deg
-        if not keeps_up:
-            beyond_deg = self._beyond_setpoints_deg(axes_deg, lag_s + self._braking_s, at_tai_ns, tai_ns)
-        agrees = setpoints.is_placed and max(map(abs, beyond_deg)) <= self.astray_deg
-        sample = Sample(axes_deg, tai_ns)
-        believed = estimate.on_reading(sample, agrees, setpoints.settings.mount, self._grain_deg)
+        has_sent = self._setpoints.has_sent
+        may_be_moved = self._missed or self._stopped or self.controller.stows_by_itself or not has_sent
+        believed = self.watch.on_reading(
+            axes_deg, at_tai_ns, tai_ns, should_follow=self.expects_following, may_be_moved=may_be_moved
+        )
         if believed:
-            self._watch_for_runaway(sample, beyond_deg)
-            self._watch_for_stall(sample, before, at_tai_ns)
-            self._astray_count = 0 if keeps_up else self._astray_count + 1
             self._left_deg = None if self._is_followed(tai_ns) else axes_deg
-        if self._missed and not (self._stopped and setpoints.has_sent):
+        if self._missed and not (self._stopped and has_sent):
             self._rejoin(axes_deg, believed, tai_ns)
         return believed
 
-    def _beyond_setpoints_deg(self, axes_deg: Pair, lag_s: float, at_tai_ns: int, tai_ns: int) -> Pair:
-        """How far each axis is outside the span that the setpoints have covered in the last `lag_s`."""
-        setpoints = self._setpoints
-        if axis_distance_deg(axes_deg, setpoints.axes_deg(at_tai_ns)) <= _ASTRAY_DEG / 2:
-            return 0.0, 0.0
-        first_tai_ns = min(at_tai_ns, tai_ns) - ns_from_s(lag_s)
-        span_ns = tai_ns + ns_from_s(setpoints.lead_s) - first_tai_ns
-        path_deg = [setpoints.axes_deg(first_tai_ns + span_ns * part // 4) for part in range(5)]
-        # A controller may go straight to the limit when its setpoints are on their way back from beyond it.
-        path_deg.append(setpoints.settings.mount.nearest_in_travel_deg(path_deg[-1]))
-        first, second = (
-            angle_deg - min(max(angle_deg, min(angles_deg)), max(angles_deg))
-            for angle_deg, angles_deg in zip(axes_deg, zip(*path_deg, strict=True), strict=True)
-        )
-        return first, second
-
-    def _watch_for_runaway(self, sample: Sample, beyond_deg: Pair) -> None:
-        setpoints = self._setpoints
-        if self._missed or self._stopped or self.controller.stows_by_itself or not setpoints.has_sent:
-            self._runaway.forget()
-            return
-        index = self._runaway.on_reading(sample.axes_deg, beyond_deg, self._grain_deg)
-        if index is None and (leap := self.estimate.leap):
-            # It leapt, and moves on without closing in. Either the axis or its encoder has slipped.
-            index = int(abs(beyond_deg[1]) > abs(beyond_deg[0]))
-            off_deg = [
-                abs(it.axes_deg[index] - setpoints.axes_deg(it.tai_ns)[index]) for it in (leap, sample)
-            ]
-            if abs(beyond_deg[index]) <= RUNAWAY_DEG or off_deg[1] < off_deg[0] - _ASTRAY_DEG / 2:
-                index = None
-        if index is not None:
-            name = setpoints.settings.mount.axis_names[index]
-            self.fault = (
-                AlarmCode.ROTATOR_RUNAWAY,
-                f"The {name} axis ran away to {sample.axes_deg[index]:.1f}°, "
-                f"{abs(beyond_deg[index]):.1f}° from its setpoints, so the dish is stopped.",
-            )
-
-    def _watch_for_stall(self, sample: Sample, before: Sample | None, at_tai_ns: int) -> None:
-        setpoints, tai_ns = self._setpoints, sample.tai_ns
-        lag_s = _STALL_LAG_S + self.controller.slowness_s
-        stalled = set()
-        if setpoints.flowed_s(tai_ns) >= lag_s and self.expects_following:
-            still = [index for index in (0, 1) if self.estimate.still_s(index) >= _STALLED_S]
-            stalled = {*still} & self._axes_astray(sample.axes_deg, tai_ns) if still else set()
-            if stalled:
-                stalled &= self._axes_astray(sample.axes_deg, at_tai_ns - ns_from_s(lag_s))
-        went_on = before is not None and axis_distance_deg(before.axes_deg, sample.axes_deg) <= (
-            self.astray_deg
-            + max(setpoints.settings.mount.rate_deg_s) * abs(tai_ns - before.tai_ns) / SECOND_NS
-        )
-        self._jams.on_reading(sample.axes_deg, stalled, went_on, tai_ns)
-        if self._was_stalled and (indices := self._axes_astray(sample.axes_deg, tai_ns)):
-            self._jams.stall = Stall(sample.axes_deg, indices, tai_ns, suspect=True)
-        self._was_stalled = False
-
-    def _axes_astray(self, axes_deg: Pair, tai_ns: int) -> set[int]:
-        setpoint_deg = self._setpoints.axes_deg(tai_ns)
-        return {index for index in (0, 1) if abs(axes_deg[index] - setpoint_deg[index]) > self.astray_deg}
-
     def _rejoin(self, axes_deg: Pair, believed: bool, tai_ns: int) -> None:
         """After missed setpoints: go on if the dish is still with them, and otherwise return to it."""
-        setpoints, stall = self._setpoints, self._jams.stall
-        if (self.estimate.is_false and not self._left_deg) or (believed and stall and stall.suspect):
+        setpoints, stall = self._setpoints, self.watch.jams.stall
+        if (self.watch.estimate.is_false and not self._left_deg) or (believed and stall and stall.suspect):
             self._missed = False  # feedback that is known to be bad is not believed
-        elif believed and setpoints.is_placed and not self._axes_astray(axes_deg, tai_ns):
+        elif believed and setpoints.is_placed and not self.watch.axes_astray(axes_deg, tai_ns):
             self._missed = self.controller.stows_by_itself
             if not (setpoints.has_sent or self._recovery) and setpoints.is_idle:
                 setpoints.reset_position(axes_deg, tai_ns)
@@ -224,12 +129,12 @@ class DishSupervisor:
     # Acting.
 
     def update(self, stopped: bool, in_gale: bool, tai_ns: int) -> None:
-        """Review the dish against the setpoints. The station then serves `goal`, and latches a `fault`."""
+        """Review the dish against the setpoints. The station then serves `goal`."""
         if stopped != self._stopped:
             self._on_stop_changed(stopped, tai_ns)
         self._note_where_left(tai_ns)
-        if not (stopped or in_gale) and self._jams.keeps_returning(tai_ns):
-            self.fault = (AlarmCode.ROTATOR_JAM, "The dish jams again and again, so it is stopped.")
+        if not (stopped or in_gale) and self.watch.jams.keeps_returning(tai_ns):
+            self.watch.fault = (AlarmCode.ROTATOR_JAM, "The dish jams again and again, so it is stopped.")
         if not stopped:
             self._guard_own_way(in_gale, tai_ns)
             self._heed_controller(tai_ns)
@@ -238,24 +143,29 @@ class DishSupervisor:
         elif self._setpoints.at_rest(tai_ns):
             self._setpoints.withheld = False  # those of a stop set nothing in motion
 
+    def take_fault(self) -> tuple[AlarmCode, str] | None:
+        """The code and message of a new fault, for which the station must latch the stop."""
+        fault, self.watch.fault = self.watch.fault, None
+        return fault
+
     def _note_where_left(self, tai_ns: int) -> None:
         """A dish whose controller has ceased to follow stays there, whether or not it is reported."""
         if self._is_followed(tai_ns) and not self._recovery:
             self._left_deg = None
         elif self._just_halted and not self._left_deg:
-            last = self.estimate.last
-            is_known = last and not self.estimate.doubted and abs(tai_ns - last.tai_ns) <= SECOND_NS
+            last = self.watch.estimate.last
+            is_known = last and not self.watch.estimate.doubted and abs(tai_ns - last.tai_ns) <= SECOND_NS
             self._left_deg = last.axes_deg if last and is_known else self._setpoints.axes_deg(tai_ns)
         self._just_halted = False
 
     def _on_stop_changed(self, stopped: bool, tai_ns: int) -> None:
         """A stopped dish's setpoints stay where they are. They go to the dish when the stop is lifted."""
-        setpoints, estimate = self._setpoints, self.estimate
+        setpoints, estimate = self._setpoints, self.watch.estimate
         self._missed = True
         if stopped and setpoints.has_sent:
             self._recovery = None
         if not stopped:
-            self._jams.forget()
+            self.watch.jams.forget()
             # A leap is believed now if it does no harm to be wrong: an operator may have set the encoders.
             stuck_deg = estimate.stuck_deg
             if stuck_deg and not self._is_blocked(stuck_deg, setpoints.end_deg, False, tai_ns):
@@ -267,11 +177,11 @@ class DishSupervisor:
         self._stopped = stopped
 
     def _guard_own_way(self, in_gale: bool, tai_ns: int) -> None:
-        setpoints, last, stall = self._setpoints, self.estimate.last, self._jams.stall
+        setpoints, last, stall = self._setpoints, self.watch.estimate.last, self.watch.jams.stall
         if setpoints.withheld or not setpoints.has_sent:
             return
-        fresh = last is not None and self._is_fresh(last, tai_ns) and not self.estimate.doubted
-        if last and (stall or (fresh and self._astray_count >= SEVERAL - 1)):
+        fresh = last is not None and self._is_fresh(last, tai_ns) and not self.watch.estimate.doubted
+        if last and (stall or (fresh and self.watch.is_behind)):
             dish_deg = last.axes_deg
         elif self._left_deg:
             dish_deg = self._left_deg
@@ -279,7 +189,7 @@ class DishSupervisor:
             return
 
         def is_blocked(goal_deg: Pair) -> bool:
-            if axis_distance_deg(dish_deg, goal_deg) <= self.astray_deg:
+            if axis_distance_deg(dish_deg, goal_deg) <= self.watch.astray_deg:
                 return False
             if in_gale and fresh and stall and stall.tries >= _WATCHFUL_AFTER_TRIES:
                 goal_deg = self._halted_by_deg(dish_deg, goal_deg)
@@ -315,9 +225,13 @@ class DishSupervisor:
             return
         if controller.is_blocked_by_mask and setpoints.flowed_s(tai_ns):
             self._recover("controller", tai_ns, withhold=False)
-        elif self._missed and controller.axes_deg and not (self.estimate.last or self.estimate.doubted):
+        elif (
+            self._missed
+            and controller.axes_deg
+            and not (self.watch.estimate.last or self.watch.estimate.doubted)
+        ):
             self._missed = controller.stows_by_itself
-            if self._axes_astray(controller.axes_deg, tai_ns):
+            if self.watch.axes_astray(controller.axes_deg, tai_ns):
                 self._recover("controller", tai_ns, withhold=not setpoints.flowed_s(tai_ns))
 
     def _recover(self, cause: _Cause, tai_ns: int, withhold: bool) -> None:
@@ -339,13 +253,13 @@ class DishSupervisor:
                 return
             if (dish_deg := self._dish_deg(tai_ns)) and self._return_to(dish_deg, recovery, in_gale, tai_ns):
                 return
-        self._recovery, self._recovered_tai_ns, self._astray_count = None, tai_ns, 0
-        self._runaway.forget()
+        self._recovery, self._recovered_tai_ns = None, tai_ns
+        self.watch.on_setpoints_returned()
         setpoints.withheld = False
 
     def _must_wait(self, recovery: _Recovery, tai_ns: int) -> bool:
         """Whether the readings have yet to show where the dish has come to rest."""
-        setpoints, estimate = self._setpoints, self.estimate
+        setpoints, estimate = self._setpoints, self.watch.estimate
         waited_s = abs(tai_ns - recovery.since_tai_ns) / SECOND_NS
         newest = estimate.doubted or estimate.last
         if newest is None or estimate.is_false or waited_s >= _LONGEST_WAIT_S:
@@ -359,33 +273,33 @@ class DishSupervisor:
         if halting_s < 0 or estimate.doubted:
             return True
         # A dish that shakes in the wind is never steady. But it has arrived, or has had time to halt.
-        has_arrived = not self._axes_astray(newest.axes_deg, tai_ns)
+        has_arrived = not self.watch.axes_astray(newest.axes_deg, tai_ns)
         has_halted = setpoints.withheld and not self.controller.stows_by_itself
-        return not (estimate.is_steady or ((has_arrived or has_halted) and halting_s >= self._braking_s))
+        return not (estimate.is_steady or ((has_arrived or has_halted) and halting_s >= self.watch.braking_s))
 
     def _dish_deg(self, tai_ns: int) -> Pair | None:
         """Where the dish is known to rest, or None if the setpoints are the better guess."""
-        estimate, setpoints = self.estimate, self._setpoints
+        estimate, setpoints = self.watch.estimate, self._setpoints
         if estimate.last is None:
             doubted = estimate.doubted
             if doubted is None:
                 return self.controller.axes_deg or self._left_deg
             no_data = doubted.axes_deg == NO_DATA_DEG and setpoints.is_placed
             return doubted.axes_deg if estimate.is_unopposed and not no_data else None
-        if self._jams.stall or (self._is_fresh(estimate.last, tai_ns) and not estimate.doubted):
+        if self.watch.jams.stall or (self._is_fresh(estimate.last, tai_ns) and not estimate.doubted):
             return estimate.last.axes_deg
         return self.controller.axes_deg or self._left_deg
 
     def _return_to(self, dish_deg: Pair, recovery: _Recovery, in_gale: bool, tai_ns: int) -> bool:
         """Bring the setpoints to the dish, if they are apart. Returns whether that takes a slew."""
-        setpoints, stall = self._setpoints, self._jams.stall
+        setpoints, stall = self._setpoints, self.watch.jams.stall
         off_deg = axis_distance_deg(dish_deg, setpoints.end_deg)
         is_clear = stall is not None and not self._is_blocked(dish_deg, setpoints.end_deg, in_gale, tai_ns)
         if stall and stall.suspect and is_clear and recovery.cause == "missed":
             return False
         if stall:
             stall.tries += 1
-        if off_deg <= self.astray_deg and setpoints.has_sent and recovery.cause != "controller":
+        if off_deg <= self.watch.astray_deg and setpoints.has_sent and recovery.cause != "controller":
             return False
         if setpoints.has_sent:
             self._outbox.log(
@@ -408,16 +322,3 @@ class DishSupervisor:
 
     def _is_fresh(self, sample: Sample, tai_ns: int) -> bool:
         return abs(tai_ns - sample.tai_ns) <= ns_from_s(self.silence_s)
-
-    @property
-    def _braking_s(self) -> float:
-        return max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._setpoints.settings.mount.axes)
-
-    @property
-    def _grain_deg(self) -> float:
-        return max(self.controller.step_deg, self.estimate.step_deg) + self.controller.deadband_deg
-
-    @property
-    def astray_deg(self) -> float:
-        """How far from its setpoint a dish may rest, and still count as being there."""
-        return _ASTRAY_DEG + self._grain_deg

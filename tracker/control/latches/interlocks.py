@@ -1,24 +1,25 @@
 """Keeping the latches in step with the wind readings, the standing order, and what others have latched."""
 
-from tracker.control.commands import CommandHandler
-from tracker.control.latches import HeardStatus, LatchKeeper
+from collections.abc import Callable
+
+from tracker.control.latches.keeper import HeardStatus, LatchKeeper
+from tracker.control.latches.weather import WeatherMonitor
 from tracker.control.saved import SavedState
-from tracker.control.weather import WeatherMonitor
 from tracker.protocol.latches import Latches
 from tracker.settings.sections import WeatherSection
 
 
 class Interlocks:
-    """Applies the latches to the station, whoever has set or lifted them.
+    """Applies the latches to the station, whoever has set or lifted them, and then calls `on_change`.
 
     If the state folder may have lost the wind latch, and no other daemon's status tells of it, a gale is
     assumed. That waits until the station is known to have an anemometer, since only that could lift it.
     """
 
     def __init__(
-        self, saved: SavedState, latches: LatchKeeper, commands: CommandHandler, tai_ns: int
+        self, saved: SavedState, latches: LatchKeeper, on_change: Callable[[], None], tai_ns: int
     ) -> None:
-        self._latches, self._commands = latches, commands
+        self._latches, self._on_change = latches, on_change
         self.weather = WeatherMonitor(latches.is_set("wind"), tai_ns)
         self._gale_unknown, self._had_wind = saved.gale_unknown, saved.has_had_wind
         self._has_listened = False
@@ -58,17 +59,13 @@ class Interlocks:
         elif before.wind.is_set and not after.wind.is_set:
             self.weather.release(limits, tai_ns)
         self._latch_wind(limits, tai_ns)
-        self._commands.follow_latches()
 
     def _latch_wind(self, limits: WeatherSection, tai_ns: int) -> None:
         if self._gale_unknown and self._has_listened and (self._had_wind or limits.required):
             self._gale_unknown = False
             self.weather.assume_gale()
-        windy, orders = self.weather.windy, self._commands.orders
-        if not windy:
+        if not self.weather.windy:
             self._latches.lift("wind")
         elif not self._latches.is_set("wind"):
             self._latches.set("wind", tai_ns)
-        if orders.windy != windy:  # where an earlier release looks for it
-            orders.windy = windy
-            self._commands.save_orders()
+        self._on_change()
