@@ -80,6 +80,7 @@ class DopplerFit:
     orbit: Orbit | None = field(repr=False)  # the best, as fitted, with its epoch in the last pass
     corrections: dict[str, tuple[float, float]]  # for each element that was fitted: its change and sigma
     passes: list[FittedPass] = field(repr=False)
+    elements_rms_hz: float = math.nan  # what `orbit` leaves by itself, with each pass's carrier
 
     def save(self, file: File, *, force: bool = False) -> None:
         """Write the fitted elements: a TLE if the name ends in `.tle`, and otherwise an OMM.
@@ -185,6 +186,7 @@ def describe(ranking: Ranking) -> DopplerFit:
         orbit=_fitted_orbit(verdict.best.orbit, solution),
         corrections=corrections,
         passes=_passes(solution),
+        elements_rms_hz=solution.elements_rms_hz,
     )
 
 

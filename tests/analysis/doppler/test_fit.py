@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import tracker
 from tests.analysis.doppler.scenes import (
     CARRIER_HZ,
+    LIGHT_M_S,
     POLAR,
     SITE,
     changed,
@@ -22,6 +23,8 @@ from tests.paths import CASES
 from tracker.earth.timescales import DAY_NS, time_grid
 from tracker.formats.ccsds.oem_writer import oem_text
 from tracker.formats.load import load_orbits
+from tracker.orbits.elements import ElementOrbit
+from tracker.orbits.mean_elements import mean_elements_at
 from tracker.sky.look import look_angles
 
 
@@ -39,7 +42,7 @@ def test_the_true_orbit_predicts_skyfields_doppler_to_a_hertz():
     assert abs(best.time_bias_s) < best.time_bias_sigma_s < 0.01
 
 
-@pytest.mark.parametrize("bias_s", [0, -5, 2.5, 120, -280])
+@pytest.mark.parametrize("bias_s", [0, -5, 2.5, 120, -280, 600, -600])
 def test_one_pass_gives_the_time_bias_whatever_the_carrier_does(bias_s):
     doppler = one_pass()
     drift_hz = 7000 + 24 * (doppler.tai_ns - doppler.tai_ns.mean()) / 1e9
@@ -193,6 +196,47 @@ def test_the_wrong_satellite_is_no_match_and_is_not_saved(tmp_path):
 def test_a_satellite_on_a_nearby_path_is_doubted():
     fit = tracker.fit_doppler(changed(node_deg=1), one_pass())
     assert any("where the noise is" in doubt for doubt in fit.doubts)
+
+
+@pytest.mark.parametrize(("passes", "after"), [(3, 1), (4, 1), (4, 2)])
+def test_a_manoeuvre_between_the_passes_is_noticed(passes, after):
+    before = skyfield_passes(4)[: passes - after]
+    burn_tai_ns = int(before[-1][0][-1]) + 1000 * 10**9
+    at_burn = ElementOrbit(POLAR.identity, mean_elements_at(POLAR, burn_tai_ns))
+    burnt = changed(at_burn, mean_motion_rev_day=-0.003)  # 0.5 m/s
+    doppler = heard(before + own_passes(burnt, SITE, passes_of(burnt, SITE, burn_tai_ns)[:after], 4))
+    fit = tracker.fit_doppler(POLAR, doppler)
+    assert worst_error_deg(burnt, fit.orbit, SITE, later_passes(doppler, burnt)) > 0.5
+    assert any("do not lie on one orbit" in doubt for doubt in fit.doubts)
+    left_hz = []
+    for one in doppler:
+        per_hz = 1 - look_angles(fit.orbit, SITE, one.tai_ns, light_time=True).range_rate_m_s / LIGHT_M_S
+        carrier_hz, elapsed_s = one.frequency_hz / per_hz, (one.tai_ns - one.tai_ns[0]) / 1e9
+        left_hz += list(carrier_hz - np.polyval(np.polyfit(elapsed_s, carrier_hz, 1), elapsed_s))
+    assert fit.elements_rms_hz == pytest.approx(np.std(left_hz), rel=0.05)
+
+
+def test_a_pass_with_a_wrong_clock_is_noticed():
+    first, *others = heard(skyfield_passes())
+    assert not tracker.fit_doppler(POLAR, [first, *others]).doubts
+    fit = tracker.fit_doppler(POLAR, [replace(first, tai_ns=first.tai_ns + 10**9), *others])
+    assert any("do not lie on one orbit" in doubt for doubt in fit.doubts)
+
+
+def test_a_pass_without_lock_is_named_and_lets_no_wrong_satellite_fit():
+    good, lost = heard(skyfield_passes()[:2])
+    noise_hz = np.random.default_rng(2).uniform(-3e5, 3e5, len(lost))
+    doppler = [good, replace(lost, frequency_hz=CARRIER_HZ + noise_hz)]
+    fit = tracker.fit_doppler(changed(ahead_s=3), doppler)
+    assert fit.best.time_bias_s == pytest.approx(-3, abs=0.2)
+    assert f"no clear Doppler curve in {lost.label}" in fit.doubts[0]
+    assert tracker.fit_doppler(changed(node_deg=14), doppler).best is None
+
+
+def test_it_says_when_the_satellite_that_was_heard_may_not_be_among_the_orbits():
+    others = [changed(name="A", norad_id=1, ahead_s=60), changed(name="B", norad_id=2, ahead_s=200)]
+    assert "may not be among the orbits" in tracker.fit_doppler(others, one_pass()).doubts[0]
+    assert not tracker.fit_doppler([*others, POLAR], one_pass()).doubts
 
 
 def test_arrays_must_match():

@@ -54,11 +54,13 @@ class Solution:
     given: Elements  # restated at the middle of the last pass
     corrections: Floats  # all of them, in the order of `corrections.NAMES`
     sigmas: Floats  # of those that were fitted, which are the first
+    departures: Floats  # for each pass, what it needs beyond the corrections
     time_bias_s: float  # how far ahead of the given orbit the satellite is, in the middle of the last pass
     time_bias_sigma_s: float
     carrier_hz: Floats  # in the middle of each pass
     drift_hz_s: Floats
     residual_hz: Floats
+    elements_rms_hz: float  # what the elements leave at the kept points, without the departures
     kept: Bools
     sin_elevation: Floats
 
@@ -127,19 +129,21 @@ class Estimator:
         normals = self._normals(reduced, kept.astype(float))
         priors = priors_for(given, age_days, corrections[0])
         step = self._solve(normals / typical_hz2, corrections, priors, self._count)
-        by_pass = np.pad(step.by_pass, ((0, 0), (0, held)))
+        shared, by_pass = np.pad(step.corrections, (0, held)), np.pad(step.by_pass, ((0, 0), (0, held)))
         bias_s, slopes = self._along_track_s(given, corrections)
         sigmas, bias_sigma_s = self._sigmas(normals / mean_hz2, corrections, priors, slopes)
         return Solution(
             measured=measured,
             given=given,
-            corrections=corrections + np.pad(step.corrections, (0, held)),
+            corrections=corrections + shared,
             sigmas=sigmas,
+            departures=by_pass - shared,
             time_bias_s=float(bias_s + slopes @ by_pass[self._last]),
             time_bias_sigma_s=bias_sigma_s,
             carrier_hz=self._nominal_hz + offsets_hz[:, 0] - (offsets_hz[:, 1:] * by_pass).sum(axis=1),
             drift_hz_s=drifts_hz_s[:, 0] - (drifts_hz_s[:, 1:] * by_pass).sum(axis=1),
             residual_hz=reduced[:, 0] - self._explained_hz(reduced, by_pass),
+            elements_rms_hz=math.sqrt(np.mean((reduced[kept, 0] - reduced[kept, 1:] @ shared) ** 2)),
             kept=kept,
             sin_elevation=sin_elevation,
         )

@@ -53,7 +53,7 @@ class Ranking:
         self.estimator = Estimator(fitted)
         sample = fitted.sample(_SAMPLE_PASSES, _SAMPLE_POINTS)
         quick = self.estimator if sample is fitted else Estimator(sample)
-        self._poor_hz = _poor_fit_hz(fitted)
+        self._poor_hz = {it: _poor_fit_hz(it.measured) for it in (self.estimator, quick)}
         rows = sorted(map(self._as_given, orbits), key=lambda it: np.nan_to_num(it.rms_hz, nan=math.inf))
         in_reach = [place for place, it in enumerate(rows) if not it.note]
         for turn, place in enumerate(in_reach):
@@ -95,13 +95,20 @@ class Ranking:
             solution = estimator.fit(row.orbit)
         except InputError:
             solution = None
-        if solution and solution.rms_hz <= self._poor_hz:
+        if solution and np.mean((solution.residual_hz / self._poor_hz[estimator])[solution.kept] ** 2) <= 1:
             up = _median_el_deg(solution.measured, solution.sin_elevation).min() >= HORIZON_DEG
             if up:
                 return replace(row, solution=solution, note="")
         if row.lowest_el_deg < HORIZON_DEG:
             return replace(row, solution=None, note=BELOW_HORIZON)
         return replace(row, solution=solution, note=POOR_FIT)
+
+
+def called(orbit: Orbit) -> str:
+    """Return an orbit's name and number, for a sentence."""
+    if orbit.norad_id is None or orbit.name == str(orbit.norad_id):
+        return orbit.name
+    return f"{orbit.name} ({orbit.norad_id})"
 
 
 def _median_el_deg(measured: Measurements, sin_elevation: Floats) -> Floats:
@@ -124,9 +131,12 @@ def scatter_hz(one: DopplerSeries) -> float:
     return float(1.2 * np.median(np.abs(bends_hz)))
 
 
-def _poor_fit_hz(measured: Measurements) -> float:
-    """Return the residual of a failed fit: well over the noise, and a visible part of the curve."""
-    return max(
-        max(_POOR_SCATTERS * scatter_hz(it), _POOR_SHARE * spread_hz(it.frequency_hz))
-        for it in measured.passes
-    )
+def _poor_fit_hz(measured: Measurements) -> Floats:
+    """Return each point's residual in a failed fit: well over the noise, and a visible part of the curves.
+
+    The noise is that of the point's own pass, so that one noisy pass excuses no misfit in the others.
+    """
+    visible_hz = _POOR_SHARE * max(spread_hz(it.frequency_hz) for it in measured.passes)
+    noise_hz = np.array([scatter_hz(it) for it in measured.passes])
+    poor_hz: Floats = np.maximum(_POOR_SCATTERS * noise_hz, visible_hz)
+    return poor_hz.repeat(measured.counts)

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.analysis.doppler.corrections import along_track_sigma_s, priors_for
+from tracker.analysis.doppler.corrections import along_track_sigma_s
+from tracker.analysis.doppler.doubts import has_steady_carriers, list_doubts, moved_far
 from tracker.analysis.doppler.estimator import Solution
-from tracker.analysis.doppler.measurements import MIN_POINTS, can_be_fitted
+from tracker.analysis.doppler.measurements import can_be_fitted
 from tracker.analysis.doppler.ranking import (
     BELOW_HORIZON,
     HORIZON_DEG,
     Ranked,
     Ranking,
-    scatter_hz,
+    called,
     spread_hz,
 )
 from tracker.arrays import Floats
-from tracker.earth.timescales import DAY_S
 from tracker.errors import InputError
 from tracker.orbits.orbit import Orbit
 
@@ -26,13 +26,6 @@ _PLAIN_RATIO = 3.0
 _CLEAR_CHI_SQUARE = 4.0  # odds of 7 to 1
 _MOST_RIVALS = 30
 _FLAT_SHARE = 0.05
-_FASTEST_DRIFT_PER_S = 2e-8  # of the carrier. A small satellite's bare crystal drifts 3e-9 a second
-_WIDEST_OFFSETS = 2e-5
-_VAGUE_BIAS_S = 1.0
-_FAR_SIGMAS = 15.0
-_LOOSE_SCATTERS = 10.0
-_LEAST_NOISE = 2e-9  # of the carrier: about what SGP4 itself is good to
-_MANY_OUTLIERS = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,26 +41,14 @@ class Verdict:
 def judge(ranking: Ranking) -> Verdict:
     """Return the verdict, or raise InputError if the measurements cannot be of any of the orbits."""
     matches = [it for it in ranking.rows if not it.note]
-    if not matches or not _has_steady_carriers(matches[0]):
+    if not matches or not has_steady_carriers(matches[0]):
         _refuse_wrong_shape(ranking)
     if not matches:
         return Verdict(None, False, _why_none_fits(ranking), [])
     best = matches[0]
     assert best.solution
     clear, identity = _identity(ranking, best, best.solution)
-    return Verdict(best, clear, identity, _doubts(ranking, best, best.solution))
-
-
-def called(orbit: Orbit) -> str:
-    """Return an orbit's name and number, for a sentence."""
-    if orbit.norad_id is None or orbit.name == str(orbit.norad_id):
-        return orbit.name
-    return f"{orbit.name} ({orbit.norad_id})"
-
-
-def _has_steady_carriers(row: Ranked) -> bool:
-    assert row.solution
-    return bool((np.abs(row.solution.drift_hz_s) <= _FASTEST_DRIFT_PER_S * row.carrier_hz).all())
+    return Verdict(best, clear, identity, list_doubts(ranking, best, best.solution))
 
 
 def _refuse_wrong_shape(ranking: Ranking) -> None:
@@ -172,49 +153,4 @@ def _may_be_as_stale(best: Solution, rival: Solution, orbit: Orbit) -> bool:
     # If the best needs a large bias, then these elements can evidently be that wrong.
     variance_s2 = max(aged_s**2 + best.time_bias_sigma_s**2, best.time_bias_s**2)
     is_believable = rival.time_bias_s**2 - best.time_bias_s**2 < _CLEAR_CHI_SQUARE * variance_s2
-    return is_believable and rival.rms_hz < _CLEAR_RATIO * best.rms_hz and not _moved_far(rival, orbit)
-
-
-def _moved_far(solution: Solution, orbit: Orbit) -> bool:
-    """Return whether the fit changed the orbit's plane or shape by far more than its age explains."""
-    age_days = (orbit.age_s(solution.given.epoch_tai_ns) or 0.0) / DAY_S
-    usual = priors_for(solution.given, age_days, solution.time_bias_s).sigmas
-    return bool((np.abs(solution.corrections) > _FAR_SIGMAS * usual)[2:6].any())
-
-
-def _doubts(ranking: Ranking, best: Ranked, solution: Solution) -> list[str]:
-    doubts = []
-    if short := [it for it in ranking.measured.passes if not can_be_fitted(it)]:
-        doubts.append(
-            f"Passes that are too short, or have under {MIN_POINTS} points, count only in rms_hz. There are "
-            f"{len(short)}, and the first is {short[0].label}."
-        )
-    if solution.time_bias_sigma_s > _VAGUE_BIAS_S:
-        doubts.append(
-            f"The time bias is uncertain by {solution.time_bias_sigma_s:.1f} s, because the carrier's drift "
-            "and wander can mimic it. Whole passes, with more points, tell the two apart."
-        )
-    noise_hz = max(_LEAST_NOISE * best.carrier_hz, *map(scatter_hz, solution.measured.passes))
-    if solution.rms_hz > _LOOSE_SCATTERS * noise_hz:
-        doubts.append(
-            f"The fit leaves {solution.rms_hz:.0f} Hz, where the noise is {noise_hz:.0f} Hz. Either the "
-            "carrier wanders, or the site or the satellite is not the right one. --plot shows the residuals."
-        )
-    if not _has_steady_carriers(best):
-        doubts.append(
-            f"The fit needs the carrier to drift {np.abs(solution.drift_hz_s).max():.1f} Hz a second, "
-            "which few oscillators do. Check the site, and that this is the right satellite."
-        )
-    if np.ptp(solution.carrier_hz) > _WIDEST_OFFSETS * best.carrier_hz:
-        doubts.append(
-            f"The passes' carriers lie {np.ptp(solution.carrier_hz):.0f} Hz apart. If they are of different "
-            "transmitters, fit each by itself."
-        )
-    if (rejected := 1 - solution.kept.mean()) > _MANY_OUTLIERS:
-        doubts.append(f"{rejected:.0%} of the points are rejected. Look at --plot for a second signal.")
-    if _moved_far(solution, best.orbit):
-        doubts.append(
-            "The orbit's plane or shape has moved far more than elements of this age usually need. Unless "
-            "the satellite has manoeuvred or is newly launched, check the sites and the identity."
-        )
-    return doubts
+    return is_believable and rival.rms_hz < _CLEAR_RATIO * best.rms_hz and not moved_far(rival, orbit)

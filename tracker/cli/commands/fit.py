@@ -165,6 +165,8 @@ def _write_remarks(fit: DopplerFit, measured: Measurements, style: str) -> None:
             print(f"{name:<22} {change:+11.4g} ± {sigma:.2g}")
         if len(fit.corrections) == 1:
             print("One pass gives only the time bias. Three give the whole orbit.")
+        else:
+            print(f"These elements leave {fit.elements_rms_hz:.1f} Hz, without each pass's own departure.")
         print()
     if fit.clear:
         _say(fit.verdict, style)

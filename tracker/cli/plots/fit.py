@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tracker.analysis.doppler.ranking import Ranking
-from tracker.analysis.doppler.verdict import called
+from tracker.analysis.doppler.ranking import Ranking, called
 from tracker.api.doppler import DopplerFit
 from tracker.cli.plots.figure import figure
 from tracker.earth.timetext import format_utc
