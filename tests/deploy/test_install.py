@@ -50,7 +50,7 @@ def test_installing_again_changes_nothing_and_keeps_the_users_edits(tmp_path):
 
 def test_secrets_are_private_and_the_settings_load(site, monkeypatch):
     secrets = [*site.prefix.glob("etc/**/*password*"), *site.prefix.glob("etc/**/*.key")]
-    assert len(secrets) == 14
+    assert len(secrets) == 15
     assert all(path.stat().st_mode & 0o077 == 0 for path in secrets)
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(site.etc / "south/credentials"))
     settings = load_settings(site.etc / "south/station.toml")

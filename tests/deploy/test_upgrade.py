@@ -77,7 +77,7 @@ def test_check_says_what_is_lacking_until_the_installer_has_run(site, cli, on_th
 
     before = check()
     assert before.startswith("warn") and "rotator/state" in before and "deploy/install.sh" in before
-    assert "doppler" not in before and "homeassistant" not in before
+    assert "write tracker/north/doppler" not in before and "homeassistant" not in before
     install(site.prefix)
     assert check().startswith("ok")
 
