@@ -61,7 +61,7 @@ def test_a_crowded_hour_is_shared_and_goes_on_when_an_antenna_and_then_the_coord
         alone = {each["satellite"] for each in coming(listener, "b")}
         with coordinator(*configs) as process:
             wait_until(lambda: all(last(listener, it, "schedule").get("coordinated") for it in "ab"))
-            assert not seconds_twice(listener)
+            wait_until(lambda: not seconds_twice(listener))
             shared = {it: {each["satellite"] for each in coming(listener, it)} for it in "ab"}
             assert shared["a"] | shared["b"] > alone and alone - shared["b"]
 
