@@ -111,9 +111,10 @@ def test_scattered_readings_cost_no_second_of_a_pass(scene, controller):
     world.run(20)
     sent = len(world.heard("pointing"))
     world.dish.encoder = lambda _: (chance.uniform(-270, 270), chance.uniform(0, 90))
-    world.run(20)
+    world.run(60)
     assert {it["mode"] for it in world.heard("pointing")[sent:]} == {"track"}
-    assert "rotator_feedback" in world.raised and "stopped" not in world.raised
+    alarms = [log.fields["code"] for _, log in world.logs if log.event == "alarm"]
+    assert alarms.count("rotator_feedback") == 1 and "stopped" not in alarms
 
 
 @pytest.mark.parametrize("restarts", ["broker", "daemon", "host", "reset"])

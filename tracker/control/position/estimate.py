@@ -3,8 +3,8 @@
 Method. A reading is believed at once if it agrees with the setpoints, or goes on from the last believed one
 at a rate that a drive could reach. Any other starts a rival run of readings. That run is believed after three
 readings that agree with one another, if the dish could have got there in the time. If it could not, the
-feedback is false, and stays so for as long as it is stuck or scattered. A run that moves as a dish moves is
-believed wherever it began, and `leap` then says so.
+feedback is false, and stays so for as long as it is stuck or scattered. It then takes six readings to be
+believed again. A run that moves as a dish moves is believed wherever it began, and `leap` then says so.
 """
 
 from collections import deque
@@ -158,8 +158,8 @@ class PositionEstimate:
 
     def on_reading(self, sample: Sample, agrees: bool, mount: Mount, step_deg: float) -> bool:
         """Take a reading, and return whether it is believed. `agrees` means that it fits the setpoints."""
-        self.leap, believed = None, self._believed
-        if believed and self._continues(believed, sample, mount, step_deg):
+        self.leap, believed, was_false = None, self._believed, self.is_false
+        if believed and not was_false and self._continues(believed, sample, mount, step_deg):
             self._learn_step(believed.last, sample)
             believed.add(sample, step_deg)
             self._rival = self._doubted = None
@@ -172,7 +172,10 @@ class PositionEstimate:
             self._rival_is_reachable = self._is_reachable(sample, mount, step_deg)
         since_tai_ns, count = self._doubted or (sample.tai_ns, 0)
         self._doubted = (since_tai_ns, count + 1)
-        if not (agrees or (self._rival_is_reachable and rival.count >= SEVERAL)):
+        needed = 1 if agrees else SEVERAL
+        if was_false:
+            needed = 2 * SEVERAL  # among scattered readings, a few will fit by chance
+        if rival.count < needed or not (agrees or self._rival_is_reachable):
             if not self._moves_like_a_dish(rival, step_deg):
                 return False
             self.leap = rival.first
