@@ -23,21 +23,6 @@ def never_locks(read):
     return changed(read, lambda *_: {"locked": False, "doppler_hz": None})
 
 
-def always_locked(read):
-    return changed(read, lambda *_: {"locked": True})
-
-
-def slow_to_lock(read, needs_s):
-    lost_s = [0.0]
-
-    def change(reception, at_s):
-        if not reception.locked:
-            lost_s[0] = at_s
-        return {} if at_s - lost_s[0] >= needs_s else {"locked": False, "doppler_hz": None}
-
-    return changed(read, change)
-
-
 def no_level_without_lock(read):
     return changed(read, lambda reception, _: {} if reception.locked else {"level_db": 0.0})
 
@@ -61,13 +46,3 @@ def spinning(read, period_s, depth_db):
         return {"level_db": reception.level_db + depth_db * math.sin(math.tau * at_s / period_s)}
 
     return changed(read, change)
-
-
-def switched(read, on_s, off_s=math.inf):
-    """The transmitter is on only for this part of the pass."""
-    return changed(
-        read,
-        lambda _, at_s: (
-            {} if on_s <= at_s < off_s else {"level_db": -87, "locked": False, "doppler_hz": None}
-        ),
-    )

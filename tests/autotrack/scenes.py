@@ -1,5 +1,7 @@
 """Worlds for the tests: our made-up polar satellite, on a pass that rises at 09:59 and peaks at 70°."""
 
+import math
+
 from tests.autotrack.world import World
 from tests.paths import CASES
 from tracker.earth.geodesy import Site
@@ -20,3 +22,10 @@ def polar(bias_s=0.0, span_s=60, stale=False, across_m=0.0, **options):
     truth = BiasedOrbit(DisplacedOrbit(POLAR, across_m), bias_s)
     after_tai_ns = options.pop("after_tai_ns", BEFORE_THE_PASS + (16 * DAY_NS if stale else 0))
     return World(FRESH, truth, SITE, after_tai_ns, span_s=span_s, **options)
+
+
+def geostationary(off_deg, span_s, **options):
+    """Our made-up inclined satellite, seen from 25° north, and this far to the north of its elements."""
+    text = (CASES / "geo.tle").read_text()
+    truth = DisplacedOrbit(read_orbits(text.encode(), "geo")[0], math.radians(off_deg) * 36_400e3)
+    return World(text, truth, Site(25, 11, 0), parse_time("2026-03-02T06:00:00Z"), span_s=span_s, **options)

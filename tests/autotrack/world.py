@@ -17,9 +17,9 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.formats.load import read_orbits
-from tracker.mount.axes import Axis
+from tracker.mount.axes import Axis, Mode
 from tracker.mount.mount import Mount
-from tracker.mount.trajectory import Trajectory
+from tracker.mount.trajectory import MODES, Trajectory
 from tracker.orbits.orbit import Orbit
 from tracker.protocol.messages import Signal
 from tracker.simulation.faults import MILD, Faults, hidden_model
@@ -202,7 +202,9 @@ def _along(world, tracks, tai_ns, near_deg):
         axes_deg,
         np.diff(axes_deg, axis=0) / np.diff(track.tai_ns)[:, None] * 1e9,
     )
-    return Trajectory(track.tai_ns, pieces, np.zeros(len(pieces), np.uint8)).from_(tai_ns)
+    return Trajectory(track.tai_ns, pieces, np.full(len(pieces), MODES.index(Mode.TRACK), np.uint8)).from_(
+        max(tai_ns, track.start_tai_ns)
+    )
 
 
 def station_in(world, folder, saved=None, start=None, steers=True, **tables):

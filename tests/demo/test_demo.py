@@ -15,7 +15,7 @@ from tracker.errors import InputError
 NOW = parse_time("2030-01-01")
 
 
-def test_it_recovers_a_late_satellite_on_the_users_own_orbit(tmp_path):
+def test_it_recovers_a_late_satellite_and_a_poor_mount_on_the_users_own_orbit(tmp_path):
     own = ("--orbit", CASES / "polar.tle", "--site", "48,11,600", "--at", "2026-03-01T11:00")
     done = subprocess.run(
         [sys.executable, "-m", "tracker", "demo", *own, "--recover", "--speed", "60"],
@@ -27,9 +27,12 @@ def test_it_recovers_a_late_satellite_on_the_users_own_orbit(tmp_path):
     assert (
         re.search(r"Tracked POLAR for 54\d s", done.stdout) and "Dashboard: http://127.0.0.1:" in done.stdout
     )
-    assert float(re.search(r"RMS ([\d.]+)°", done.stdout)[1]) < 0.02
+    assert float(re.search(r"RMS ([\d.]+)°", done.stdout)[1]) < 0.1  # the scan's radius is 0.05°
     assert float(re.search(r"found (\S+)", done.stdout)[1]) == pytest.approx(-5, abs=0.3)
     assert " dB, locked" in done.stdout and int(re.search(r"locked for (\d+) s", done.stdout)[1]) > 480
+    assert float(re.search(r"0.30° out; the daemon found (\S+)°", done.stdout)[1]) == pytest.approx(
+        0.3, abs=0.1
+    )
     steered, plain = map(int, re.findall(r"(\d+)%", done.stdout))
     assert steered > 90 and plain < 30
 

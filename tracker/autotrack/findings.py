@@ -112,7 +112,12 @@ def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate
 
 def _learned_bias(loop: Loop, geometry: PassGeometry) -> LearnedBias | None:
     setup, mean, sigmas = geometry.setup, loop.belief.mean, np.sqrt(np.diag(loop.belief.covariance))
-    if not loop.is_sure or loop.tracked_s < _TEACHES_BIAS_S or setup.is_far or abs(mean[BIAS]) > MOST_BIAS_S:
+    if (
+        not loop.proof.is_curved()
+        or loop.tracked_s < _TEACHES_BIAS_S
+        or setup.is_far
+        or abs(mean[BIAS]) > MOST_BIAS_S
+    ):
         return None
     return LearnedBias(
         epoch_tai_s(setup.orbit),
@@ -129,7 +134,7 @@ def _learned_mount(loop: Loop, geometry: PassGeometry) -> LearnedMount | None:
     setup, terms_deg = geometry.setup, loop.belief.mean[MOUNT]
     if not setup.both_axes or setup.is_slow or loop.doubted or loop.tracked_s < _TEACHES_MOUNT_S:
         return None
-    if not loop.is_sure or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
+    if not loop.proof.is_curved() or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
         return None
     return LearnedMount(
         *mount_key(setup.mount),

@@ -37,6 +37,7 @@ from tracker.sky.refraction import Atmosphere
 _NUDGE = 0.01  # of each element of a correction, for its derivative
 _WANDER_TERMS = [2, 1]  # the wander acts as collimation and as the second axis's zero
 _SLOW_DEG_S = 0.012
+_LIKELY_BIAS_S = 15.0
 _FAR_M = 1e8
 _ABOVE_FLOOR_DEG, _ROUNDING_DEG = 0.01, 0.05
 
@@ -87,6 +88,12 @@ class PassSetup:
     def is_far(self) -> bool:
         """Whether the target is so far that its errors are better taken as angles than as an orbit's."""
         return bool(self.outline.range_m.min() > _FAR_M)
+
+    @property
+    def is_steerable(self) -> bool:
+        """Along the track alone, a target may be so slow, or the beam so wide, that no time bias matters."""
+        moved_m = self.revolution.speed_m_s * max(self.search_s, _LIKELY_BIAS_S)
+        return self.both_axes or math.degrees(moved_m / self.outline.range_m.min()) >= self.half_beam_deg
 
     def tai_ns(self, elapsed_s: Floats) -> Ints:
         return self.start_tai_ns + np.rint(elapsed_s * SECOND_NS).astype(np.int64)

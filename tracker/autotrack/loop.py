@@ -5,7 +5,7 @@ only once its level has risen and fallen as the main lobe's must. Until then it 
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -39,6 +39,8 @@ _MAIN_LOBE_HALF_BEAMS = 1.4
 _LEAST_TURNS, _MOST_TURNS = 1.4, 10.0
 _SOUGHT_SIGMAS = 2.0
 _MOST_SURVEYS, _CLIMB_DB = 4, 2.5
+_LOCK_SIGMA = np.full(2, 0.6)  # half beams
+_USEFUL_DOPPLER_S = 1.5
 _UNPROVEN_S = 90.0
 _SETTLED_S = 20.0  # of tracking. After that, a lost signal is the transmitter's doing
 _SURPRISE = 3.5
@@ -75,12 +77,15 @@ class Loop:
     threshold_db: float = math.inf  # a level above this is a signal, locked or not
     floor_from_s: float = -math.inf  # readings before this do not show the present floor
     by_lock: bool = False  # the receiver has locked on the signal that is being tracked
+    lock_fix: DirectionFix | None = None  # where an unproven lock was found
+    hears_only_lock: bool = False  # the level has been seen to stay flat as a lock came
     ignores_lock: bool = False  # a lock that came from no direction is still there
     surveys: int = 0
     best_db: float = -math.inf  # the strongest level of the last survey, or the level as a rest began
     measured: bool = False  # the belief owes something to this pass
+    guessed: bool = False  # the belief has taken a bare lock for the main lobe, so it is not published
     tracked_s: float = 0.0
-    is_sure: bool = False  # that what was tracked is a main lobe
+    proof: Curvature = field(default_factory=Curvature)  # of all that has been tracked
     surprises: int = 0  # turns in a row that the belief did not foresee
     roughness: float = 2.0  # the variance of the turns' measurements, against what their own fits say
     doubted: bool = False  # something has happened that makes this pass a poor teacher
@@ -172,7 +177,8 @@ class Review:
         loop = self.loop
         if loop.by_lock and loop.phase in (Phase.TRACK, Phase.REST):
             return readings.locked
-        return readings.above(loop.threshold_db) | (readings.steady_lock & (not loop.ignores_lock))
+        heard = readings.above(loop.threshold_db) | (readings.steady_lock & (not loop.ignores_lock))
+        return np.asarray(heard & (readings.elapsed_s >= self.setup.elapsed_s(self.setup.opens_tai_ns)))
 
     def _is_lost(self, for_s: float) -> bool:
         from_s = self.loop.newest_s - max(for_s, 2.5 * self.readings.gap_s)
@@ -182,6 +188,9 @@ class Review:
 
     def _search(self) -> None:
         loop, readings = self.loop, self.readings
+        opens_s = self.setup.elapsed_s(self.setup.opens_tai_ns)
+        if self.now_s < opens_s:
+            return
         loop.ignores_lock &= bool(readings.locked[-3:].any())
         quiet = readings.after(loop.floor_from_s)
         loop.threshold_db = quiet.threshold_db(loop.ignores_lock)
@@ -189,9 +198,10 @@ class Review:
             loop.curvature, loop.best_db = Curvature(), -math.inf
             self._enter(Phase.CONFIRM)
             self._move_candidate(readings.after(max(loop.used_s - 4, loop.newest_s - 15)))
+            if loop.lock_fix and self._hides_level():  # as before, and a scan would only shake the lock off
+                self._accept_lock(at_home=False)
             return
         loop.used_s = max(loop.used_s, loop.newest_s - 3 * readings.gap_s)
-        opens_s = self.setup.elapsed_s(self.setup.opens_tai_ns)
         if not self.setup.search_s or loop.newest_s < opens_s + (0 if self.setup.rises else _FIRST_LOOK_S):
             return
         if loop.search is None:
@@ -212,10 +222,14 @@ class Review:
         """About when the satellite is expected to rise."""
         return -float(self.loop.belief.mean[BIAS]) if self.setup.rises else 0.0
 
+    @property
+    def _waits_for_lock(self) -> bool:
+        return self.loop.hears_only_lock or self.readings.needs_lock
+
     def _hearing(self, silent_s: float) -> Hearing:
         """Gain control can hide a signal until it locks, and nothing shows that. So some legs wait."""
         patient = silent_s > 0 and (silent_s - _PATIENT_FROM_S) % _PATIENT_EVERY_S < _PATIENT_S
-        hearing = _BY_LOCK if patient or self.readings.needs_lock else _BY_LEVEL
+        hearing = _BY_LOCK if patient or self._waits_for_lock else _BY_LEVEL
         dwell_s = max(hearing.dwell_s, 1.2 * self.readings.gap_s, self.period_s / 7)
         return hearing._replace(dwell_s=dwell_s, rate_per_s=hearing.rate_per_s * hearing.dwell_s / dwell_s)
 
@@ -225,14 +239,16 @@ class Review:
         if not (settled or (priors.is_fresh(self.setup) and silent_s < _LEASH_S)):
             return None
         late_s = self.loop.newest_seen_s - self.loop.newest_s
-        dwell_s = hearing.dwell_s if self.readings.needs_lock else _BY_LEVEL.dwell_s
+        dwell_s = hearing.dwell_s if self._waits_for_lock else _BY_LEVEL.dwell_s
         return Leash(self._rise_s - 2, _AWAY_S + dwell_s, _HOME_S + min(max(late_s - 1, 0), 10))
 
     # Confirming.
 
     def _confirm(self) -> None:
         loop = self.loop
-        if self._is_lost(max(_LOST_S, 0.75 * self.period_s)):
+        if self._is_lost(max(_LOST_S, 0.75 * self.period_s) + _BY_LOCK.dwell_s * self._hides_level()):
+            if self._hides_level():  # so the silence that the search has heard proved little
+                loop.hears_only_lock, loop.search = True, None
             return self._lose()
         self._move_candidate(self.readings.after(loop.newest_s - max(10, 2 * self.period_s)))
         turns = (loop.newest_s - loop.since_s) / self.period_s
@@ -243,7 +259,7 @@ class Review:
         chosen = self._on_main_lobe(recent, offsets) & (recent.elapsed_s > recent.elapsed_s[0] + LAGS_S.max())
         ridge, loop.curvature = False, Curvature()
         if chosen.sum() >= 8:
-            loop.curvature.add(recent.elapsed_s, offsets, recent.level_db, chosen)
+            loop.curvature = Curvature.of(recent.elapsed_s, offsets, recent.level_db, chosen)
             placed = delayed(recent.elapsed_s, offsets, loop.curvature.lag_s)
             columns = recent.elapsed_s[chosen], placed[chosen], recent.level_db[chosen]
             ridge = loop.curvature.is_curved() and (loop.curvature.is_too_sharp or is_ridge(*columns))
@@ -256,6 +272,18 @@ class Review:
         if turns > _MOST_TURNS or (turns > 2.5 and (ridge or loop.curvature.is_flat or chosen.mean() < 0.3)):
             self._reject(ridge)
         return None
+
+    def _hides_level(self) -> bool:
+        """Whether a lock has come with no rise in the level."""
+        locked, threshold_db = (
+            self.readings.steady_lock & (not self.loop.ignores_lock),
+            self.loop.threshold_db,
+        )
+        return bool(
+            locked.any()
+            and threshold_db < math.inf
+            and self.readings.above(threshold_db)[locked].mean() < 0.1
+        )
 
     def _move_candidate(self, recent: Readings) -> None:
         """Aim where the latest readings say that the signal is."""
@@ -284,7 +312,7 @@ class Review:
             recent.elapsed_s,
             self._offsets(recent, both=True),
             level_db,
-            recent.steady_lock & (not loop.ignores_lock),
+            recent.steady_lock & heard & (not loop.ignores_lock),
             heard,
             lambda places: belief.log_density(rows / geometry.half_beam_rad, about, places, 0.3),
         )
@@ -297,6 +325,7 @@ class Review:
         if surprise > _SURPRISE:
             loop.belief = loop.belief.loosened(self.setup.half_beam_deg)
         loop.candidate, loop.search, loop.used_s = None, None, loop.newest_s
+        loop.proof, loop.lock_fix, loop.hears_only_lock = loop.proof.plus(loop.curvature), None, False
         loop.measured, loop.by_lock, loop.surveys = True, by_lock and not loop.ignores_lock, 0
         self._enter(Phase.TRACK)
 
@@ -310,15 +339,25 @@ class Review:
         steady = self.readings.after(loop.newest_s - 2 * self.period_s).locked.mean() > 0.8
         may_survey = self.setup.search_s > 0 and loop.surveys < _MOST_SURVEYS
         # A steady lock that needed no search is probably carrying data, which a survey would cut.
-        if steady and not loop.ignores_lock and ((at_home and not is_sidelobe) or not may_survey):
-            loop.candidate = None if at_home else loop.candidate
-            self._enter(Phase.UNPROVEN)
+        keeps_lock = (at_home and not is_sidelobe) or self._hides_level() or not may_survey
+        if steady and not loop.ignores_lock and keeps_lock:
+            self._accept_lock(at_home)
         elif may_survey:
             loop.surveys += 1
             loop.best_db = float(np.percentile(self.readings.after(loop.since_s).level_db, 90))
             self._enter(Phase.SURVEY)
         else:
             self._give_up_candidate()
+
+    def _accept_lock(self, at_home: bool) -> None:
+        """Stay where the lock is. Away from home that is some evidence, though it is not kept as proof."""
+        loop = self.loop
+        loop.hears_only_lock |= self._hides_level()
+        loop.lock_fix = (
+            None if at_home else self._fix(loop.newest_s, Centre(np.zeros(2), np.eye(2), _LOCK_SIGMA))
+        )
+        loop.candidate = None if at_home else loop.candidate
+        self._enter(Phase.UNPROVEN)
 
     def _give_up_candidate(self) -> None:
         """What was heard belongs to the floor from now on."""
@@ -332,25 +371,27 @@ class Review:
         swept = self.readings.after(loop.since_s)
         heard = self._heard(swept) & swept.usable
         locked = swept.steady_lock
-        if (swept.above(loop.best_db + _CLIMB_DB) & heard).any():
+        varies = locked.any() and np.ptp(np.percentile(swept.level_db[locked], [10, 90])) > _CLIMB_DB
+        if (swept.above(loop.best_db + _CLIMB_DB) & heard).any() or (varies and locked.mean() <= 0.9):
             self._move_candidate(swept)
             self._enter(Phase.CONFIRM)
         elif locked.mean() > 0.9:  # it comes from no direction
             loop.ignores_lock = True
             self._give_up_candidate()
-        elif locked.any() and not loop.ignores_lock:  # the level is no guide, but the lock has edges
-            middle = self._offsets(swept)[locked].mean(axis=0)
-            centre = Centre(middle, np.eye(len(middle)), np.full(len(middle), 0.6))
-            loop.candidate = self._with_centre(float(swept.elapsed_s[locked].mean()), centre)[0].mean
-            loop.surveys, loop.doubted = _MOST_SURVEYS, True
-            self._enter(Phase.UNPROVEN)
+        elif locked.any() and not loop.ignores_lock:
+            loop.surveys = _MOST_SURVEYS
+            self._accept_lock(at_home=False)
         else:
             self._give_up_candidate()
 
     def _hold_unproven(self) -> None:
         """The level says nothing about pointing, but the lock bounds the error, and Doppler may refine it."""
         loop = self.loop
-        if self._is_lost(2 * _LOST_S):
+        if self._is_lost(_LOST_S + _BY_LOCK.dwell_s):
+            if fix := loop.lock_fix:  # it has drifted out of the beam, and so is not far away
+                rough = replace(fix, sigma_rad=1.5 * fix.sigma_rad)
+                loop.belief = loop.belief.with_fix(self.geometry, rough, loop.aim)[0]
+                loop.guessed = loop.doubted = True
             loop.search = None
             return self._lose()
         if loop.newest_s >= loop.used_s + self.period_s:
@@ -358,12 +399,12 @@ class Review:
             loop.belief = with_doppler(before, self.geometry, self.readings, loop.used_s)
             loop.used_s = loop.newest_s
             has_doppler = loop.belief is not before
-            loop.measured |= has_doppler and loop.belief.covariance[BIAS, BIAS] < 0.5**2
+            is_useful = loop.belief.covariance[BIAS, BIAS] < _USEFUL_DOPPLER_S**2
+            loop.measured |= has_doppler and is_useful and not loop.guessed
             loop.doubted |= has_doppler
-            if loop.candidate is not None:
-                centre = Centre(np.zeros(2), np.eye(2), np.full(2, 0.6))
-                loop.candidate = self._with_centre(loop.newest_s, centre)[0].mean
-        if self.now_s > loop.since_s + _UNPROVEN_S:
+            if has_doppler and loop.lock_fix:
+                loop.candidate = loop.belief.with_fix(self.geometry, loop.lock_fix, loop.aim)[0].mean
+        if self.now_s > loop.since_s + _UNPROVEN_S and not (loop.lock_fix and loop.hears_only_lock):
             loop.candidate = loop.aim
             self._enter(Phase.CONFIRM)
         return None
@@ -382,14 +423,14 @@ class Review:
         chosen = self._on_main_lobe(recent, offsets) & (recent.elapsed_s > from_s)
         loop.by_lock |= bool(recent.steady_lock.any()) and not loop.ignores_lock
         if chosen.sum() >= 5 and np.ptp(recent.elapsed_s[chosen]) > self.period_s / 2:
-            loop.curvature.fade(math.exp((from_s - loop.newest_s) / max(_CURVATURE_S, 30 * self.period_s)))
-            loop.curvature.add(recent.elapsed_s, offsets, recent.level_db, chosen)
+            turn = Curvature.of(recent.elapsed_s, offsets, recent.level_db, chosen)
+            kept = math.exp((from_s - loop.newest_s) / max(_CURVATURE_S, 30 * self.period_s))
+            loop.curvature, loop.proof = loop.curvature.plus(turn, kept), loop.proof.plus(turn)
             placed = delayed(recent.elapsed_s, offsets, loop.curvature.lag_s)[chosen]
             sharpness = loop.curvature.likely_sharpness
             if centre := fit_centre(recent.elapsed_s[chosen], placed, recent.level_db[chosen], sharpness):
                 self._follow(float(recent.elapsed_s[chosen].mean()), centre)
                 loop.tracked_s += loop.newest_s - from_s
-                loop.is_sure |= loop.curvature.is_curved(5.0)
         loop.belief = with_doppler(loop.belief, self.geometry, self.readings, from_s)
         if loop.curvature.is_flat or loop.curvature.is_too_sharp:
             loop.candidate, loop.doubted = loop.aim, True
@@ -454,16 +495,18 @@ class Review:
 
     def _with_centre(self, at_s: float, centre: Centre) -> tuple[Belief, float]:
         """The belief with a measurement that was made in `_offsets`, and how surprising that was."""
+        return self.loop.belief.with_fix(self.geometry, self._fix(at_s, centre), self.loop.aim)
+
+    def _fix(self, at_s: float, centre: Centre) -> DirectionFix:
         half_beam_rad, aim = self.geometry.half_beam_rad, self.loop.aim
         (enu,), (frame,) = self.geometry.frame(np.array([at_s]), aim)
         frame = frame[: len(centre.offset)]
-        fix = DirectionFix(
+        return DirectionFix(
             at_s,
             unit(enu + half_beam_rad * centre.offset @ frame),
             centre.axes @ frame,
             half_beam_rad * centre.sigma,
         )
-        return self.loop.belief.with_fix(self.geometry, fix, aim)
 
 
 def _is_plausible(setup: PassSetup, correction: Floats) -> bool:

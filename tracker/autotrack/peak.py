@@ -2,8 +2,9 @@
 
 Method: for each place on a grid, the levels are compared with those that a dish's pattern would give, with
 its sidelobes. The noise floor is fitted, and several strengths of signal and lags of the level are tried. So
-is a transmitter that has only just come on, whose step in level says nothing of direction. A lock favours
-places whose main lobe it lies in. The result is weighted by what was believed before.
+is a transmitter that has only just come on, whose step in level says nothing of direction, and a level
+that gain control holds flat. A lock favours the places whose main lobe it lies in.
+The result is weighted by what was believed before.
 """
 
 import functools
@@ -17,7 +18,7 @@ from tracker.autotrack.scan import Centre, delayed
 _REACH, _STEP = 4.6, 0.2  # of the grid, in half beams
 _STRENGTHS_DB = (5.0, 11.0, 19.0, 35.0)  # on boresight, over the floor
 _LAGS = ((0.0, 0.0), (0.6, 3.0), (1.5, 4.0))  # seconds, and the penalty in log likelihood
-_SWITCHED_ON, _SIDELOBE_LOCK = 2.0, 5.0  # likewise
+_SWITCHED_ON, _FLAT, _SIDELOBE_LOCK = 2.0, -1.0, 6.0  # likewise
 _MOST_READINGS = 32
 _INDEPENDENT_S = 0.45  # readings closer than this share their errors
 _MISFIT_DB = 0.4  # no real pattern is nearer to Airy's than this
@@ -53,9 +54,10 @@ def locate_peak(
             - penalty
             for lag_s, penalty in _LAGS
         ]
-        log_chance = log_chance + np.logaddexp.reduce(fits, axis=0)
+        flat = -count / 2 * np.log(level_db[kept].var() + _MISFIT_DB**2) - _FLAT
+        log_chance = log_chance + np.logaddexp(np.logaddexp.reduce(fits, axis=0), flat)
     if locked.any():
-        outside = np.clip(_distances(places, offsets[locked][-_MOST_READINGS:]) - 1.2, 0, 1)
+        outside = np.clip(_distances(places, offsets[locked][-_MOST_READINGS:]) - 0.8, 0, 1.5) / 1.5
         log_chance = log_chance - _SIDELOBE_LOCK * outside.mean(axis=1)
     nearest = _distances(places, offsets[strongest][None])[:, 0]
     log_chance = log_chance - 2 * np.clip(nearest - 2, 0, 1)  # most signals are too weak for a sidelobe

@@ -39,9 +39,9 @@ _LOW_RADIUS_M = 7.2e6  # these figures are for a low orbit, and grow with the ra
 _SLOW_ERROR_DEG = 0.3  # station-keeping moves a geostationary satellite by this much
 _TERM_HALF_BEAMS, _LEAST_TERM_DEG = 0.55, 0.07
 _CARRIER_PPM, _DOPPLER_LAG_S = 100.0, 0.15
-# A carrier that is steady, and one that wanders as a small satellite's does in and out of sunlight: the
-# standard deviation of the drift in ppm a second, and its change in a second.
-_CARRIERS = ((0.5, 5e-4, 1e-5), (0.5, 1e-2, 4e-4))
+# From a steady carrier to one that wanders as a small satellite's does in and out of sunlight. Each has its
+# probability, the standard deviation of its drift in ppm a second, and that of its change in a second.
+_CARRIERS = ((0.3, 5e-4, 2e-5), (0.4, 3e-3, 1e-4), (0.3, 1e-2, 4e-4))
 
 _Case = tuple[float, Floats, Floats]  # a probability, a mean and a covariance
 

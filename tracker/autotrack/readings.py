@@ -7,6 +7,7 @@ import numpy as np
 
 from tracker.arrays import Bools, Floats
 from tracker.autotrack.geometry import PassSetup
+from tracker.mount.axes import Mode
 from tracker.mount.trajectory import Trajectory
 from tracker.orbits.sun import Sun
 from tracker.sky.directions import enu_from_az_el, separation_deg
@@ -19,7 +20,7 @@ _LEAST_RISE_DB = 1.2  # above the floor, to count as a signal without a lock
 _SUN_RADIUS_DEG, _SUN_HALF_BEAMS = 0.27, 5.0
 _SUN_MATTERS_DEG = 3.0  # to a wider beam the Sun is a slight and gentle rise
 _MOST_LAG_S = 1.0
-_STILL_DEG_S, _SLEWING_DEG_S = 0.03, 2.5
+_STILL_DEG_S, _SLEWING_DEG_S = 0.05, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ class Readings:
         """Place each reading at its setpoint, plus the following error that the encoders show then."""
         times_s = heard.signals[:, 0]
         wanted = times_s >= setup.elapsed_s(heard.trajectory.start_tai_ns)
+        # What is heard on the way from elsewhere is not the satellite.
+        wanted &= heard.trajectory.sample(setup.tai_ns(times_s))[2] != Mode.SLEW
         for start_tai_ns, stop_tai_ns in setup.outages:
             wanted &= (times_s < setup.elapsed_s(start_tai_ns)) | (times_s >= setup.elapsed_s(stop_tai_ns))
         elapsed_s, level_db, locked, doppler_hz = heard.signals[wanted].T
@@ -110,14 +113,14 @@ class Readings:
 def servo_lag_s(setup: PassSetup, heard: Observations) -> float | None:
     """Return how far the encoders trail the setpoints, or None if the dish has moved too little to tell."""
     elapsed_s, error_deg, rate_deg_s = _following_errors(setup, heard)
-    speed_deg_s = abs(rate_deg_s).max(axis=1, initial=0)
-    # A slewing drive may be at its limit, and a stalled one is not late but stuck.
-    good = (elapsed_s >= setup.elapsed_s(setup.opens_tai_ns)) & (speed_deg_s < _SLEWING_DEG_S)
-    good &= abs(error_deg).max(axis=1, initial=0) < 2 * _MOST_LAG_S * speed_deg_s + setup.half_beam_deg
-    motion = float((rate_deg_s[good] ** 2).sum())
-    if good.sum() < 8 or motion < good.sum() * _STILL_DEG_S**2:
+    squares = (rate_deg_s**2).sum(axis=1)
+    # A slewing drive may be at its limit, and a slow one shows only the encoders' steps.
+    good = (squares > _STILL_DEG_S**2) & (squares < _SLEWING_DEG_S**2)
+    good &= elapsed_s >= setup.elapsed_s(setup.opens_tai_ns)
+    if good.sum() < 12:
         return None
-    return min(max(-float((error_deg * rate_deg_s)[good].sum()) / motion, 0.0), _MOST_LAG_S)
+    lag_s = float(np.median(-(error_deg * rate_deg_s).sum(axis=1)[good] / squares[good]))
+    return max(lag_s, 0.0) if lag_s <= _MOST_LAG_S else None  # then it is not late, but stuck
 
 
 def _following_errors(setup: PassSetup, heard: Observations) -> tuple[Floats, Floats, Floats]:

@@ -53,7 +53,7 @@ class Rosette(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """Four petals that reach past the first sidelobe, to look for a stronger peak or the edge of a lock."""
+    """Four petals that reach past the first sidelobe, to look for a stronger peak."""
 
     start_s: float
     span_s: float
@@ -83,15 +83,16 @@ class Centre(NamedTuple):
     sigma: Floats
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Curvature:
     """The evidence for the beam's sharpness, summed over turns, for each lag that the level may have."""
 
     sums: Floats = field(default_factory=lambda: np.zeros((len(LAGS_S), 3)))  # of loss², loss × level, level²
     freedom: float = 0.0
 
-    def add(self, elapsed_s: Floats, offsets: Floats, level_db: Floats, chosen: Bools) -> None:
-        """Add the chosen readings. The others only say where the beam was before them."""
+    @classmethod
+    def of(cls, elapsed_s: Floats, offsets: Floats, level_db: Floats, chosen: Bools) -> "Curvature":
+        """Return the evidence of the chosen readings. The others only say where the beam was before them."""
         placed = np.array([delayed(elapsed_s, offsets, lag_s)[chosen] for lag_s in LAGS_S.tolist()])
         times_s = elapsed_s[chosen] - elapsed_s[chosen].mean()
         line = np.broadcast_to(np.column_stack([np.ones(len(times_s)), times_s]), (*placed.shape[:2], 2))
@@ -100,11 +101,12 @@ class Curvature:
         columns = np.stack([-3 * (placed**2).sum(axis=2), rises_db], axis=2)
         normal = design.swapaxes(1, 2) @ design + 1e-6 * np.eye(design.shape[2])
         rest = columns - design @ np.linalg.solve(normal, design.swapaxes(1, 2) @ columns)
-        self.sums = self.sums + (rest.swapaxes(1, 2) @ rest)[:, [0, 0, 1], [0, 1, 1]]
-        self.freedom += chosen.sum() - 2 - offsets.shape[1]
+        sums = (rest.swapaxes(1, 2) @ rest)[:, [0, 0, 1], [0, 1, 1]]
+        return cls(sums, len(times_s) - design.shape[2])
 
-    def fade(self, kept: float) -> None:
-        self.sums, self.freedom = self.sums * kept, self.freedom * kept
+    def plus(self, later: "Curvature", kept: float = 1.0) -> "Curvature":
+        """Return a share of this evidence, with some more added."""
+        return Curvature(kept * self.sums + later.sums, kept * self.freedom + later.freedom)
 
     @property
     def lag_s(self) -> float:
@@ -197,7 +199,8 @@ def is_ridge(elapsed_s: Floats, offsets: Floats, level_db: Floats) -> bool:
     shapes = -3 * np.column_stack([x * x + y * y, x * x - y * y, 2 * x * y])
     columns = _detrended(elapsed_s, np.column_stack([shapes, level_db]), offsets)
     fitted = np.linalg.lstsq(columns[:, :3], columns[:, 3], rcond=1e-6)[0]
-    return bool(math.hypot(*fitted[1:]) > 0.7 * fitted[0])
+    mean, uneven = fitted[0], math.hypot(*fitted[1:])
+    return bool(uneven > 0.75 * mean or (uneven > 0.3 * mean and mean + uneven > 1.2 * _MOST_SHARPNESS))
 
 
 def _detrended(elapsed_s: Floats, columns: Floats, others: Floats | None = None) -> Floats:

@@ -87,7 +87,7 @@ def steer(
     if previous and previous.offset_deg != conditions.offset_deg and loop.measured:
         loop.belief = loop.belief.loosened(min(math.dist(previous.offset_deg, conditions.offset_deg), 1.0))
     loop.doubted |= any(conditions.offset_deg)
-    if previous and conditions.is_following:
+    if previous and conditions.is_following and setup.is_steerable:
         scans = Scans.fitted(geometry, conditions.grain, readings.gap_s if len(readings) > 2 else 0.0)
         pause_s = min(max(now_s - previous.reviewed_s, 1.0), 5.0)
         Review(loop, geometry, readings, scans, now_s, now_s + 1.3 * pause_s).decide()

@@ -34,7 +34,7 @@ el = {{ min_deg = 0, max_deg = 90, rate_deg_s = 6, accel_deg_s2 = 3 }}
 [pointing]
 rate_hz = {rate_hz}
 lead_s = {lead_s}
-time_bias = "{time_bias}"
+autotrack = {autotrack}
 
 [orbits]
 sources = {sources}
@@ -55,7 +55,8 @@ url = "mqtt://{broker}"
 class Scene:
     """The satellite, site and pass that the demo rehearses.
 
-    `late_s` makes the satellite run that far behind its orbit, for the daemon to find from the signal.
+    `late_s` makes the satellite run that far behind its orbit, and puts the mount out too. The daemon must
+    find both from the signal.
     """
 
     files: list[Path]
@@ -82,7 +83,7 @@ class Scene:
             site=self.site,
             rate_hz=rate_hz,
             lead_s=1 / rate_hz,
-            time_bias="off" if self.late_s is None else "auto",
+            autotrack=json.dumps(self.late_s is not None),
             sources=json.dumps([str(file.absolute()) for file in self.files], ensure_ascii=False),
             sat=json.dumps(self.satellite.norad_id or self.satellite.name, ensure_ascii=False),
             time_server=time_server,

@@ -13,7 +13,7 @@ from tracker.daemon.daemon import Daemon
 from tracker.dashboard.server import serve
 from tracker.demo.scene import Scene
 from tracker.demo.servers import HOST, embedded_broker, time_server
-from tracker.demo.truth import Truth
+from tracker.demo.truth import TRUE_MODEL, Truth
 from tracker.demo.view import LEAVES, View, summary
 from tracker.earth.timetext import format_utc
 from tracker.jobs.worker import Workers
@@ -67,7 +67,7 @@ async def _play(
     parts = (
         Daemon(settings, workers, scene.start_tai_ns, speed).run(closing),
         serve(settings.mqtt, *listen, lambda address: print(f"Dashboard: {address}", flush=True)),
-        run_simulator(settings, receiver=truth),
+        run_simulator(settings, receiver=truth, true_model=TRUE_MODEL if scene.late_s is not None else None),
         client.run(),
     )
     daemon, *_ = tasks = [asyncio.create_task(part) for part in parts]

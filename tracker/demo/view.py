@@ -12,7 +12,7 @@ from rich.text import Text
 from tracker.demo.scene import Scene
 from tracker.earth.timetext import parse_time
 from tracker.protocol import messages
-from tracker.protocol.messages import ClockMessage, Direction, Status
+from tracker.protocol.messages import Autotrack, ClockMessage, Direction, Status
 from tracker.protocol.reports import Report
 from tracker.text.safe import printable
 
@@ -58,6 +58,7 @@ class View:
         elif self.done * _LINES >= self._lines + 0.5:
             self._lines = int(self.done * _LINES + 0.5)
             bias = f"  time bias {_bias(status)}" if status.time_bias else ""
+            bias += f"  off by {_found(status.autotrack)}" if status.autotrack else ""
             print(
                 f"{status.time[11:19]}  {status.mode:<5}  {_angles(status.actual)}  "
                 f"error {_error(status)}  signal {_signal(status)}{bias}",
@@ -75,6 +76,8 @@ class View:
         }
         if status.time_bias:
             rows["time bias"] = _bias(status)
+        if status.autotrack:
+            rows["off by"] = _found(status.autotrack)
         if self._clock:
             rows["clock"] = (
                 f"{self._clock.state}, the time server is {self._clock.offset_s:+.3f} s from this host"
@@ -110,6 +113,10 @@ def _bias(status: Status) -> str:
     if bias.sigma_s is None:
         return bias.state
     return f"{bias.time_s:+.2f} ± {bias.sigma_s:.2f} s, {bias.state}"
+
+
+def _found(found: Autotrack) -> str:
+    return f"{found.cross_el_deg:+.2f}° sideways, {found.el_deg:+.2f}° up, ± {found.sigma_deg:.2f}°"
 
 
 def summary(report: Report | None) -> str:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--recover",
         action="store_true",
-        help=f"make the satellite {_LATE_S:g} s late, and find it by a simulated receiver's signal",
+        help=f"make the satellite {_LATE_S:g} s late and the mount 0.3° out, and find both by the signal",
     )
     parser.add_argument(
         "--listen",
