@@ -1,10 +1,11 @@
 """What the loop has found, in the terms that are published and remembered."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracker.arrays import Floats
 from tracker.autotrack.correction import BIAS, LENGTH, MOUNT, PERIODIC
 from tracker.autotrack.geometry import PassGeometry
 from tracker.autotrack.learned import (
@@ -18,6 +19,8 @@ from tracker.autotrack.learned import (
 from tracker.autotrack.loop import Loop, Phase
 
 _TEACHES_BIAS_S, _TEACHES_MOUNT_S = 10.0, 90.0  # of tracking the main lobe
+_TEACHES_SIGMAS = 2.5  # of its curvature, over the whole pass
+_AHEAD_S = 3.0
 _UNSEEN_DEG = 0.012  # backlash: the signal shows where to point, but not how much of that is only play
 _STATES = {
     Phase.CONFIRM: "confirming",
@@ -44,6 +47,23 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """How fast `error_deg`, `cross_el_deg` and `el_deg` change. With a large bias they soon go stale."""
+
+    elapsed_s: float
+    rates_deg_s: tuple[float, ...]
+
+    def applied(self, estimate: Estimate, elapsed_s: float) -> Estimate:
+        """Return the estimate of this trend's instant, carried to a time near it."""
+        step_s = min(max(elapsed_s - self.elapsed_s, -2 * _AHEAD_S), 2 * _AHEAD_S)
+        angles_deg = estimate.error_deg, estimate.cross_el_deg, estimate.el_deg
+        error, cross_el, el = (
+            round(at + rate * step_s, 4) for at, rate in zip(angles_deg, self.rates_deg_s, strict=True)
+        )
+        return replace(estimate, error_deg=abs(error), cross_el_deg=cross_el, el_deg=el)
+
+
+@dataclass(frozen=True)
 class Findings:
     """The loop's state in a word, its estimates, and what the pass would teach if it ended now.
 
@@ -56,6 +76,7 @@ class Findings:
     bias_s: float
     bias_sigma_s: float | None
     now: Estimate
+    trend: Trend
     best: Estimate
     best_el_deg: float
     learned_bias: LearnedBias | None
@@ -70,7 +91,7 @@ def findings_of(loop: Loop, geometry: PassGeometry, now_s: float, previous: Find
     state = _STATES.get(loop.phase, "holding" if has_estimate else "predicted")
     if loop.phase is Phase.SEARCH and loop.search and loop.search.is_away(now_s - 6, now_s + 1):
         state = "searching"
-    estimate, el_deg = _estimate(loop, geometry, max(now_s, setup.elapsed_s(setup.opens_tai_ns)))
+    estimate, trend, el_deg = _estimate(loop, geometry, max(now_s, setup.elapsed_s(setup.opens_tai_ns)))
     best, best_el_deg = estimate, el_deg if loop.phase is Phase.TRACK else -90.0
     if previous and previous.best_el_deg > best_el_deg and loop.measured:
         best, best_el_deg = previous.best, previous.best_el_deg
@@ -80,6 +101,7 @@ def findings_of(loop: Loop, geometry: PassGeometry, now_s: float, previous: Find
         float(belief.mean[BIAS]),
         math.sqrt(belief.covariance[BIAS, BIAS]) if has_estimate else None,
         estimate,
+        trend,
         best,
         best_el_deg,
         _learned_bias(loop, geometry),
@@ -87,33 +109,46 @@ def findings_of(loop: Loop, geometry: PassGeometry, now_s: float, previous: Find
     )
 
 
-def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate, float]:
-    """The estimate at a time, and the elevation then."""
+def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate, Trend, float]:
+    """The estimate at a time, its trend, and the elevation then."""
     setup, belief = geometry.setup, loop.belief.at(at_s)
-    rows = np.array([belief.mean, belief.mean, np.zeros(LENGTH)])
+    rows = np.array([1, 1, 0, 1, 0])[:, None] * belief.mean
     rows[1, MOUNT] = 0
-    enu, without_mount, plain = geometry.direction(np.full(3, at_s), rows)
-    az_rad, el_rad = math.atan2(plain[0], plain[1]), math.asin(min(max(plain[2], -1), 1))
-    aside = np.array([math.cos(az_rad), -math.sin(az_rad), 0])
-    cross_el_deg, el_deg = np.degrees(np.array([aside, np.cross(aside, plain)]) @ (enu - plain)).tolist()
+    enu, without_mount, plain, *later = geometry.direction(
+        at_s + np.array([0, 0, 0, _AHEAD_S, _AHEAD_S]), rows
+    )
+    now_deg, later_deg = _angles_deg(enu, plain), _angles_deg(*later)
+    error_deg, cross_el_deg, el_deg = now_deg.tolist()
     slopes_m = setup.revolution.displacements_m(setup.tai_ns(np.full(LENGTH, at_s)), np.eye(LENGTH))[0]
     radial_m, _, across_m = (slopes_m @ belief.mean).tolist()
     radial_sigma_m, _, across_sigma_m = np.sqrt(np.diag(slopes_m @ belief.covariance @ slopes_m.T)).tolist()
     estimate = Estimate(
-        round(math.degrees(2 * math.asin(min(math.dist(enu, plain) / 2, 1))), 4),
+        round(error_deg, 4),
         round(math.hypot(belief.sky_sigmas_deg(geometry, at_s).max(), _UNSEEN_DEG), 4),
         round(cross_el_deg, 4),
         round(el_deg, 4),
         round(math.degrees(math.dist(enu, without_mount)), 4),
         *(round(metres, 0) for metres in (across_m, across_sigma_m, radial_m, radial_sigma_m)),
     )
-    return estimate, math.degrees(el_rad)
+    return (
+        estimate,
+        Trend(at_s, tuple(((later_deg - now_deg) / _AHEAD_S).tolist())),
+        math.degrees(math.asin(min(plain[2], 1))),
+    )
+
+
+def _angles_deg(enu: Floats, plain: Floats) -> Floats:
+    """The angle from the plain prediction to a direction, and its parts across and along the elevation."""
+    az_rad = math.atan2(plain[0], plain[1])
+    aside = np.array([math.cos(az_rad), -math.sin(az_rad), 0])
+    parts = np.array([aside, np.cross(aside, plain)]) @ (enu - plain)
+    return np.asarray(np.degrees([2 * math.asin(min(math.dist(enu, plain) / 2, 1)), *parts]))
 
 
 def _learned_bias(loop: Loop, geometry: PassGeometry) -> LearnedBias | None:
     setup, mean, sigmas = geometry.setup, loop.belief.mean, np.sqrt(np.diag(loop.belief.covariance))
     if (
-        not loop.proof.is_curved()
+        not loop.proof.is_curved(_TEACHES_SIGMAS)
         or loop.tracked_s < _TEACHES_BIAS_S
         or setup.is_far
         or abs(mean[BIAS]) > MOST_BIAS_S
@@ -134,7 +169,7 @@ def _learned_mount(loop: Loop, geometry: PassGeometry) -> LearnedMount | None:
     setup, terms_deg = geometry.setup, loop.belief.mean[MOUNT]
     if not setup.both_axes or setup.is_slow or loop.doubted or loop.tracked_s < _TEACHES_MOUNT_S:
         return None
-    if not loop.proof.is_curved() or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
+    if not loop.proof.is_curved(_TEACHES_SIGMAS) or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
         return None
     return LearnedMount(
         *mount_key(setup.mount),

@@ -335,7 +335,7 @@ class Review:
         apart_rad = np.linalg.norm(
             self.geometry.aim(at_s, loop.aim) - self.geometry.aim(at_s, loop.belief.mean)
         )
-        at_home = apart_rad < 1.5 * self.geometry.half_beam_rad
+        at_home = bool(apart_rad < 1.5 * self.geometry.half_beam_rad)
         steady = self.readings.after(loop.newest_s - 2 * self.period_s).locked.mean() > 0.8
         may_survey = self.setup.search_s > 0 and loop.surveys < _MOST_SURVEYS
         # A steady lock that needed no search is probably carrying data, which a survey would cut.

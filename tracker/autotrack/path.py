@@ -18,7 +18,7 @@ STEP_S = 0.5  # the planner's
 _MOVE_SHARE, _SCAN_SHARE = 0.7, 0.5  # of the rate and acceleration that tracking leaves unused
 _LEAST_SHARE = 0.05
 _LEAST_MOVE_S, _MOST_BLEND_S = 1.0, 30.0
-_RADIUS, _SWELL, _PERIOD_S = 0.25, 0.08, 4.0  # costs 3 dB × (0.25² + 0.08² / 2) = 0.2 dB
+_RADIUS, _SWELL, _PERIOD_S = 0.25, 0.1, 4.0  # costs 3 dB × (0.25² + 0.1² / 2) = 0.2 dB
 _WIDE_RADIUS, _WIDE_SWELL = 0.42, 0.24
 _MOST_RADIUS, _MOST_PERIOD_S, _MOST_SLOW_PERIOD_S = 0.6, 45.0, 180.0
 _SAMPLES_A_TURN = 6

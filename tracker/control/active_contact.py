@@ -177,15 +177,14 @@ class ActiveContact:
             return TimeBias(0.0, None, found.state)
         return TimeBias(round(found.bias_s, 4), round(found.bias_sigma_s, 4), found.state)
 
-    def autotrack(self, operator_s: float, for_report: bool = False) -> Autotrack | None:
-        """The estimate on both axes, if that is what steers the dish: the present one, or the pass's best."""
+    def autotrack(self, operator_s: float, tai_ns: int | None = None) -> Autotrack | None:
+        """The estimate on both axes, if that is what steers the dish: at a time, or else the pass's best."""
         if operator_s or not (self.signals and self.signals.steering and self.signals.setup.both_axes):
             return None
         found = self.signals.steering.findings
-        state, estimate = (
-            "unable" if found.why_unable else found.state,
-            found.best if for_report else found.now,
-        )
+        state, estimate = "unable" if found.why_unable else found.state, found.best
+        if tai_ns is not None:
+            estimate = found.trend.applied(found.now, self.signals.setup.elapsed_s(tai_ns))
         return Autotrack(state, **asdict(estimate), detail=found.why_unable)
 
     def finish(self, tai_ns: int) -> None:

@@ -479,7 +479,9 @@ class Station:
             else:
                 error_deg = active.error_deg(now.axes_deg, now.tai_ns)
             orbit = active.orbit if active.is_satellite else None
-            tracking = TrackingStatus(error_deg, orbit, active.time_bias(bias_s), active.autotrack(bias_s))
+            tracking = TrackingStatus(
+                error_deg, orbit, active.time_bias(bias_s), active.autotrack(bias_s, now.tai_ns)
+            )
         self._status.publish_status(now, self._alarms.standing, tracking)
 
     def _adopt_settings(self, tai_ns: int) -> None:

@@ -171,7 +171,7 @@ class Reporter:
                 continue
             if active:
                 facts.time_bias = active.time_bias(work.bias_s)
-                facts.autotrack = active.autotrack(work.bias_s, for_report=True)
+                facts.autotrack = active.autotrack(work.bias_s)
                 each.add_setpoint(now.axes_deg, work.tracking, now.sun_deg, now.tai_ns)
             facts.served_to_end = active is not None and active.acquired
             facts.has_lock |= receiver.has_lock(now.settings)
