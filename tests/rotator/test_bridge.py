@@ -225,3 +225,15 @@ def test_as_a_service_it_waits_for_rotctld_reloads_and_stops_the_rotator(tmp_pat
         wait_until(push)
         assert bridge.end() == 0
     assert "rotator stopped" in bridge.log.splitlines()[-1]
+
+
+async def test_when_the_daemon_takes_a_step_of_time_first_it_asks_its_own_servers_again(
+    bridged, listener, tap, monkeypatch
+):
+    monkeypatch.setattr("tracker.clock.discipline._BURST", 1)  # so the next poll is 64 s away
+    with ScriptedNtp() as server:
+        async with bridged(clock={"servers": [server.address]}):
+            server.offset_s = -1
+            async with running(send(listener, offset_s=-1)):
+                await until(lambda: tap.azimuths, 20)
+    assert "clock" in [state.get("reason") for state in listener.json("rotator/state")]

@@ -203,6 +203,18 @@ def test_goals_are_rounded_but_never_past_a_limit_or_into_a_mask(tmp_path):
         assert scene.goals[-1] == goal_deg
 
 
+@pytest.mark.parametrize(("at_deg", "goal_deg"), [((101.0, 6.0), (101, 6)), ((101.3, 6.1), (100.3, 5.2))])
+def test_while_a_box_may_truncate_to_whole_degrees_goals_keep_that_far_from_an_edge(
+    tmp_path, at_deg, goal_deg
+):
+    el = {"min_deg": 5.2, "max_deg": 90, "rate_deg_s": 6, "accel_deg_s2": 3}
+    mount = {"keep_out": [ZONE | {"az_max_deg": 100.3}], "el": el}
+    scene = Scene(tmp_path, at_deg, ControllerInfo(step_deg=0.1, truncates=True), mount=mount)
+    scene.hold((100.3, 5.2))
+    scene.run(2)
+    assert set(scene.goals) == {goal_deg}
+
+
 def test_the_deadband_spares_the_drives_and_the_end_of_a_slew_is_still_sent(tmp_path):
     slow = {"min_deg": -270, "max_deg": 270, "rate_deg_s": 0.2, "accel_deg_s2": 3}
     scene = Scene(tmp_path, (0.0, 45.0), mount={"az": slow}, bridge={"deadband_deg": 0.5})
@@ -258,6 +270,13 @@ def test_a_reset_that_no_daemon_confirms_lifts_nothing(walled):
     scene.hear("command", action="reset")
     scene.run(6)
     scene.slew((0, 10))
+    scene.run(2)
+    assert not scene.goals
+
+
+def test_a_reset_that_has_expired_lifts_nothing(walled):
+    scene = stopped_in_a_slew(walled())
+    scene.hear("command", action="reset", expires=format_utc(scene.tai_ns - SECOND_NS))
     scene.run(2)
     assert not scene.goals
 

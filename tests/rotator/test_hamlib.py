@@ -159,13 +159,17 @@ async def test_firmware_that_ignores_dump_state_is_driven_without_limits(tmp_pat
     assert "P 20.0000 45.0000" in requests
 
 
-async def test_a_busy_rotctld_is_not_taken_for_one_without_limits(tmp_path):
-    async with firmware(BARE | {"\\dump_state": (1.3, RT_21_STATE)}) as (address, _):
-        link = link_to(tmp_path, address)
+@pytest.mark.parametrize("answer", [RT_21_STATE.replace("405", "1"), "RPRT 0\n"], ids=["limits", "none"])
+async def test_a_slow_answer_to_dump_state_is_not_taken_for_silence(tmp_path, answer):
+    answers = BARE | {"\\dump_state": (1.2, answer), "\\set_conf": (0, "RPRT -1\n")}
+    async with firmware(answers) as (address, _):
+        link = link_to(tmp_path, address, (0, 359))
         with pytest.raises(OSError) as failure:
             async with link.connect():
                 pass
-    assert "Start rotctld" not in link.explain(failure.value)
+        assert "Start rotctld" not in link.explain(failure.value)
+        async with link.connect() as driver:
+            assert bool(driver.info.travel_deg) == ("done" in answer) and (await driver.read())[0] == (5, 45)
 
 
 async def test_a_mended_rt21_has_its_elevation_stopped_too(tmp_path):

@@ -120,26 +120,52 @@ def _shifts(*counts: int) -> Floats:
 
 @dataclass(frozen=True)
 class Grid:
-    """The angles that a controller can be sent to: whole steps from an origin, within the mount's travel."""
+    """The angles that a controller can be sent to: whole steps from an origin, within the mount's travel.
+
+    While the box's own step is not known, a goal may yet be truncated to a multiple of `truncation_deg`.
+    """
 
     mount: Mount
     step_deg: float = 0.0
     origin_deg: Pair = (0.0, 0.0)
+    truncation_deg: float = 0.0
 
     def around(self, axes_deg: Pair) -> list[Pair]:
         """Return the goals on each side of these angles, the nearest first."""
         goals_deg = itertools.product(self._beside(0, axes_deg[0]), self._beside(1, axes_deg[1]))
         return sorted(goals_deg, key=lambda goal_deg: math.dist(goal_deg, axes_deg))
 
+    def lowest_landing_deg(self, goal_deg: Pair) -> Pair:
+        """Return where this goal lands if it is truncated."""
+        return self._truncated_deg(0, goal_deg[0]), self._truncated_deg(1, goal_deg[1])
+
     def _beside(self, index: int, angle_deg: float) -> list[float]:
-        axis, origin_deg = self.mount.axes[index], self.origin_deg[index]
+        axis = self.mount.axes[index]
         angle_deg = min(max(angle_deg, axis.min_deg), axis.max_deg)
         if not self.step_deg:
             return [angle_deg]
-        steps = (angle_deg - origin_deg) / self.step_deg
-        counts = sorted({math.floor(steps + _ROUNDING_DEG), math.ceil(steps - _ROUNDING_DEG)})
-        beside_deg = [round(origin_deg + count * self.step_deg, 6) for count in counts]
-        return [each for each in beside_deg if axis.allows(each, _ROUNDING_DEG)] or [angle_deg]
+        beside_deg = {*self._steps_deg(index, angle_deg, self.step_deg)}
+        if self.truncation_deg > self.step_deg:
+            beside_deg.add(self._steps_deg(index, angle_deg, self.truncation_deg)[1])
+        allowed_deg = [
+            each
+            for each in sorted(beside_deg)
+            if axis.allows(each, _ROUNDING_DEG)
+            and axis.allows(self._truncated_deg(index, each), _ROUNDING_DEG)
+        ]
+        return allowed_deg or [angle_deg]
+
+    def _truncated_deg(self, index: int, angle_deg: float) -> float:
+        if self.truncation_deg <= self.step_deg:
+            return angle_deg
+        return self._steps_deg(index, angle_deg, self.truncation_deg)[0]
+
+    def _steps_deg(self, index: int, angle_deg: float, step_deg: float) -> Pair:
+        """Return the whole steps below and above an angle. They are the same if it is on one."""
+        origin_deg = self.origin_deg[index]
+        steps = (angle_deg - origin_deg) / step_deg
+        below, above = math.floor(steps + _ROUNDING_DEG), math.ceil(steps - _ROUNDING_DEG)
+        return round(origin_deg + below * step_deg, 6), round(origin_deg + above * step_deg, 6)
 
 
 class GoalChooser:
@@ -151,8 +177,11 @@ class GoalChooser:
 
     def direct(self, wanted_deg: Pair) -> Pair | None:
         """Return the nearest goal to these angles whose box is clear, or None."""
-        goals_deg = self._grid.around(wanted_deg)
-        return next((each for each in goals_deg if self._clearance.is_clear(self._starts_deg, each)), None)
+        for goal_deg in self._grid.around(wanted_deg):
+            ends_deg = {goal_deg, self._grid.lowest_landing_deg(goal_deg)}
+            if all(self._clearance.is_clear(self._starts_deg, each) for each in ends_deg):
+                return goal_deg
+        return None
 
     def round_a_corner(self, wanted_deg: Pair, earlier_deg: Sequence[Pair]) -> Pair | None:
         """Return a goal on a clear way to these angles, or else to the newest earlier ones that have one."""

@@ -156,7 +156,7 @@ class BridgeCore:
         if leaf == "pointing":
             return self._on_setpoint(payload, retained, now_ns)
         if leaf == "command":
-            self._latches.on_command(payload, retained, now_ns)
+            self._latches.on_command(payload, retained, tai_ns + ns_from_s(self._gate.skew_s), now_ns)
         elif leaf == "status":
             self._latches.on_status(payload, retained, now_ns)
         elif leaf == "weather" and self._settings.bridge.wind_stow:
@@ -278,7 +278,7 @@ class BridgeCore:
         position, timing = self._position, self._timing
         if self._goals.has_masks and position.is_in_doubt and not self.may_be_moving:
             return None
-        grid = Grid(self._mount, self._steps.step_deg, self._measured.origin_deg)
+        grid = Grid(self._mount, self._steps.step_deg, self._measured.origin_deg, self._steps.truncation_deg)
         goal_deg = self._goals.choose(
             wanted,
             grid,

@@ -20,7 +20,7 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.protocol.latches import Latches
-from tracker.protocol.messages import Pointing, Weather, decode, salvage, salvage_action
+from tracker.protocol.messages import Command, Pointing, Weather, decode, salvage, salvage_action
 from tracker.settings.sections import WeatherSection
 
 _CONFIRM_NS = 2 * SECOND_NS  # a live daemon publishes its status every second
@@ -90,13 +90,16 @@ class BridgeLatches:
     def _forget_resets(self) -> None:
         self._reset_ns = self._stopped_instance = self._stopped_seq = None
 
-    def on_command(self, payload: bytes, retained: bool, now_ns: int) -> None:
+    def on_command(self, payload: bytes, retained: bool, tai_ns: int, now_ns: int) -> None:
         """Take a `command` message. A stop counts whatever else is wrong with it, unless it is retained."""
         action = None if retained else salvage_action(payload)
         if action == "stop":
             self.set_stop()
         elif action == "reset":
-            self._reset_ns = now_ns
+            with contextlib.suppress(InputError):
+                expires = decode(payload, Command).expires
+                if expires is None or parse_time(expires) > tai_ns:
+                    self._reset_ns = now_ns
 
     def on_status(self, payload: bytes, retained: bool, now_ns: int) -> None:
         """Take a `status` message."""

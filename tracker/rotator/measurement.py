@@ -107,6 +107,7 @@ class StepLearner:
         self._protocols_deg, self._origin_deg = controller.step_deg, controller.origin_deg
         self._log_odds = {step_deg: 0.0 for step_deg in _STEPS_DEG if step_deg > controller.step_deg}
         self._proved_deg: set[float] = set()
+        self._possible_deg = set(self._log_odds) if controller.truncates else set()
         self._has_left_halves = False
         self._last_deg: Pair | None = None
         self._last_goal_deg = [0.0, 0.0]
@@ -115,9 +116,18 @@ class StepLearner:
     def step_deg(self) -> float:
         return max(self._proved_deg, default=self._protocols_deg)
 
+    @property
+    def truncation_deg(self) -> float:
+        """The coarsest step to which goals may be truncated: one that no reading has yet ruled out."""
+        return max(self._possible_deg, default=0.0)
+
     def on_reading(self, axes_deg: Pair, goal_deg: Pair | None) -> None:
         """Take a reading, and the goal that stood when it was made."""
         last_deg, self._last_deg = self._last_deg, axes_deg
+        for read_deg, origin_deg in zip(axes_deg, self._origin_deg, strict=True):
+            self._possible_deg = {
+                each for each in self._possible_deg if _is_multiple(read_deg - origin_deg, each)
+            }
         if not (last_deg and goal_deg):
             return
         for index, origin_deg in enumerate(self._origin_deg):

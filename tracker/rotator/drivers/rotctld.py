@@ -23,6 +23,7 @@ from tracker.mount.mount import Mount
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.hamlib import RT_21, RotctldState, backend_of
+from tracker.runtime.notify import notify
 from tracker.settings.address import host_and_port
 from tracker.settings.settings import Settings
 
@@ -48,8 +49,8 @@ _MEANINGS = {
 }
 
 
-class _OutOfStep(ConnectionError):
-    """rotctld is there, but its answers do not fit our requests."""
+class _AnsweredLate(ConnectionError):
+    """`\\dump_state` was answered after we had taken it to be ignored, so the answers are out of step."""
 
 
 class RotctldLink:
@@ -63,7 +64,7 @@ class RotctldLink:
             self._host, self._port = host_and_port(self.address, _PORT)
         except InputError as error:
             raise InputError(f"bridge.rotctld: {error}") from None
-        self._was_accepted = False
+        self._was_accepted = self._is_slow = False
 
     @contextlib.asynccontextmanager
     async def connect(self) -> AsyncIterator["Rotctld"]:
@@ -73,14 +74,19 @@ class RotctldLink:
         self._was_accepted = True
         try:
             driver = Rotctld(reader, writer, self._mount)
-            await driver.identify()
+            await driver.identify(self._is_slow)
             yield driver
+        except _AnsweredLate:
+            self._is_slow = True
+            raise
         finally:
             writer.transport.abort()  # a request that has not left by now is stale
 
     def explain(self, error: OSError) -> str:
         why = "it does not answer" if isinstance(error, TimeoutError) else error.strerror or str(error)
-        if self._was_accepted:
+        if isinstance(error, _AnsweredLate):
+            cure = "It will be given longer."
+        elif self._was_accepted:
             cure = "Check the controller's power and cable, and rotctld's own log."
         elif isinstance(error, ConnectionRefusedError) or not error.errno:
             cure = "Start rotctld, or correct bridge.rotctld."
@@ -96,12 +102,15 @@ class Rotctld:
         self._reader, self._writer, self._mount = reader, writer, mount
         self._state: RotctldState | None = None
         self._backend = backend_of(None)
+        self._own_answer_s = _OWN_ANSWER_S
         self._polls_s: deque[float] = deque(maxlen=5)
         self.info = ControllerInfo(self._backend.name)
 
-    async def identify(self) -> None:
+    async def identify(self, is_slow: bool = False) -> None:
         """Learn the model and the travel. Raise InputError if they do not serve the mount."""
-        given = await self._dump_state()
+        asked_s = time.monotonic()
+        given = await self._dump_state(_ANSWER_S if is_slow else _OWN_ANSWER_S)
+        self._own_answer_s += 2 * (time.monotonic() - asked_s)
         if given is None:
             return
         first, second = [await self._offset_deg(index, given) for index in (0, 1)]
@@ -118,13 +127,14 @@ class Rotctld:
             backend.step_deg,
             (-first, -second),
             backend.polls_per_goal,
+            truncates=backend.is_spid,
         )
 
-    async def _dump_state(self) -> RotctldState | None:
+    async def _dump_state(self, patience_s: float) -> RotctldState | None:
         """Return the state as rotctld gives it, with the offsets still in its limits, or None."""
         self._send("\\dump_state")
         try:
-            lines = [await self._line(_OWN_ANSWER_S)]
+            lines = [await self._line(patience_s)]
         except TimeoutError:
             await self._check_is_ignored()
             return None
@@ -145,17 +155,20 @@ class Rotctld:
 
     async def _check_is_ignored(self) -> None:
         """Tell firmware that ignores `\\dump_state` from a rotctld that is busy, and will yet answer it."""
+        asked_s = time.monotonic()
         self._send("p")
-        lines = [await self._line(_ANSWER_S), *await self._lines_until("done", _QUIET_S)]
-        if len(lines) != (1 if lines[0].startswith("RPRT") else 2):
-            raise _OutOfStep("it is busy with another request")
+        lines = [await self._line(_ANSWER_S)]
+        is_code = lines[0].startswith("RPRT")  # to either request: if to the first, another answer is coming
+        lines += await self._lines_until("done", time.monotonic() - asked_s + 2 if is_code else _QUIET_S)
+        if len(lines) != (1 if is_code else 2):
+            raise _AnsweredLate("it is slow, or busy with another request")
 
     async def _offset_deg(self, index: int, given: RotctldState) -> float:
         """Return the offset of one axis, by the method that the module describes."""
         setting, given_deg = f"\\set_conf {_LIMIT_KEYS[2 * index]}", given.limits_deg[index][0]
         if not await self._is_obeyed(f"{setting} {given_deg:g}"):
             return 0.0
-        again = await self._dump_state()
+        again = await self._dump_state(_ANSWER_S)
         offset_deg = round(again.limits_deg[index][0] - given_deg, 3) if again else 0.0
         if offset_deg:
             await self._is_obeyed(f"{setting} {given_deg - offset_deg:g}")
@@ -164,12 +177,12 @@ class Rotctld:
     async def _is_obeyed(self, request: str) -> bool:
         self._send(request)
         with contextlib.suppress(TimeoutError):
-            return await self._line(_OWN_ANSWER_S) == "RPRT 0"
+            return await self._line(self._own_answer_s) == "RPRT 0"
         return False
 
     async def _check_rt_21(self) -> None:
         self._send("\\dump_caps")
-        lines = await self._lines_until("RPRT", _OWN_ANSWER_S)
+        lines = await self._lines_until("RPRT", self._own_answer_s)
         version = next((line.split()[-1] for line in lines if line.startswith("Backend version")), None)
         if version is None or version > _RT_21_WITHOUT_ELEVATION:
             return
@@ -266,6 +279,7 @@ class Rotctld:
         return answer
 
     def _send(self, request: str) -> None:
+        notify("WATCHDOG=1")  # a slow controller can take minutes over the requests of one connect
         self._writer.write(f"{request}\n".encode())
 
     async def _lines_until(self, last: str, quiet_s: float) -> list[str]:
@@ -300,4 +314,4 @@ def _number(text: str) -> float:
 
 
 def _protocol_error(text: str) -> ConnectionError:
-    return _OutOfStep(f"it answered {text[:40]!r}, which is not rotctld's protocol")
+    return ConnectionError(f"it answered {text[:40]!r}, which is not rotctld's protocol")
