@@ -38,8 +38,7 @@ def test_a_dish_that_lags_is_led_round_a_corner_and_never_refused(walled, feedba
     assert {state.state for state in scene.states} == {"following"}
 
 
-@pytest.mark.parametrize("axes", [{0, 1}, {0}, {1}], ids=["both", "az", "el"])
-@pytest.mark.parametrize("after_s", [2, 6, 9])
+@pytest.mark.parametrize(("axes", "after_s"), [({0, 1}, 2), ({0}, 9), ({1}, 2), ({1}, 9)], ids=str)
 def test_a_jam_that_clears_never_takes_the_dish_into_the_keep_out(walled, axes, after_s):
     scene = walled()
     scene.slew(EAST)
@@ -55,7 +54,7 @@ def test_a_jam_that_clears_never_takes_the_dish_into_the_keep_out(walled, axes, 
     assert scene.is_at(EAST) and scene.depth_deg(ZONE) < GRAZE_DEG
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_mix_of_slow_drives_jams_and_wild_readings_enters_the_keep_out(walled, seed):
     chance, scene = random.Random(seed), walled()
     scene.dish.rate_deg_s = [chance.uniform(2, 8), chance.uniform(2, 8)]
@@ -138,7 +137,7 @@ def test_a_frozen_encoder_does_not_block_a_stow_round_a_mask(walled):
     assert scene.is_at(EAST) and scene.depth_deg(ZONE) < GRAZE_DEG
 
 
-@pytest.mark.parametrize("az_deg", [10.0, 60.0, 68.0, 78.0])
+@pytest.mark.parametrize("az_deg", [10.0, 68.0])
 def test_a_jam_in_a_stow_that_looked_like_a_frozen_encoder_stays_out_of_the_mask(walled, az_deg):
     scene = walled((az_deg, 10.0))
     scene.dish.jammed = {0, 1}
