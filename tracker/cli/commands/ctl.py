@@ -10,6 +10,7 @@
   reset              lift a stop
   offset AZ EL       add these degrees while tracking; 0 0 removes it
   bias SECONDS       point at where the satellite will be this much later, for one pass
+  forget             clear what autotrack has learned of the mount and the orbits
   book SAT TIME      force the pass that is under way at that time; TIME can be next
   skip SAT TIME      leave that pass out
   unbook SAT TIME    take back a book or a skip
@@ -34,7 +35,7 @@ from tracker.protocol.messages import Command, salvage
 from tracker.settings.link import load_link
 
 _ARGUMENTS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("status", "stow", "auto", "stop", "reset", "scan", "download"), ()),
+    **dict.fromkeys(("status", "stow", "auto", "stop", "reset", "scan", "download", "forget"), ()),
     "track": ("sat",),
     "goto": ("az_deg", "el_deg"),
     "offset": ("az_deg", "el_deg"),
