@@ -5,6 +5,7 @@ import io
 import re
 import tarfile
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -138,6 +139,17 @@ def delfi_passes():
         elapsed_s, frequency_hz, _ = np.loadtxt(io.StringIO(tables[name]), delimiter=",").T
         times = np.datetime64(fields["epoch"]) + (elapsed_s * 1e6).astype("m8[us]")
         yield orbit, tracker.make_doppler(times, frequency_hz, site)
+
+
+def delfi_predictions(every=1):
+    """Yield the fit of three real passes, and its worst error in the next against that pass's elements."""
+    passes = sorted(delfi_passes(), key=lambda it: it[1].tai_ns[0])
+    for first in range(0, len(passes) - 3, every):
+        *used, (fresh, later) = passes[first : first + 4]
+        fit = tracker.fit_doppler(used[0][0], [doppler for _, doppler in used])
+        if fit.best:
+            seen = SimpleNamespace(aos_tai_ns=later.tai_ns[0], los_tai_ns=later.tai_ns[-1])
+            yield fit, worst_error_deg(fresh, fit.orbit, later.site, [seen])
 
 
 def _files_in(archive):

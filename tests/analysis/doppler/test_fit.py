@@ -62,6 +62,9 @@ def test_one_pass_gives_the_time_bias_whatever_the_carrier_does(bias_s):
         {"mean_motion_rev_day": 0.02},  # a burn of 3.5 m/s along the track
         {"inclination_deg": 0.2, "node_deg": 0.2},  # one of 35 m/s across it
         {"ahead_s": -150, "mean_motion_rev_day": -0.03, "eccentricity": 0.001, "node_deg": 0.1},  # a launch
+        {"node_deg": 1.0},  # one that was four minutes late
+        {"node_deg": 3.0},
+        {"eccentricity": 0.01},  # one that fell 70 km short
     ],
 )
 def test_three_passes_give_the_whole_orbit(error):

@@ -7,6 +7,7 @@ import tracker
 from tests.analysis.doppler.scenes import (
     MEASURED,
     delfi_passes,
+    delfi_predictions,
     needs_measured,
     sentinel_scenes,
     worst_error_deg,
@@ -68,6 +69,12 @@ def test_delfi_c3_leaves_under_6_hz_and_its_drift_is_not_taken_for_a_time_bias()
     # The elements are fresh, so the true bias is a fraction of a second.
     sigmas = np.array([abs(it.time_bias_s) / it.time_bias_sigma_s for it in windows])
     assert len(sigmas) > 30 and 0.3 < np.median(sigmas) < 1.2 and np.mean(sigmas < 3) > 0.85
+
+
+@needs_measured
+def test_a_real_carrier_that_wanders_seldom_bends_the_orbit():
+    errors_deg = [error_deg for _, error_deg in delfi_predictions(every=2)]
+    assert len(errors_deg) > 40 and np.median(errors_deg) < 0.33 and np.percentile(errors_deg, 90) < 1.5
 
 
 @pytest.mark.parametrize("site", ["78.23,15.40,500", "45.2947,-75.7573,95", "1.35,103.8,30"])

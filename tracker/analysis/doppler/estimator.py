@@ -25,7 +25,7 @@ from tracker.analysis.doppler.corrections import (
 )
 from tracker.analysis.doppler.geometry import Geometry, teme_states
 from tracker.analysis.doppler.measurements import Measurements
-from tracker.analysis.doppler.noise import effective_variances_hz2
+from tracker.analysis.doppler.noise import effective_variance_hz2
 from tracker.analysis.doppler.normal_equations import Step, solve
 from tracker.analysis.doppler.search import BiasSearch
 from tracker.arrays import Bools, Floats
@@ -36,6 +36,7 @@ from tracker.orbits.orbit import Orbit
 from tracker.sky.doppler import carrier_terms, received_hz
 
 _MOST_STEPS = 15
+_MOST_FINAL_STEPS = 3
 _REWEIGHTINGS = 2  # in each step
 _CAUCHY_SIGMAS = 2.4
 _OUTLIER_SIGMAS = 4.5
@@ -91,7 +92,12 @@ class Estimator:
         given = mean_elements_at(orbit, self.epoch_tai_ns)
         age_days = (orbit.age_s(self.epoch_tai_ns) or 0.0) / DAY_S
         corrections, kept = self._robust_fit(given, age_days)
-        return self._final_fit(given, age_days, corrections, kept)
+        for _ in range(_MOST_FINAL_STEPS):
+            solution = self._final_fit(given, age_days, corrections, kept)
+            if _is_linear(solution.corrections - corrections):
+                break
+            corrections = solution.corrections
+        return solution
 
     def unfitted_rms_hz(self, orbit: Orbit, kept: Bools) -> float:
         """Return what an orbit leaves as it is, at the kept points, with each pass's own offset and drift."""
@@ -116,7 +122,7 @@ class Estimator:
                 step = self._solve(self._normals(reduced, weights), corrections, priors, count)
                 residual_hz = reduced[:, 0] - self._explained_hz(reduced, step.by_pass)
             corrections = self._advanced(given, corrections, step.corrections)
-            if np.abs(step.corrections / STEPS[:count]).max() < _LINEAR_STEPS:
+            if _is_linear(step.corrections):
                 break
         return corrections, np.abs(residual_hz) <= _OUTLIER_SIGMAS * self._scatter_hz(residual_hz)
 
@@ -124,14 +130,15 @@ class Estimator:
         measured, held = self.measured, len(STEPS) - self._count
         carrier, columns, sin_elevation = self._linearised(given, corrections, len(STEPS))
         reduced, offsets_hz, drifts_hz_s = self._less_carriers(carrier, columns, kept.astype(float))
-        noises = [self._variances_hz2(rows, kept, carrier, reduced) for rows in measured.slices]
-        typical_hz2, mean_hz2 = np.array(noises).T[..., None, None]
-        normals = self._normals(reduced, kept.astype(float))
+        variances_hz2 = np.array(
+            [self._variance_hz2(rows, kept, carrier, reduced) for rows in measured.slices]
+        )
+        normals = self._normals(reduced, kept.astype(float)) / variances_hz2[:, None, None]
         priors = priors_for(given, age_days, corrections[0])
-        step = self._solve(normals / typical_hz2, corrections, priors, self._count)
+        step = self._solve(normals, corrections, priors, self._count)
         shared, by_pass = np.pad(step.corrections, (0, held)), np.pad(step.by_pass, ((0, 0), (0, held)))
         bias_s, slopes = self._along_track_s(given, corrections)
-        sigmas, bias_sigma_s = self._sigmas(normals / mean_hz2, corrections, priors, slopes)
+        sigmas, bias_sigma_s = self._sigmas(normals, corrections, priors, slopes)
         return Solution(
             measured=measured,
             given=given,
@@ -211,15 +218,13 @@ class Estimator:
         scatter_hz: Floats = np.maximum(_MAD_SIGMAS * middle_hz * (1 + 4 / (counts - 3)), _LEAST_SCATTER_HZ)
         return scatter_hz.repeat(counts)
 
-    def _variances_hz2(
-        self, rows: slice, kept: Bools, carrier: Floats, reduced: Floats
-    ) -> tuple[float, float]:
+    def _variance_hz2(self, rows: slice, kept: Bools, carrier: Floats, reduced: Floats) -> float:
         use = np.flatnonzero(kept[rows]) + rows.start
         columns = reduced[use]
         # Beside the time bias, a fit of the orbit can absorb what the node and the height do to one pass.
         terms = [1] if self._count == 1 else [1, 4, 2]
         fitted = np.hstack([carrier[use], columns[:, terms]])
-        return effective_variances_hz2(self.measured.elapsed_s[use], columns[:, 0], fitted, columns[:, 1])
+        return effective_variance_hz2(self.measured.elapsed_s[use], columns[:, 0], fitted, columns[:, 1])
 
     def _advanced(self, given: Elements, corrections: Floats, step: Floats) -> Floats:
         """Add a step, cut short if it would move the satellite too far along its track in some pass."""
@@ -239,6 +244,10 @@ class Estimator:
         velocity_m_s = states[0, 3:]
         ahead_s = (states[1:, :3] - states[0, :3]) @ velocity_m_s / (velocity_m_s @ velocity_m_s)
         return float(corrections[0] + ahead_s[0]), (ahead_s[1:] - ahead_s[0]) / STEPS
+
+
+def _is_linear(step: Floats) -> bool:
+    return bool(np.abs(step / STEPS[: len(step)]).max() < _LINEAR_STEPS)
 
 
 def _neighbours(given: Elements, corrections: Floats, count: int) -> list[Elements]:

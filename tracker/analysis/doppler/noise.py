@@ -17,14 +17,10 @@ _RATIO_PRIOR = np.concatenate([[17.0], np.ones(17)])
 _LEAST_HZ = 0.01
 
 
-def effective_variances_hz2(
-    elapsed_s: Floats, residual_hz: Floats, fitted: Floats, signal: Floats
-) -> tuple[float, float]:
+def effective_variance_hz2(elapsed_s: Floats, residual_hz: Floats, fitted: Floats, signal: Floats) -> float:
     """Return the variance of the white noise that would hide `signal` as well as the pass's real noise does.
 
-    It comes twice: a typical value, by which to weigh the pass, and the mean, for the uncertainties. The mean
-    is the greater, since it includes strong wander that the residuals cannot rule out.
-
+    It is a mean over the kinds of wander, so it includes strong wander that the residuals cannot rule out.
     The points are in order of time. `fitted` holds the terms that the fit takes out of the residuals.
     """
     count = len(elapsed_s)
@@ -47,5 +43,4 @@ def effective_variances_hz2(
     weights = _RATIO_PRIOR * np.exp(log_likelihood - log_likelihood.max())
     along_signal = (wanders @ binned[:, 1] @ binned[:, 1])[:, None] / strongest / max(signal @ signal, 1e-30)
     effective_hz2 = sums / max(freedom - 2, 1) * (1 + _RATIOS * along_signal)
-    weights /= weights.sum()
-    return float(np.exp((weights * np.log(effective_hz2)).sum())), float((weights * effective_hz2).sum())
+    return float(np.average(effective_hz2, weights=weights))
