@@ -128,6 +128,13 @@ def main() -> None:
                         "satellites": ["90001"],
                         "contacts": [ASSIGNED | {chance.choice([*ASSIGNED, *"abcd"]): chance.choice(ODD)}],
                     },
+                    "status": rig.status | {"instance": "another"},
+                    "rotator/state": {
+                        "state": "refusing",
+                        "reason": "mask",
+                        "delay_s": 1,
+                        "axes_deg": [0, 80],
+                    },
                     "signal": {"time": rig.now, "level_db": -70, "locked": True, "doppler_hz": 1e3},
                     "rotator/position": {key: rig.pointing[key] for key in ("time", "az_deg", "el_deg")},
                 }

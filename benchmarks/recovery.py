@@ -17,7 +17,24 @@ LIMITS_S = {
     "the same, with a slew at 60°/s": None,
     "broker restarted, to a command": 2,
     "broker thawed, to a command": 2,
+    "gale, planner hung, to stowing": 2,
 }
+
+
+def stows_s(daemon: Daemon, listener: Listener) -> list[float]:
+    """The time from a gale to the first setpoint of the stow, while every planning process hangs."""
+    workers = daemon.children
+    for worker in workers:
+        worker.suspend()
+    try:
+        listener.publish("tracker/test/command", {"action": "offset", "az_deg": 1})
+        began_s = time.time()
+        listener.publish("tracker/test/weather", {"wind_m_s": 40})
+        next_message(listener, "pointing", lambda it: it["mode"] == "stow")
+        return [time.time() - began_s]
+    finally:
+        for worker in workers:
+            worker.kill()
 
 
 def main() -> None:
@@ -62,6 +79,9 @@ def main() -> None:
                     await_tracking(listener)
                 daemon.end(signal.SIGKILL)
                 wait_until(lambda: listener.heard("availability")[-1].payload == b"offline")
+        with Daemon(config) as daemon:
+            await_tracking(listener)
+            took_s["gale, planner hung, to stowing"] = stows_s(daemon, listener)
     for label in ("kill -9 and restart, to slewing", "the same, with a slew at 60°/s"):
         del took_s[label][0]  # the first starts from stow
     for label, limit_s in LIMITS_S.items():

@@ -231,3 +231,14 @@ def test_a_second_host_without_feedback_starts_where_the_first_left_the_dish(sce
     world.start_daemon("second")
     world.run_until(lambda: world.is_at((0, 90)), 50)
     assert next(angles(it) for it in world.heard("pointing")[1:] if it["seq"] == 1) == EAST_OF_WALL
+
+
+def test_removing_the_saved_position_says_that_the_dish_is_at_stow(scene, tmp_path):
+    world = scene((20, 70), controller=PlainController)
+    world.host.end()
+    (tmp_path / "state/position.json").unlink()
+    world.dish.encoder = lambda _: None
+    world.crank((0, 90))
+    world.start_daemon()
+    world.run(5)
+    assert next(angles(it) for it in world.heard("pointing")[1:] if it["seq"] == 1) == (0, 90)

@@ -81,6 +81,7 @@ class SavedState:
     died_without_feedback: bool = False  # so the next daemon should not lose time waiting for any
     feedback_wraps: bool = False
     position_tai_ns: int | None = None
+    position_was_removed: bool = False  # by an operator, to say that the dish is at stow
     feedback_fault: FeedbackFault | None = None
     latches: Latches = field(default_factory=Latches)
     has_had_wind: bool = False  # a wind reading, ever

@@ -34,10 +34,13 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
         gale_unknown = not os.access(state_dir, os.W_OK)
     else:  # an earlier release kept the wind latch only with the orders, and no file for a lifted stow
         gale_unknown = bool(damage) and not has_file(state_dir, LATCH_FILES["stow"])
+    damaged = len(damage)
     last = _read(state_dir / POSITION_FILE, SavedPosition, damage)
+    was_removed = last is None and len(damage) == damaged and has_file(state_dir, LATCH_FILES["stow"])
     latches = read_latches(state_dir, damage)
     saved = SavedState(latches.stop.is_set, orders, None, damage)
     saved.latches, saved.has_had_wind, saved.gale_unknown = latches, has_had_wind, gale_unknown
+    saved.position_was_removed = was_removed
     saved.learned_mount = _read(state_dir / LEARNED_MOUNT_FILE, LearnedMount, damage)
     if last and last.mount == mount_kind:
         saved.position_deg, saved.position_tai_ns = last.axes_deg, last.tai_ns

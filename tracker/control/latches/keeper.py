@@ -39,12 +39,14 @@ class HeardStatus(msgspec.Struct, frozen=True):
     def read(cls, payload: bytes) -> "HeardStatus | None":
         """The status in a payload, or None if there is none. A stop counts whatever else is wrong."""
         try:
-            return decode(payload, cls, _MOST_STATUS_BYTES)
+            status = decode(payload, cls, _MOST_STATUS_BYTES)
         except InputError:
             fields = salvage(payload)
             if fields.get("state") == "stopped" and not fields.get("simulated"):
                 return cls(time=_digest(payload), state="stopped")
-        return None
+            return None
+        # After an earlier release, a folder whose position was removed cannot be told from a new one.
+        return status if status.latches is not None else replace(status, axes_deg=None)
 
     def all_latches(self) -> Latches:
         """Its latches. A stop or a gale that it shows without an event gets an id made from its alarm."""

@@ -62,6 +62,7 @@ class PositionMonitor:
         self._has_real_feedback = self._started_from_simulator = False
         self._age_ns = 0  # of the last reading, when it came
         self._placed_tai_ns = saved.position_tai_ns  # when the position that we start from was last commanded
+        self._starts_at_stow = saved.position_was_removed
         self._saved: tuple[Pair, str | None] | None = None
         self._save = Timer()
         setpoints.reset_position(saved.position_deg, tai_ns)
@@ -75,7 +76,13 @@ class PositionMonitor:
         """Start from where another host's daemon left the dish, if that is later than what we have saved."""
         setpoints, estimate = self._setpoints, self.supervisor.watch.estimate
         is_later = not setpoints.is_placed or (self._placed_tai_ns or at_tai_ns) < at_tai_ns
-        if setpoints.has_sent or not setpoints.is_idle or estimate.last or not is_later:
+        if (
+            setpoints.has_sent
+            or not setpoints.is_idle
+            or estimate.last
+            or not is_later
+            or self._starts_at_stow
+        ):
             return
         self._placed_tai_ns = at_tai_ns
         setpoints.reset_position(axes_deg, tai_ns)
