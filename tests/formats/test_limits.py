@@ -35,6 +35,7 @@ OVERSIZED = {
     "one line": (b"time\n", b"1", 200, TIMES, "100,000 characters"),
     "element sets": (b"", TLE, 100, ORBIT, "300,000 element sets"),
     "vectors": (OEM, b"2026-03-01T10:14:00 7000 0 0 0 7 0\n", 100, ORBIT, "2,000,000 vectors"),
+    "prose": (b"Target body name: x\n", b"a: b c\n", 30, ORBIT, "outside its tables"),
     "settings": (b"", b"a = 1\n", 200, "passes --config big.gz", "limit of 1 MB"),
     "deep key": (b"a", b".a", 0.08, "passes --config big.gz", "too deep"),
 }

@@ -21,6 +21,7 @@ from tracker.text.numbers import BadCell, parse_numbers, shown
 _UNITS = {"KM-S": (1e3, 1), "KM-D": (1e3, DAY_S), "AU-D": (erfa.DAU, DAY_S)}  # in metres and seconds
 _SCALES = {"JDTDB": "TDB", "JDCT": "TDB", "JDTT": "TT", "JDUT": "UTC"}
 _OBLIQUITY_RAD = 84381.448 * erfa.DAS2R  # the IAU 1976 value, which defines Horizons's ecliptic
+_MAX_PROSE_LINES = 100_000
 _STATE = ["X", "Y", "Z", "VX", "VY", "VZ"]
 _KEYWORD = re.compile(r"([A-Za-z][\w -]{0,30}?) *: *([^{]*).*")
 _CREATED = re.compile(r"Ephemeris / \S+ \w{3} (\w{3}) +(\d+) ([\d:]+) (\d{4})")
@@ -35,7 +36,10 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     orbits = []
     fields, names = Fields(origin), list[str]()
     table: _Table | None = None
+    prose = 0  # lines outside the tables
     for at, whole in numbered_lines(text):
+        prose += not table
+        origin.limit(prose, _MAX_PROSE_LINES, "lines outside its tables")
         if not (line := _unsaved(whole)):
             continue
         if line.startswith("$$SOE"):

@@ -11,6 +11,7 @@ from tracker.errors import InputError
 from tracker.formats.load import parse_orbits
 from tracker.formats.origin import Origin
 from tracker.orbits.identity import catalogue_number
+from tracker.orbits.orbit import is_body
 from tracker.settings.settings import Settings
 from tracker.sources.catalogue import (
     cache_path,
@@ -111,7 +112,7 @@ class SpaceTrack(Download):
         for source in sources:
             listed = re.findall(r"[^,\s]+", source.partition(":")[2])
             if not listed:
-                listed = [str(satellite.id) for satellite in settings.satellites]
+                listed = [str(satellite.id) for satellite in settings.satellites if not is_body(satellite.id)]
             for text in listed:
                 if not (number := catalogue_number(text)):
                     raise InputError(

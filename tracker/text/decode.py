@@ -1,6 +1,7 @@
 """Reading a file as text, whatever its packing and encoding."""
 
 import codecs
+import contextlib
 import functools
 import io
 import itertools
@@ -158,6 +159,8 @@ def text_blocks(content: bytes) -> Iterator[str]:
 
 def _stray_bytes_mended(text: str) -> str:
     """Read as Windows-1252 the bytes that were not UTF-8, which the decoder has kept as surrogates."""
+    with contextlib.suppress(UnicodeEncodeError):  # the quick way, where none of it was UTF-8
+        return text.encode("ascii", "surrogateescape").decode("cp1252", "replace")
     points = _code_points(text)
     stray = points >> 8 == 0xDC
     if not stray.any():

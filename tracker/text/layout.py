@@ -15,6 +15,7 @@ MAX_COLUMNS = 1000
 HEADER_WITHIN_LINES = 200
 ONE_COLUMN = "\x1f"  # the separator of a table that has none
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_LONGEST_SPACED_HEADER = 20_000
 _SAMPLE_ROWS = 5
 _UNITS = {
     "deg": ("deg", "degrees", "degree"),
@@ -66,7 +67,7 @@ def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None
             spacing = None
             if separator != " ":
                 header = _cells(unmarked, separator)
-            elif len(line.split(maxsplit=MAX_COLUMNS)) <= MAX_COLUMNS:
+            elif len(line) <= _LONGEST_SPACED_HEADER and len(line.split()) <= MAX_COLUMNS:
                 rows = [row[:5000] for row in head[index + 1 : index + 20] if _is_row(row)][:_SAMPLE_ROWS]
                 spacing = spacing_of(unmarked.rjust(len(line)), rows, known_keys)
                 header = [word.text for word in spacing.headings]

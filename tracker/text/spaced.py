@@ -23,7 +23,7 @@ _WIDE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 _SEVERAL_WORDS = re.compile(r' \d\d?:|[A-Za-z]{2}|"')  # signs that a cell may hold a space
 _WORD = re.compile(r'"[^"]*"|\S+')
 _HEADING = re.compile(
-    r'"[^"]*"|[^\s(\[]*(?:\s?[(\[][^)\]]{0,40}[)\]]\S*)+|'
+    r'"[^"]*"|[^\s(\[]*+(?:\s?[(\[][^)\]]{0,40}[)\]]\S*)+|'
     r"\S+(?: (?i:deg|degrees|°|k?m|k?m/s|k?m/sec|meters|metres|[kM]?Hz|dB)(?!\S))?"
 )
 
@@ -110,7 +110,7 @@ def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) ->
     wide, narrow = _found(_WIDE, header), _found(_HEADING, header)
     joined = _joined(narrow, known_keys)
     choices = []
-    for headings in (wide, narrow, joined):
+    for headings in (wide, narrow, joined)[len(wide) == 1 :]:
         has_date = any(read_time_header(it.text).is_date for it in headings)
         for date_apart in (True, False)[not has_date :]:
             for system_apart in (False, True):

@@ -21,6 +21,7 @@ from tracker.analysis.budget.dish import (
 from tracker.cli import options, output, summary
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
+from tracker.orbits.orbit import is_body
 from tracker.sky.doppler import LIGHT_SPEED_M_S
 
 if TYPE_CHECKING:
@@ -78,13 +79,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Print the budget of a dish, of a dish and an orbit, or of a whole station."""
     at_tai_ns = options.now_tai_ns() if args.at is None else args.at
-    if args.config or args.orbit:
+    has_orbit = args.orbit or is_body(args.sat)
+    if args.config or has_orbit:
         summary.refuse_unused(args, ("height_km", "speed_km_s"), "comes from the orbit here. Leave it out.")
     if args.config:
         _run_station(args, at_tai_ns)
         return
     summary.refuse_unused(args, ("clock_error_s",), "needs a station: add --config FILE.")
-    if args.orbit:
+    if has_orbit:
         beam = overhead_budget(
             _half_beam_deg(args), *fastest_overhead(options.satellite_from(args).timeline(), at_tai_ns)
         )
