@@ -48,6 +48,9 @@ AHEAD, OPPOSITE = {"mean_anomaly_deg": 1}, {"mean_anomaly_deg": 180}
         ([elements("POLAR", 68001, A), vectors("UNKNOWN", 68001)], "POLAR", 68001),
         ([elements("68001", 68001, A), vectors("POLAR", 68001)], "POLAR", 68001),
         ([elements("POLAR", 68001, A, **AHEAD), vectors("BIRD 7", A)], "POLAR", 68001),
+        ([elements("OBJECT A", 68001, A), vectors("OBJECT A", "none")], "OBJECT A", 68001),
+        ([elements("99999", 99999), elements("99999", 99999, None, 5)], "99999", 99999),
+        ([elements("POLAR", 99999, A), elements("99999", 99999, A)], "POLAR", 99999),
         ([vectors("POLAR", 68001), vectors("Polar", A)], "Polar", 68001),
     ],
 )
@@ -98,6 +101,13 @@ def test_two_satellites_in_either_order(first, second, conflict):
 def test_namesakes_stay_two(orbits):
     with pytest.raises(InputError, match="names 2 satellites"):
         Catalogue(orbits).find(orbits[0].name)
+
+
+def test_two_line_sets_with_a_stand_in_go_by_their_files():
+    first, second = elements("99999", 99999), elements("99999", 99999, **AHEAD)
+    first.identity, second.identity = (replace(first.identity, source=f"in/{name}.tle") for name in "ab")
+    catalogue = Catalogue([first, second])
+    assert [catalogue.find(name).orbits for name in "ab"] == [[first], [second]]
 
 
 def test_one_s_name_with_another_s_designator_joins_neither():

@@ -125,7 +125,7 @@ class Satellite:
 
     def _named(self, orbit: Orbit) -> Orbit:
         """Return the orbit under the satellite's own name, since files spell a name in different ways."""
-        if (orbit.name, orbit.norad_id) == (self.name, self.norad_id):
+        if orbit.identity is self.identity or (orbit.name, orbit.norad_id) == (self.name, self.norad_id):
             return orbit
         import copy
 

@@ -24,7 +24,7 @@ from tracker.orbits.orbit import Ephemeris, Identity, Orbit
 
 ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 _STAND_INS = {70_000, 77_777, 80_000, 88_888, 90_000, *range(99_990, 100_000), 999_999, 999_999_999}
-_NO_NAME = re.compile(r"|unknown|unnamed|none|na|tb[ad](tobeassigned)?|object[a-z]{0,2}|satellite|sat")
+_NO_NAME = re.compile(r"|unknown|unnamed|none|na|tb[ad](tobeassigned)?|object[a-z]{0,2}")
 _SHARED_NAME = re.compile(r"\b(DEB|R/B|AKM|PKM|COOLANT)\b", re.IGNORECASE)
 _MOST_COMPARED = 20  # claims to one number, name or designator. Any more are simply kept apart
 _SAME_PLACE_M, _DRIFT_M_DAY, _ROUGH_DRIFT_M_DAY = 25e3, 5e3, 2e6
@@ -133,8 +133,23 @@ def _claims(orbits: list[Orbit]) -> list[Group]:
     for orbit in orbits:
         identity = orbit.identity
         alike[name_key(identity.name), identity.norad_id, identity.cospar_id, identity.alias].append(orbit)
-    claims = [Group(same, _latest(same).identity) for same in alike.values()]
+    claims = [Group(own, _latest(own).identity) for same in alike.values() for own in _told_apart(same)]
     return sorted(claims, key=lambda claim: (not claim.identity.cospar_id, -_rank(_latest(claim.orbits))[1]))
+
+
+def _told_apart(orbits: list[Orbit]) -> list[list[Orbit]]:
+    """Split the element sets that have only a stand-in in common, by whether each can follow the last."""
+    if orbits[0].norad_id not in _STAND_INS or own_name(orbits[0].identity):
+        return [orbits]
+    parts: list[list[Orbit]] = []
+    for orbit in sorted(orbits, key=_rank):
+        own = next(
+            (part for part in parts[:_MOST_COMPARED] if not _elements_disagree(part[-1:], [orbit])), []
+        )
+        if not own:
+            parts.append(own)
+        own.append(orbit)
+    return parts
 
 
 def _rank(orbit: Orbit) -> tuple[bool, int]:
@@ -186,7 +201,7 @@ def _are_two(one: Group, other: Group) -> bool:
         return False
     if _designators_differ(first, second) and own_name(first) and own_name(second):
         return True
-    return _elements_disagree(one, other)
+    return _elements_disagree(one.orbits, other.orbits)
 
 
 def _merge_renumbered(groups: list[Group]) -> list[Group]:
@@ -221,12 +236,16 @@ def _is_renumbered(old: Group, new: Group) -> bool:
         return False
     is_temporary = _is_temporary(first.norad_id)
     if not (first.cospar_id and second.cospar_id):
-        return is_temporary and _names_agree(first, second) and not _elements_disagree(old, new)
+        return is_temporary and _names_agree(first, second) and not _elements_disagree(old.orbits, new.orbits)
     if _names_agree(first, second):
-        return _is_telling(first) or not _elements_disagree(old, new)
+        return _is_telling(first) or not _elements_disagree(old.orbits, new.orbits)
     if not is_temporary or _is_temporary(second.norad_id):  # those who share a launch guess one designator
         return False
-    return _same_place(old, new) if own_name(first) and own_name(second) else not _elements_disagree(old, new)
+    return (
+        _same_place(old, new)
+        if own_name(first) and own_name(second)
+        else not _elements_disagree(old.orbits, new.orbits)
+    )
 
 
 class _Placing:
@@ -240,7 +259,12 @@ class _Placing:
 
     def _enter(self, group: Group, claim: Group) -> None:
         for identity in {orbit.identity for orbit in claim.orbits}:
-            keys = identity.norad_id, identity.cospar_id, _key(identity), name_key(identity.alias or "")
+            keys = (
+                identity.norad_id,
+                identity.cospar_id,
+                name_key(identity.name),
+                name_key(identity.alias or ""),
+            )
             for key in filter(None, keys):
                 self._index[key][group] = None
 
@@ -269,7 +293,7 @@ class _Placing:
                 return group
         namesakes = [it for it in namesakes if _may_share_a_name(identity, it.identity)]
         if len(namesakes) == 1:
-            if identity.number_is_label and _apart_m(claim, namesakes[0])[0] > _ELSEWHERE_M:
+            if identity.number_is_label and _apart_m(claim.orbits, namesakes[0].orbits)[0] > _ELSEWHERE_M:
                 _note("are far apart, but are taken for one satellite by name", namesakes[0], claim)
             return namesakes[0]
         for group in numbered:
@@ -282,7 +306,7 @@ class _Placing:
     def _namesakes(self, identity: Identity) -> list[Group]:
         named = self._with(_key(identity)) or self._with(name_key(identity.alias or ""))
         # Of a satellite that has this name and one that had it, the first counts.
-        return [it for it in named if _key(it.identity) == _key(identity)] or named
+        return [it for it in named if name_key(it.identity.name) == _key(identity)] or named
 
     def _by_designator(self, claim: Group, designated: list[Group], namesakes: list[Group]) -> Group | None:
         identity = claim.identity
@@ -294,8 +318,10 @@ class _Placing:
             claim.disputed = True
             _note("have one name, but different designators, and are taken for two", namesakes[0], claim)
         is_guess = identity.norad_id in _STAND_INS or group.identity.norad_id in _STAND_INS
-        is_doubtful = claim.disputed or len(designated) > 1 or (is_guess and own_name(group.identity))
-        if not is_doubtful and not _ELSEWHERE_M < _apart_m(claim, group)[0] < np.inf:
+        are_named = own_name(identity) and own_name(group.identity)
+        is_another = is_guess and (are_named or _elements_disagree(claim.orbits, group.orbits))
+        is_doubtful = claim.disputed or len(designated) > 1 or is_another
+        if not is_doubtful and not _ELSEWHERE_M < _apart_m(claim.orbits, group.orbits)[0] < np.inf:
             return group
         _note("have one designator, and are taken for two satellites", group, claim)
         return None
@@ -328,9 +354,17 @@ def _settle_shared_numbers(groups: list[Group]) -> None:
                     _note("have one number, and are taken for two satellites", first, other)
             for group in some:
                 if real != [group]:
-                    group.identity = replace(group.identity, norad_id=None)
+                    group.identity = _without_number(group.identity)
         elif number < _LOW_LABEL and some[0].identity.number_is_label and own_name(some[0].identity):
             some[0].identity = replace(some[0].identity, norad_id=None)
+
+
+def _without_number(identity: Identity) -> Identity:
+    """Take the number away. A satellite that went by it alone goes by its designator, or else its file."""
+    name = identity.name
+    if name == str(identity.norad_id):
+        name = identity.cospar_id or re.split(r"[/\\]", identity.source)[-1].partition(".")[0]
+    return replace(identity, name=name, norad_id=None)
 
 
 def _note_moved_names(groups: list[Group]) -> None:
@@ -380,12 +414,12 @@ def _designators_differ(one: Identity, other: Identity) -> bool:
     return bool(one.cospar_id and other.cospar_id and one.cospar_id != other.cospar_id)
 
 
-def _apart_m(one: Group, other: Group) -> tuple[float, float]:
+def _apart_m(one: list[Orbit], other: list[Orbit]) -> tuple[float, float]:
     """Return how far apart two groups put the satellite, and for how many days one had to be carried on.
 
     The distance is NaN if they have no time in common, or none within ten days of an element set's epoch.
     """
-    first, second = sorted((_latest(one.orbits), _latest(other.orbits)), key=_rank)
+    first, second = sorted((_latest(one), _latest(other)), key=_rank)
     spans = first.coverage if isinstance(first, Ephemeris) else [(_rank(first)[1],) * 2]
     shared = next((found[0] for span in spans[:_MOST_COMPARED] if (found := second.spans(*span))), None)
     if shared is None:
@@ -400,13 +434,13 @@ def _apart_m(one: Group, other: Group) -> tuple[float, float]:
 
 
 def _same_place(one: Group, other: Group) -> bool:
-    apart_m, days = _apart_m(one, other)
+    apart_m, days = _apart_m(one.orbits, other.orbits)
     return apart_m < _SAME_PLACE_M + _DRIFT_M_DAY * days
 
 
-def _elements_disagree(one: Group, other: Group) -> bool:
+def _elements_disagree(one: list[Orbit], other: list[Orbit]) -> bool:
     """Return whether two groups' elements cannot be of one satellite, even just after its launch."""
-    first, second = _latest(one.orbits), _latest(other.orbits)
+    first, second = _latest(one), _latest(other)
     if not (isinstance(first, ElementOrbit) and isinstance(second, ElementOrbit)):
         return False
     if abs(first.elements.epoch_tai_ns - second.elements.epoch_tai_ns) > 10 * DAY_NS:
