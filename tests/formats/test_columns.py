@@ -65,6 +65,8 @@ def times(text):
         "GPS receiver log, local time of node 10:30|time|2026-03-01T10:04:48",
         "time,time_system|2026-03-01T10:05:06,GPS",
         "sat,time,time_system|AQUA,2026-03-01T10:05:06,GPS",
+        "time,source,system|2026-03-01T10:04:48,GPS,GPS",
+        "time,system|2026-03-01T10:05:06,GPS",
         "time,scale|2026-03-01T10:05:25,tai",
         "time,scale,zone|2026-03-01T10:04:48,1:500,33",
         "time,utc_offset|2026-03-01T12:04:48,2",

@@ -28,6 +28,8 @@ from tracker.text.table import Table, column_key
 from tracker.text.time_headers import TimeNames, read_time_header
 
 TIME_ALIASES = TimeNames(("epoch", "timestamp", "datetime"))
+# Next to the time, these may hold its scale. Elsewhere GPS may as well be a source or a constellation.
+_BESIDE_KEYS = ("", "system", "clock", "ref", "reference", "unit", "units")
 _SAMPLED_ROWS = 50
 _CLOCK = re.compile(
     r"T?[0-2]?\d: ?\d\d[^NSEW]*(?: .*)?|\d\d?\.\d\d\.\d\d(?:[.,]\d+)?|\d{4}(?:\d\d(?:[.,]\d*)?)?Z?"
@@ -119,7 +121,7 @@ class TimeColumnReader:
             if key in (*ZONE_KEYS, "zone") and not self._zone_column:
                 continue
             sample = _sample(table, place)
-            is_beside = place == last_place + 1 and place not in table.found.values()
+            is_beside = place == last_place + 1 and key in _BESIDE_KEYS
             fits = (key in LOOSE_KEYS or is_beside) and sample and all(map(names_a_system, sample))
             if fits or key in (*SCALE_KEYS, *ZONE_KEYS):
                 columns[place] = table.columns[place]

@@ -15,7 +15,7 @@ from tracker.text.zones import parse_zone
 
 SCALE_KEYS = ("timescale", "timesystem", "timesys", "timeref", "timereference", "timestandard", "timebase")
 ZONE_KEYS = ("timezone", "tz", "tzid", "utcoffset", "gmtoffset", "tzoffset", "timezonename")
-LOOSE_KEYS = ("scale", "system", "zone", "time", "times", "timetype", "timeformat")  # only if the value fits
+LOOSE_KEYS = ("scale", "zone", "time", "times", "timetype", "timeformat")  # only if the value fits
 
 _SCALE_WORDS = "|".join(SCALE_BY_WORD)
 _SYSTEM = rf"{ZONE_PATTERN}|\b(?:{_SCALE_WORDS}|{VAGUE_ZONES})\b"

@@ -9,15 +9,8 @@ from tracker.earth.timescales import DAY_S, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning, did_you_mean
 from tracker.orbits.elements import ElementOrbit
-from tracker.orbits.identity import (
-    Group,
-    catalogue_number,
-    described,
-    grouped,
-    name_key,
-    name_parts,
-    succeeds,
-)
+from tracker.orbits.grouping import Group, grouped
+from tracker.orbits.identity import catalogue_number, described, name_key, name_parts, succeeds
 from tracker.orbits.orbit import BODY_NAMES, Ephemeris, Identity, Orbit, is_body
 from tracker.orbits.timeline import Timeline
 from tracker.text.numbers import shown
@@ -138,7 +131,7 @@ Index = dict[int | str, list[Satellite]]
 
 
 class Catalogue:
-    """A collection of orbits, grouped by satellite as `identity.grouped` decides.
+    """A collection of orbits, grouped by satellite as `grouping.grouped` decides.
 
     `former` holds the labels under which some satellites were known before, each with its latest last. Those
     labels go on finding them. The Sun and the Moon can always be found, but are not listed.
