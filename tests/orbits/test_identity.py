@@ -93,6 +93,8 @@ def test_two_satellites_in_either_order(first, second, conflict):
     [
         [elements("POLAR", 68001, A), elements("POLAR", 68002, B)],
         [elements("POLAR", 98700, A), elements("POLAR", 68002, B)],
+        [elements("POLAR", 68001, A), elements("POLAR", 68002, A)],
+        [elements("POLAR", 98700, A), elements("POLAR", 68002, A, **OPPOSITE)],
         [elements("POLAR", 68001), elements("POLAR", 68002)],
         [elements("POLAR", 68001, B), vectors("POLAR", A)],
         [elements("SL-8 DEB", 68001, A, **AHEAD), vectors("SL-8 DEB", 68002)],

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tracker.earth.timescales import DAY_NS
+from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.errors import InputError
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.identity import (
@@ -36,6 +36,8 @@ from tracker.orbits.orbit import Ephemeris, Identity, Orbit
 _MOST_COMPARED = 20  # claims to one number, name or designator. Any more are simply kept apart
 _SAME_PLACE_M, _DRIFT_M_DAY, _ROUGH_DRIFT_M_DAY = 25e3, 5e3, 2e6
 _SAME_INCLINATION_DEG = 1.0
+_ONE_TIME_NS = 600 * SECOND_NS
+_MOST_NUMBERS = 3  # that one satellite goes through. A crowd with one designator is a launch, or a model
 _LOW_LABEL = 10_000
 _ELSEWHERE_M = 1e6
 
@@ -163,7 +165,7 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
                 rivals[own_name(group.identity)].append(group)
     gone: set[Group] = set()
     for key, some in rivals.items():
-        if not 1 < len(some) <= _MOST_COMPARED:
+        if not 1 < len(some) <= _MOST_NUMBERS:
             continue
         some.sort(key=lambda it: (not is_temporary(it.identity.norad_id), _rank(_latest(it.orbits))))
         for old, new in itertools.combinations(some, 2):
@@ -185,7 +187,12 @@ def _is_renumbered(old: Group, new: Group) -> bool:
     if not (first.cospar_id and second.cospar_id):
         return was_temporary and names_agree(first, second) and not _elements_disagree(old.orbits, new.orbits)
     if names_agree(first, second):
-        return is_telling(first) or not _elements_disagree(old.orbits, new.orbits)
+        # Early elements are rough, so only two places at nearly one time outweigh both labels.
+        apart_ns = abs(_rank(_latest(old.orbits))[1] - _rank(_latest(new.orbits))[1])
+        if not apart_ns and was_temporary == is_temporary(second.norad_id):
+            return False  # neither number has replaced the other
+        is_certain = is_telling(first) and apart_ns > _ONE_TIME_NS
+        return is_certain or not _elements_disagree(old.orbits, new.orbits)
     if not was_temporary or is_temporary(second.norad_id):  # those who share a launch guess one designator
         return False
     return (
