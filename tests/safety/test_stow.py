@@ -159,3 +159,16 @@ def test_with_no_daemon_the_bridge_stows_unless_stopped(scene, stopped):
     world.run(45)
     assert world.is_at(EAST_OF_WALL if stopped else STOW_DEG)
     assert world.host.alarms == ({"wind", "stopped"} if stopped else {"wind"})
+
+
+def test_a_dish_that_the_bridge_has_stowed_at_0_0_is_believed_to_be_there(scene):
+    world = scene((40, 30), mount={"stow_deg": [0, 0]}, bridge={"wind_stow": True})
+    world.host.cut_off = True
+    world.step()
+    world.publish("weather", wind_m_s=40)
+    world.run_until(lambda: world.is_at((0, 0), 1e-6), 30)
+    world.run(2)
+    sent, world.host.cut_off = len(world.heard("pointing")), False
+    world.run(5)
+    assert {(it["az_deg"], it["el_deg"]) for it in world.heard("pointing")[sent:]} == {(0, 0)}
+    assert "rotator_feedback" not in world.raised

@@ -203,7 +203,7 @@ class PositionEstimate:
                 return False
         if not self._believed:
             return True
-        if sample.axes_deg == NO_DATA_DEG:
+        if sample.axes_deg == NO_DATA_DEG != mount.stow_deg:
             return False
         return any(_within_reach(old, sample, mount, _REACH, step_deg) for old in self._believed.recent)
 

@@ -24,7 +24,7 @@ from tracker.motion.own_way import own_way_is_blocked
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 
-_LOOK_AHEAD_S = 0.5  # until the next check, and some to spare
+_LOOK_AHEAD_S = 0.4  # beyond the next setpoint: until the next check, and some to spare
 _HALT_S = 1.0  # from a stalled dish's first move until its setpoints have expired
 _FEW_READINGS_S = 2.5  # after this, at start, fewer than several will do
 _LONGEST_WAIT_S = 60.0
@@ -195,7 +195,8 @@ class DishSupervisor:
                 goal_deg = self._halted_by_deg(dish_deg, goal_deg)
             return self._is_blocked(dish_deg, goal_deg, in_gale, tai_ns)
 
-        soon_tai_ns = tai_ns + ns_from_s(setpoints.lead_s + _LOOK_AHEAD_S)
+        period_s = 1 / setpoints.settings.pointing.rate_hz
+        soon_tai_ns = tai_ns + ns_from_s(setpoints.lead_s + period_s + _LOOK_AHEAD_S)
         if not self._recovery and is_blocked(setpoints.braked_deg(soon_tai_ns)):
             self._recover("blocked", tai_ns, withhold=False)
         if self._recovery and not self._recovery.slew and is_blocked(setpoints.axes_deg(soon_tai_ns)):
