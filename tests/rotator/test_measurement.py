@@ -33,6 +33,15 @@ def test_a_steady_slew_does_not_pass_for_a_coarse_step(advance_deg, lag_deg):
     assert learner.step_deg == 0.1
 
 
+def test_a_dish_that_rests_short_of_a_truncated_goal_shows_its_step_before_that_is_proved():
+    learner = StepLearner(ControllerInfo(step_deg=0.1, truncates=True))
+    learner.on_reading((109, 62), None)
+    assert learner.likely_step_deg == 0.1
+    for _ in range(3):
+        learner.on_reading((103.5, 57), (103.9, 57.4))
+    assert (learner.likely_step_deg, learner.step_deg) == (0.5, 0.1)
+
+
 def test_it_aims_at_the_middle_of_a_goals_time_and_one_slow_answer_changes_nothing():
     timing = Timing(MOUNT, 0.1, ControllerInfo())
     for poll_s in (0.3, 0.3, 2.0, 0.3):
@@ -40,6 +49,21 @@ def test_it_aims_at_the_middle_of_a_goals_time_and_one_slow_answer_changes_nothi
         timing.on_goal(0.3, 0.6)
     assert (timing.period_s, timing.ahead_s((0, 0))) == pytest.approx((0.9, 0.75))
     assert timing.delay_s >= timing.ahead_s((6, 6))
+
+
+@pytest.mark.parametrize(
+    ("poll_s", "taken_s", "effect_s", "goal_s"), [(0.3, 0.01, 0.31, 0.6), (0.417, 0.21, 0.63, 0.717)]
+)
+def test_a_slow_controllers_reading_shows_about_the_true_rms(poll_s, taken_s, effect_s, goal_s):
+    timing, rate_deg_s = Timing(MOUNT, 0.1, ControllerInfo()), (1.2, 0)
+    timing.on_trajectory(rate_deg_s, True)
+    timing.on_poll(poll_s, taken_s)
+    timing.on_goal(effect_s, goal_s)
+    times_s = np.linspace(0, timing.period_s, 1000)
+    goal_deg = 1.2 * (timing.ahead_s(rate_deg_s) - effect_s)
+    error_deg = np.minimum(goal_deg - 1.2 * timing.period_s + 6 * times_s, goal_deg) - 1.2 * times_s
+    read_deg = np.interp(goal_s - effect_s + timing.reading_wait_s + taken_s, times_s, error_deg)
+    assert read_deg == pytest.approx(np.sqrt(np.mean(error_deg**2)), rel=0.18)
 
 
 def test_drives_that_trail_a_moving_goal_are_brought_onto_the_track(tmp_path):

@@ -240,7 +240,8 @@ class Bridge:
             if action := self._core.next_action(self._now_tai_ns()):
                 await self._carry_out(action, driver)
             spare_s = max(due_s - poll_s - time.monotonic(), 0)
-            await self._wait_until(time.monotonic() + spare_s * (count * _GOLDEN % 1), driver)
+            wait_s = spare_s * (count * _GOLDEN % 1) + self._core.reading_wait_s
+            await self._wait_until(time.monotonic() + wait_s, driver)
             asked_s = time.monotonic()
             if asked_s >= self._next_poll_s and not self._ending:
                 await self._poll(driver)

@@ -111,6 +111,11 @@ class BridgeCore:
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
 
     @property
+    def reading_wait_s(self) -> float:
+        """How long to wait between a goal and the next reading."""
+        return self._timing.reading_wait_s if self.may_be_moving else 0.0
+
+    @property
     def has_goal(self) -> bool:
         return self._position.goal_deg is not None
 
@@ -190,7 +195,7 @@ class BridgeCore:
 
     def on_reading(self, axes_deg: Pair, taken_tai_ns: int, tai_ns: int, took_s: float = 0.0) -> None:
         """Take a reading, the time at which it was made, and how long the exchange lasted."""
-        self._timing.on_poll(took_s)
+        self._timing.on_poll(took_s, took_s - (tai_ns - taken_tai_ns) / SECOND_NS)
         taken_ns, goal_deg = taken_tai_ns - self._jumped_ns, self._position.goal_deg
         if self._position.on_reading(axes_deg, tai_ns - self._jumped_ns):
             self._steps.on_reading(axes_deg, goal_deg)
@@ -266,6 +271,8 @@ class BridgeCore:
         ahead_s = self._timing.ahead_s(self._wanted.rate_deg_s if self._wanted else (0.0, 0.0))
         self._blocked, self._is_stowing = None, False
         self._wanted = wanted = self._gate.wanted(now_ns, ahead_s)
+        if wanted:
+            self._timing.on_trajectory(wanted.rate_deg_s, wanted.mode == "track")
         goal_deg = self._goal_for(wanted, self._gate, now_ns) if wanted else None
         if self._must_stow(wanted, now_ns):
             self._is_stowing, self._blocked = True, None
@@ -365,7 +372,7 @@ class BridgeCore:
             reason=reason,
             detail=detail,
             delay_s=self._delay_s,
-            step_deg=self._steps.step_deg if self._controller else None,
+            step_deg=self._steps.likely_step_deg if self._controller else None,
             period_s=None if self._delay_s is None else round(min(self._timing.period_s, 3600), 2),
             deadband_deg=self._settings.bridge.deadband_deg,
             model=self._measured.model,

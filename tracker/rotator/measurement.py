@@ -4,6 +4,10 @@ Timing. A round is one reading and one goal, and a goal stands for one round. Th
 is for the middle of that time. So the bridge aims ahead by the time until the goal takes effect, half a
 round, and half of the time that the drives need to make the step. Each time is the median of the last few.
 
+The error runs from ahead to behind while a goal stands. A slow controller is always read at the same point
+of that run, and too early a point would overstate the error. So on a track the reading waits, for a tenth of
+a round at most, until the error there is within 15% of the RMS of the whole run.
+
 Drive lag. Drives that slow down as they near a goal never reach a moving one. The distance by which a reading
 falls short of its goal, over the rate of the track, is that lag. It is found by least squares over the last
 few seconds. It does not depend on how far ahead we aim, so adding it cannot make the dish hunt.
@@ -18,16 +22,18 @@ import math
 import statistics
 from collections import deque
 
-from tracker.mount.axes import Pair
+from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.mount.mount import Mount
 from tracker.rotator.controller import ControllerInfo
 
 _TIMED = 5
+_MOST_OF_RMS = 1.15 / math.sqrt(12)  # as a share of an even run
 _MOST_LAG_S = 1.0
 _LAG_MEMORY_S = 5.0
 _SLOWEST_DEG_S = 0.05  # below this, a shortfall is friction or the encoder's step
 _STEPS_DEG = (0.1, 0.2, 0.25, 0.5, 1.0)
 _LOG_ODDS = 12.0
+_STOOD_SHORT = 2
 _ON_STEP = 0.95  # the share of a controller's readings that are on its own step
 
 
@@ -45,15 +51,17 @@ class Timing:
         self._effects_s: deque[float] = deque(maxlen=_TIMED)
         self._short_deg2_s = self._rate_deg2_s2 = 0.0  # the two running sums of the least squares
         self._reading_age_s = least_period_s / 2
-        self.period_s = least_period_s
+        self._taken_s = self._share = 0.0
+        self.period_s, self.reading_wait_s = least_period_s, 0.0
         self._middle_s = least_period_s / 2
 
     @property
     def is_measured(self) -> bool:
         return bool(self._polls_s or self._goals_s)
 
-    def on_poll(self, took_s: float) -> None:
-        """Take the time of a reading. It is 0 for a round that went without one."""
+    def on_poll(self, took_s: float, taken_s: float = 0.0) -> None:
+        """Take how long a reading lasted, and when in that time it was made. A round without one gives 0."""
+        self._taken_s = taken_s
         self._polls_s.append(took_s)
         self._update()
 
@@ -66,8 +74,27 @@ class Timing:
     def _update(self) -> None:
         poll_s = statistics.median_low(self._polls_s or [0.0])
         goal_s = statistics.median_low(self._goals_s or [poll_s * self._polls_per_goal])
-        self.period_s = max(poll_s + goal_s, self._least_period_s)
-        self._middle_s = statistics.median_low(self._effects_s or [goal_s / 2]) + self.period_s / 2
+        effect_s, busy_s = statistics.median_low(self._effects_s or [goal_s / 2]), poll_s + goal_s
+        self.reading_wait_s = 0.0
+        if poll_s and self._share and busy_s > self._least_period_s:
+            self.reading_wait_s = self._wait_s(busy_s, goal_s - effect_s + self._taken_s)
+        self.period_s = max(busy_s + self.reading_wait_s, self._least_period_s)
+        self._middle_s = effect_s + self.period_s / 2
+
+    def _wait_s(self, period_s: float, read_s: float) -> float:
+        """Return how long to hold back a reading that would be made `read_s` after its goal took effect."""
+        step_s = self._share * period_s
+        early_s = (period_s + step_s) / 2 - read_s - _MOST_OF_RMS * (period_s - step_s)
+        return min(max(early_s / (0.5 + _MOST_OF_RMS) / (1 - self._share), 0.0), period_s / 10)
+
+    def on_trajectory(self, rate_deg_s: Pair, is_track: bool) -> None:
+        """Take the rates of the trajectory that is being followed."""
+        self._share = self._share_of_round(rate_deg_s) if is_track else 0.0
+
+    def _share_of_round(self, rate_deg_s: Pair) -> float:
+        """Return the part of a round that the drives spend on each step, up to a half."""
+        rates = zip(rate_deg_s, self._mount.axes, strict=True)
+        return min(max(abs(rate) / axis.rate_deg_s for rate, axis in rates), 0.5)
 
     def on_shortfall(self, short_deg: Pair, rate_deg_s: Pair, since_goal_s: float) -> None:
         """Take the goal less a reading that was made `since_goal_s` after sending it, on a track."""
@@ -89,10 +116,7 @@ class Timing:
 
     def ahead_s(self, rate_deg_s: Pair) -> float:
         """Return how far ahead to aim on a trajectory with these rates."""
-        share = max(
-            abs(rate) / axis.rate_deg_s for rate, axis in zip(rate_deg_s, self._mount.axes, strict=True)
-        )
-        return self._middle_s + max(self._lag_s, min(share, 0.5) * self.period_s / 2)
+        return self._middle_s + max(self._lag_s, self._share_of_round(rate_deg_s) * self.period_s / 2)
 
     @property
     def delay_s(self) -> float:
@@ -109,12 +133,20 @@ class StepLearner:
         self._proved_deg: set[float] = set()
         self._possible_deg = set(self._log_odds) if controller.truncates else set()
         self._has_left_halves = False
+        self._stood_short = 0  # readings that showed the dish at rest, away from its goal
         self._last_deg: Pair | None = None
         self._last_goal_deg = [0.0, 0.0]
 
     @property
     def step_deg(self) -> float:
         return max(self._proved_deg, default=self._protocols_deg)
+
+    @property
+    def likely_step_deg(self) -> float:
+        """The step to tell the daemon. A dish that rests short of a truncated goal has not stalled."""
+        if self._stood_short >= _STOOD_SHORT:
+            return max(self.step_deg, self.truncation_deg)
+        return self.step_deg
 
     @property
     def truncation_deg(self) -> float:
@@ -130,6 +162,7 @@ class StepLearner:
             }
         if not (last_deg and goal_deg):
             return
+        self._stood_short += axes_deg == last_deg and axis_distance_deg(axes_deg, goal_deg) > self.step_deg
         for index, origin_deg in enumerate(self._origin_deg):
             if axes_deg[index] != last_deg[index]:
                 advance_deg = goal_deg[index] - self._last_goal_deg[index]
