@@ -119,6 +119,17 @@ def test_an_operators_booking_outranks_it_and_the_other_antenna_makes_up(tmp_pat
     assert (site.coming(first), site.coming(second)) == (["F1"], ["POLAR"])
 
 
+@pytest.mark.parametrize(("skipped_on", "coming"), [(None, ["F1"]), ("a", ["POLAR"]), ("b", ["POLAR"])])
+def test_a_failed_antennas_booking_keeps_its_standing_unless_it_is_skipped(tmp_path, skipped_on, coming):
+    site = coordinated(tmp_path)
+    assert site.rigs["a"].command("book", sat="F1", at="next")["ok"]
+    if skipped_on:
+        assert site.rigs[skipped_on].command("skip", sat="F1", at="2026-03-01T10:01Z")["ok"]
+    site.rigs["a"].command("stop")
+    site.run(7)
+    assert site.coming("b") == coming
+
+
 def test_a_satellite_that_the_coordinator_cannot_read_is_left_to_the_daemons(tmp_path):
     site = Site(tmp_path, BEFORE)
     blind = [

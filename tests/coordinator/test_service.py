@@ -53,7 +53,7 @@ def seconds_twice(listener):
 
 
 def test_a_crowded_hour_is_shared_and_goes_on_when_an_antenna_and_then_the_coordinator_die(
-    broker, listener, tmp_path
+    broker, listener, cli, tmp_path
 ):
     configs = write_site(tmp_path, broker.url)
     with Daemon(configs[0]) as a, Daemon(configs[1]) as b:
@@ -77,6 +77,9 @@ def test_a_crowded_hour_is_shared_and_goes_on_when_an_antenna_and_then_the_coord
         assert [it["kind"] for it in events if it["target"] == "POLAR" and it["kind"] != "upcoming"] == [
             "aos"
         ]
+        for action, count in (("book", 1), ("unbook", 0)):
+            assert cli("ctl", "--config", configs[1], action, "POLAR", "next").out == "ok\n"
+            wait_until(lambda count=count: len(last(listener, "b", "schedule").get("bookings", [])) == count)
         assert b.end() == 0
 
 

@@ -70,7 +70,8 @@ class Coordinator:
         if self._asked or self._ready_s is None or now_s < self._ready_s or not working:
             return None
         tai_ns = statistics.median_low(self.antennas[name].tai_ns(now_s) for name in working)
-        request = PlanRequest(tai_ns, tuple(self._state_of(name, tai_ns) for name in working))
+        absent = {name: view.bookings for name, view in self.antennas.items() if name not in working}
+        request = PlanRequest(tai_ns, tuple(self._state_of(name, tai_ns) for name in working), absent)
         if not (self._outdated or self._differs_from_plan(request)):
             return None
         self._asked, self._outdated = (request, now_s), False
@@ -156,6 +157,8 @@ class Coordinator:
         if self._plan is None:
             return True
         planned, result = self._plan
+        if request.absent != planned.absent:
+            return True
         if not -_MARGIN_NS < request.tai_ns - planned.tai_ns < _REPLAN_NS:
             return True
         if [(it.name, it.bookings) for it in request.antennas] != [

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+from tracker.coordinator.handover import with_bookings_of
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.mount.axes import Pair
@@ -31,10 +32,11 @@ class AntennaState:
 
 @dataclass(frozen=True)
 class PlanRequest:
-    """A request for a plan from this instant on."""
+    """A request for a plan from this instant on. `absent` holds the stored bookings of each other antenna."""
 
     tai_ns: int
     antennas: tuple[AntennaState, ...]
+    absent: dict[str, tuple[Booking, ...]]
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Planner:
         """Share the coming passes among the working antennas."""
         window = request.tai_ns, request.tai_ns + self._ahead_ns
         antennas = [self._inputs(each, request.tai_ns) for each in request.antennas]
+        for name, bookings in request.absent.items():
+            antennas = with_bookings_of(self._stations[name], bookings, antennas, window)
         shared = share(antennas, window, most_detours=0)  # each daemon checks its own
         contacts, satellites, problems = {}, {}, []
         for antenna in request.antennas:

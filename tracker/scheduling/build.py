@@ -20,7 +20,7 @@ from tracker.orbits.orbit import Span, clipped, merged
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.bookings import satellite_named, span_of
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
-from tracker.scheduling.contact import AssignedContacts, Booking, Contact
+from tracker.scheduling.contact import AssignedContacts, Booking, Contact, Order
 from tracker.scheduling.demand import ContactUnderWay, Demand, Offer, found_in
 from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
 from tracker.scheduling.exchange.contacts_file import contacts_of
@@ -63,7 +63,7 @@ def build_contact_plan(
     catalogue: Catalogue,
     start_tai_ns: int,
     stop_tai_ns: int,
-    bookings: Iterable[Booking] = (),
+    bookings: Iterable[Order] = (),
     busy: ContactUnderWay | None = None,
     assigned: AssignedContacts | None = None,
     most_detours: int = MOST_CHECKED,
@@ -135,7 +135,11 @@ def contact_plan_from(
         sorted(contacts, key=lambda contact: contact.start_tai_ns),
         sorted(dropped, key=lambda each: each.whole.aos_tai_ns),
         problems,
-        {booking: refused[booking] for booking in demand.bookings if booking in refused},
+        {
+            booking: refused[booking]
+            for booking in demand.bookings
+            if isinstance(booking, Booking) and booking in refused
+        },
     )
 
 

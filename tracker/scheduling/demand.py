@@ -80,7 +80,7 @@ class Demand:
         settings: Settings,
         catalogue: Catalogue,
         window: Span,
-        bookings: Iterable[Booking] = (),
+        bookings: Iterable[Order] = (),
         busy: ContactUnderWay | None = None,
         assigned: AssignedContacts | None = None,
         memo: PathMemo | None = None,
@@ -158,7 +158,8 @@ class Demand:
             return False
         if offer.under_way and candidate.stop_tai_ns <= self.busy_until_tai_ns + SHORTEST_PART_NS:
             return False
-        objection = (None if offer.orders else self._why_too_low(candidate)) or candidate.obstacle
+        is_ordered = offer.orders or offer.assigned
+        objection = (None if is_ordered else self._why_too_low(candidate)) or candidate.obstacle
         if objection:
             self._set_aside(offer, objection)
         return not objection

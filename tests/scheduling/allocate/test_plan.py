@@ -113,6 +113,13 @@ def test_a_crowded_hour_is_shared_with_no_second_twice_and_can_be_flown(tmp_path
             state, tai_ns = planned.trajectory.at(contact.stop_tai_ns)[0], contact.stop_tai_ns
 
 
+@pytest.mark.parametrize("window", [(EPOCH, EPOCH), (EPOCH, at("01:00")), MORNING])
+def test_a_window_with_nothing_to_take_is_an_empty_plan(tmp_path, window):
+    closed = {"maintenance": [{"start": "2026-03-01T09:00Z", "stop": "2026-03-01T11:00Z"}]}
+    shared = share([antenna(tmp_path, name, schedule=closed) for name in "ab"], window)
+    assert (flown(shared), shared.worth, shared.gap) == ({"a": [], "b": []}, 0, 0)
+
+
 def test_two_antennas_cannot_have_one_name(tmp_path):
     with pytest.raises(InputError, match="its own station"):
         share([antenna(tmp_path / "1", "a"), antenna(tmp_path / "2", "a")], MORNING)

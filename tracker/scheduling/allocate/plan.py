@@ -21,7 +21,7 @@ from tracker.orbits.orbit import Span
 from tracker.scheduling.allocate.coverage import Term, covered_spans, worth_terms
 from tracker.scheduling.allocate.whole import Antenna, choose_whole_passes
 from tracker.scheduling.build import ContactPlan, contact_plan_from
-from tracker.scheduling.contact import Booking
+from tracker.scheduling.contact import Order
 from tracker.scheduling.demand import ContactUnderWay, Demand, PathMemo
 from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
 from tracker.scheduling.reception import subtracted
@@ -45,7 +45,7 @@ class AntennaInputs(NamedTuple):
 
     settings: Settings
     catalogue: Catalogue
-    bookings: Sequence[Booking] = ()
+    bookings: Sequence[Order] = ()
     busy: ContactUnderWay | None = None
 
 
