@@ -190,6 +190,14 @@ async def test_a_rehearsal_runs_nothing_unless_asked(serving, listener, notes, a
     assert len(notes.starts) == 1 + asked
 
 
+async def test_a_rehearsal_ends_the_wait_for_a_real_contact(serving, listener, notes):
+    async with serving(command=notes.command(), warm_up_s=0) as service:
+        listener.publish(CONTACT, contact(start_s=3600, stop_s=4000))
+        await until(lambda: service._contact)
+        listener.publish(CONTACT, contact(simulated=True))
+        await until(lambda: service._contact is None)
+
+
 async def test_the_radio_follows_the_daemons_doppler_and_comes_back(serving, listener, tmp_path, monkeypatch):
     monkeypatch.setattr(radio, "_GRACE_S", 0.2)
     with Rigctld(tmp_path) as rig:

@@ -231,7 +231,8 @@ class ReceiverService:
         contact = read_contact(payload)
         if contact.message.simulated and not self._rehearses:
             self._log.info("a rehearsal's contact is ignored, without --rehearsal")
-            self._in_rehearsal = self.due_contact() is None
+            self._contact = self.due_contact()  # only a recording under way goes on
+            self._in_rehearsal = self._contact is None
             return
         self._in_rehearsal = contact.message.simulated
         self._contact = follow(self._contact, contact, self.now_tai_ns())

@@ -63,6 +63,7 @@ def nothing(_):
 STOP = orders((-60, "stop", {}), (-20, "reset", {}))
 OFFSET = orders((-190, "offset", {"az_deg": 0, "el_deg": 0.63}))
 AUTOTRACK = {"faults": REAL, "pointing": {"autotrack": True}, "receiver": {"has_lock": True}}
+SHORT = {"begin_s": -110, "pointing": {"min_el_deg": 45}}
 MAST = {"az_min_deg": 0, "az_max_deg": 360, "el_min_deg": 45, "el_max_deg": 85}
 # The cause, what happens, and the scene's settings.
 SCENES = {
@@ -99,12 +100,15 @@ SCENES = {
 }
 
 
-def play(name, folder):
-    """The cause that a scene should give, its report, and its true loss."""
+def play(name, folder, short=False):
+    """The cause that a scene should give, its report, and its true loss. A `short` pass is cheaper."""
     cause, happen, options = SCENES[name]
+    if short and not {"mount", "begin_s", "pointing"} & set(options):
+        options = options | SHORT
     if name == "keyhole":
         options = options | {"station": {"site": under_the_satellite()}}
     scene = Scene(folder, **options)
+    scene.rig.status_every_s = 10
     happen(scene)
     report = scene.report()
     return cause, report, scene.world.lost_s(report)
@@ -112,7 +116,7 @@ def play(name, folder):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_the_loss_is_true_and_has_its_cause(name, tmp_path):
-    cause, report, true_s = play(name, tmp_path)
+    cause, report, true_s = play(name, tmp_path, short=True)
     print(f"{name}: {true_s:.1f} s of {report.planned_s}, reported {report.lost_s} {report.causes}")
     assert true_s > 20
     unstored_s = 3.5 if name == "crash" else 0
@@ -129,7 +133,7 @@ def test_ripple_and_a_power_meter_are_not_blamed(tmp_path, kind):
 
 
 def test_an_offset_that_corrects_the_mount_costs_nothing(tmp_path):
-    scene = Scene(tmp_path)
+    scene = Scene(tmp_path, **SHORT)
     scene.world.knock_deg = -0.63
     OFFSET(scene)
     report = scene.report()
@@ -140,7 +144,7 @@ def test_a_declared_outage_is_not_lost_and_raises_no_alarm(tmp_path):
     (table := tmp_path / "contacts.csv").write_text(
         f"satellite,start,stop,action\nPOLAR,{format_utc(at(-50))},{format_utc(at(10))},outage\n"
     )
-    scene = Scene(tmp_path, schedule={"contacts_file": table})
+    scene = Scene(tmp_path, schedule={"contacts_file": table}, **SHORT)
     scene.during(-50, 30, cut=True)
     report = scene.report()
     assert report.outage_s == 60 and report.alarms == []

@@ -70,11 +70,14 @@ def test_a_receiver_that_falls_silent(tmp_path):
 )
 def test_a_forgotten_order_is_an_alarm_before_the_pass_and_its_cause(tmp_path, order, words, cause):
     sources = [CASES / "polar.tle", CASES / "geo.tle"]
-    scene = Scene(tmp_path, None, orbits={"sources": sources}, pointing={"min_el_deg": 20}, begin_s=-1200)
-    assert scene.until(-1198).command(**order)["ok"] and not scene.rig.alarms
-    while scene.rig.tai_ns < at(-240):
-        scene.rig.step(0.5 if cause == "offset" and scene.rig.tai_ns > at(-300) else 2)
+    scene = Scene(
+        tmp_path, None, orbits={"sources": sources}, pointing={"min_el_deg": 25, "rate_hz": 1}, begin_s=-1080
+    )
+    assert scene.until(-1078).command(**order)["ok"] and not scene.rig.alarms
+    while scene.rig.tai_ns < at(-1050):  # the pass is due at -165
+        scene.rig.step()
     assert words in alarm(scene.rig, "order_standing") and "POLAR at" in alarm(scene.rig, "order_standing")
+    scene.rig.step(830)
     while not (reports := [each for each in scene.rig.reports if each.satellite == "POLAR"]):
         scene.rig.step(1)
     assert (reports[0].outcome, next(iter(reports[0].causes))) == ("missed", cause)

@@ -89,7 +89,7 @@ class Scene:
         }
         tables["schedule"] = {"ahead_hours": 1, **tables.get("schedule", {})}
         self.settings, self.stores = make_settings(folder, **tables), stores
-        self.world = World(self.settings, at(-400), kind, faults)
+        self.world = World(self.settings, at(min(begin_s, -170)), kind, faults)
         self.start_daemon(begin_s)
 
     def start_daemon(self, at_s):

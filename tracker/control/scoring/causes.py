@@ -132,7 +132,9 @@ def _add_reception(losses: _Losses, record: ContactRecord) -> None:
     losses.extend(Cause.RECEIVER_DOWN, recorder_down_s)
     if facts.has_lock:
         if facts.expects_readings:
-            losses.extend(Cause.RECEIVER_DOWN, losses.span_s - heard_s)
+            # Where nobody listened, silence says nothing of the receiver.
+            deaf_s = losses.by_cause[Cause.DAEMON_DOWN] + losses.by_cause[Cause.BROKER_DOWN]
+            losses.extend(Cause.RECEIVER_DOWN, (losses.span_s - heard_s) * (deaf_s < _SOME_S))
         unlocked_s = heard_s - locked_s
     else:
         losses.extend(Cause.SEARCHING, searching_s)
