@@ -107,6 +107,16 @@ def test_save_replaces_an_earlier_fit_and_nothing_else(fit, tmp_path):
     assert len(load_orbits(tmp_path / "all.tle")) == 1
 
 
+def test_elements_that_must_not_be_pointed_by_replace_a_good_fit_only_by_force(fit, doppler, tmp_path):
+    saved = tmp_path / "new.tle"
+    assert fit("--save", saved).code == 0
+    good = saved.read_text()
+    wrong_clock = table_text([replace(doppler[0], tai_ns=doppler[0].tai_ns + 10**9), *doppler[1:]])
+    outcome = fit("--save", saved, text=wrong_clock)
+    assert outcome.code == 2 and "Nothing is saved" in outcome.err and saved.read_text() == good
+    assert fit("--save", saved, "--force", text=wrong_clock).code == 0 and saved.read_text() != good
+
+
 def test_the_plot_is_drawn_also_when_nothing_fits(fit, doppler, tmp_path):
     assert fit("--plot", tmp_path / "a.svg").code == 0
     assert "POLAR (90001)" in (tmp_path / "a.svg").read_text()

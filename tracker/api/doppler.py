@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tracker.analysis.doppler.corrections import NAMES
+from tracker.analysis.doppler.doubts import lies_on_one_orbit
 from tracker.analysis.doppler.estimator import Solution
 from tracker.analysis.doppler.files import read_doppler, read_sites
 from tracker.analysis.doppler.measurements import DopplerSeries, Measurements, gather
@@ -81,14 +82,21 @@ class DopplerFit:
     corrections: dict[str, tuple[float, float]]  # for each element that was fitted: its change and sigma
     passes: list[FittedPass] = field(repr=False)
     elements_rms_hz: float = math.nan  # what `orbit` leaves by itself, with each pass's carrier
+    on_one_orbit: bool = True  # if the passes are not, `orbit` can be degrees wrong
 
     def save(self, file: File, *, force: bool = False) -> None:
         """Write the fitted elements: a TLE if the name ends in `.tle`, and otherwise an OMM.
 
         They replace a file that holds one element set, such as an earlier fit. Any other file needs `force`.
+        So do passes that are not on one orbit, since a daemon takes up a saved file by itself.
         """
         if not isinstance(self.orbit, ElementOrbit):
             raise InputError(f"Nothing is saved. {self.verdict}")
+        if not (self.on_one_orbit or force):
+            raise InputError(
+                "Nothing is saved, since the passes do not lie on one orbit. Keep only the latest passes "
+                "with --start, or save these elements anyway with --force."
+            )
         path, orbit = Path(file), self.orbit
         text = element_text(orbit.identity, orbit.elements, path.suffix, to_tai_ns("now"))
         save_elements(path, text, replace=force or _is_replaceable(path))
@@ -187,6 +195,7 @@ def describe(ranking: Ranking) -> DopplerFit:
         corrections=corrections,
         passes=_passes(solution),
         elements_rms_hz=solution.elements_rms_hz,
+        on_one_orbit=lies_on_one_orbit(solution),
     )
 
 

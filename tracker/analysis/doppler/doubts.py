@@ -44,6 +44,13 @@ def has_steady_carriers(row: Ranked) -> bool:
     return bool((np.abs(row.solution.drift_hz_s) <= _FASTEST_DRIFT_PER_S * row.carrier_hz).all())
 
 
+def lies_on_one_orbit(solution: Solution) -> bool:
+    """Return whether each pass departs from the fitted elements by no more than a real orbit does."""
+    allowed = DEPARTURE_SIGMAS > 0
+    sigmas = np.linalg.norm(solution.departures[:, allowed] / DEPARTURE_SIGMAS[allowed], axis=1)
+    return bool(sigmas.max() <= _FAR_DEPARTURE_SIGMAS)
+
+
 def moved_far(solution: Solution, orbit: Orbit) -> bool:
     """Return whether the fit changed the orbit's plane or shape by far more than its age explains."""
     age_days = (orbit.age_s(solution.given.epoch_tai_ns) or 0.0) / DAY_S
@@ -97,9 +104,7 @@ def _of_carriers(best: Ranked, solution: Solution) -> Iterator[str]:
 
 
 def _of_orbit(ranking: Ranking, orbit: Orbit, solution: Solution) -> Iterator[str]:
-    allowed = DEPARTURE_SIGMAS > 0
-    sigmas = np.linalg.norm(solution.departures[:, allowed] / DEPARTURE_SIGMAS[allowed], axis=1)
-    if sigmas.max() > _FAR_DEPARTURE_SIGMAS:
+    if not lies_on_one_orbit(solution):
         yield (
             "The passes do not lie on one orbit, so do not point by the fitted elements. Either the "
             "satellite manoeuvred between them, or its drag changed, or a clock or a site is wrong. Keep "

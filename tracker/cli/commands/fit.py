@@ -68,7 +68,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the best orbit's fitted elements: a TLE if the name ends in .tle, and otherwise an OMM",
     )
-    parser.add_argument("--force", action="store_true", help="let --save replace more than one element set")
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="let --save replace more than one element set, or save passes that are not on one orbit",
+    )
     parser.add_argument(
         "--residuals", action="store_true", help="list each point under the best orbit, not the ranking"
     )
