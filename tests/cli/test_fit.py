@@ -145,6 +145,8 @@ REFUSALS = {
     "Hz called kHz": (lambda it: table_text(it, "time,frequency_khz"), "too high"),
     "a shift in kHz": (lambda it: spoilt(it, lambda hz: CARRIER_HZ + (hz - CARRIER_HZ) / 1000), "in kHz"),
     "shifts": (lambda it: table_text(it, shift_hz=CARRIER_HZ), "--lo-hz"),
+    "intermediate frequency": (lambda it: table_text(it, shift_hz=CARRIER_HZ - 720e6), "at 720 MHz"),
+    "L-band converter": (lambda it: table_text(it, shift_hz=CARRIER_HZ - 2e9), "--lo-hz"),
     "inverted": (lambda it: spoilt(it, lambda hz: 2 * CARRIER_HZ - hz), "frequency rises"),
     "local time": (lambda it: table_text(it).replace("Z", "-01:00"), "below the horizon"),
 }

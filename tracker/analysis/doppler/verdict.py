@@ -26,6 +26,7 @@ _PLAIN_RATIO = 3.0
 _CLEAR_CHI_SQUARE = 4.0  # odds of 7 to 1
 _MOST_RIVALS = 30
 _FLAT_SHARE = 0.05
+_WIDEST_SWING = 7.5e-5  # of the carrier: from approaching to receding at the Earth's escape speed
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def judge(ranking: Ranking) -> Verdict:
 
 
 def _refuse_wrong_shape(ranking: Ranking) -> None:
-    """Refuse a pass whose frequency stays flat, or rises, where the best visible orbit has it fall."""
+    """Refuse a pass whose frequency stays flat, rises, or falls further than any satellite's can."""
     visible = next((it for it in ranking.rows if it.lowest_el_deg >= HORIZON_DEG), None)
     if visible is None:
         return
@@ -72,6 +73,12 @@ def _refuse_wrong_shape(ranking: Ranking) -> None:
                 f"The frequency rises in {one.label}, and a passing satellite's falls. Check the sign of the "
                 "shift, and whether the converter inverts the spectrum."
             )
+        if (fall_hz := -_trend_hz(one.frequency_hz)) > _WIDEST_SWING * visible.carrier_hz:
+            raise InputError(
+                f"The frequency falls {fall_hz:.0f} Hz in {one.label}, which is more than any satellite's "
+                f"can at {visible.carrier_hz / 1e6:.0f} MHz. If this is an intermediate frequency, give the "
+                "converter's with --lo-hz."
+            )
 
 
 def _trend_hz(frequency_hz: Floats) -> float:
@@ -88,7 +95,8 @@ def _why_none_fits(ranking: Ranking) -> str:
         left_hz = min((it.solution.rms_hz for it in visible if it.solution), default=visible[0].rms_hz)
         return (
             f"No orbit fits this Doppler: the least that a fit leaves is {left_hz:.0f} Hz. Check the site "
-            "and the times, that there is one transmitter, and that the satellite is among the orbits."
+            "and the times, that there is one transmitter, and that the satellite is among the orbits. "
+            "An intermediate frequency needs --lo-hz."
         )
     highest = max(covering, key=lambda it: it.lowest_el_deg)
     one = ranking.measured.passes[highest.lowest_pass]
