@@ -114,6 +114,9 @@ def test_the_calendar_is_valid_and_keeps_its_ids_when_the_passes_move(cli, tmp_p
         "Satellite;Date;Start time (UTC);End time (UTC)\npolar;1 Mar 2026;10:01;10:08:30\n",
         "name,AOS,LOS,timezone\nPOLAR,2026-03-01 12:01,2026-03-01 12:08:30,Europe/Helsinki\n",
         "sat,start,duration_s\n90001,2026-03-01 10:01,450\n",
+        "sat,start,Duration (min)\n90001,2026-03-01 10:01,7.5\n",
+        "sat,start,duration\n90001,2026-03-01 10:01,0:07:30\n",
+        "station,sat,start,finish\nSG3,90001,2026-03-01 10:01,2026-03-01 10:08:30\n",
         "station,sat,start,duration_s\ntest,POLAR,2026-03-01 10:01,450\nother,POLAR,2026-03-01 11:40,\n",
     ],
 )
@@ -132,6 +135,7 @@ def test_an_exact_contact_reads_however_it_was_saved(cli, tmp_path, content):
         ("<html><body>404</body></html>", "of the kind 'html'"),
         ("<acquisition-schedule>" + "<a>" * 50, "nested too deep"),
         ("sat,start,stop\nPOLAR,2026-03-01T10:01Z,later\n", "line 2"),
+        ("sat,start,duration\nPOLAR,2026-03-01T10:01Z,7\n", "has no unit"),
     ],
 )
 def test_a_bad_file_gets_one_message(cli, tmp_path, content, message):
@@ -140,8 +144,22 @@ def test_a_bad_file_gets_one_message(cli, tmp_path, content, message):
 
 
 def test_by_default_a_stop_column_is_ignored_as_it_was(cli, tmp_path):
-    rows = scheduled(cli, tmp_path, "sat,start,stop\nPOLAR,2026-03-01T10:01Z,later\n", "passes").rows
+    content = "sat,start,stop,stop,station,station\nPOLAR,2026-03-01T10:01Z,later,,a,b\n"
+    rows = scheduled(cli, tmp_path, content, "passes").rows
     assert (len(rows), rows[1]["booked"], rows[1]["start"][11:16]) == (6, "true", "09:58")
+
+
+def test_an_antenna_with_no_rows_in_a_shared_file_does_not_take_the_others(cli, tmp_path):
+    content = "station,sat,start,duration_s\na,POLAR,2026-03-01 10:01,450\nb,POLAR,2026-03-01 11:40,60\n"
+    outcome = scheduled(cli, tmp_path, content)
+    assert outcome.rows == [] and "none for test" in outcome.err
+
+
+def test_shared_xml_is_parted_by_station_for_whole_passes_too(tmp_path):
+    times = 'start-time="2026-03-01-10:01:00" end-time="2026-03-01-10:08:30"'
+    passes = "".join(f'<pass satellite="SAT-{it}" station="{it}" {times}/>' for it in "ab")
+    (path := tmp_path / "contacts").write_text(f"<acquisition-schedule>{passes}</acquisition-schedule>")
+    assert [order.sat for order in read_contacts(path, station="b")] == ["SAT-b"]
 
 
 @given(st.integers(0, len(XML)), st.integers(0, 20), st.text(max_size=8))

@@ -1,6 +1,5 @@
 """Reading `schedule.contacts_file`, which is a table or pytroll-schedule's XML. Its content tells which."""
 
-import io
 from pathlib import Path
 
 from tracker.errors import InputError
@@ -9,6 +8,7 @@ from tracker.scheduling.exchange import pytroll, table
 from tracker.scheduling.exchange.rows import Row
 from tracker.settings.settings import Settings
 from tracker.text.decode import read_text
+from tracker.text.numbers import shown
 
 _MAX_BYTES = 32_000_000
 _MAX_BAD_ROWS = 10
@@ -37,7 +37,8 @@ def read_contacts(
 ) -> dict[Order, str]:
     """Read a contacts file. With `exact`, a booking keeps its start and stop.
 
-    If an exact row names `station`, those that name another are left out. So antennas can share one file.
+    Antennas can share a file. If its rows name `station`, or several, those for another are left out. One
+    other name throughout is taken for the sender's name for this station.
 
     If `problems` is given, up to ten bad rows are noted there and left out. Otherwise a bad row raises
     InputError.
@@ -46,9 +47,15 @@ def read_contacts(
     if pytroll.is_xml(text):
         rows = pytroll.read(text, str(path), exact)
     else:
-        rows = table.read(io.StringIO(text), str(path), exact)
-    if exact and any(row.station.casefold() == station.casefold() != "" for row in rows):
-        rows = [row for row in rows if row.station.casefold() in ("", station.casefold())]
+        rows = table.read(text, str(path), exact)
+    own, named = station.casefold(), {row.station.casefold() for row in rows} - {""}
+    if own and (own in named or len(named) > 1):
+        rows = [row for row in rows if row.station.casefold() in ("", own)]
+        if own not in named and problems is not None:
+            problems.append(
+                f"{path} has rows for {len(named)} stations, such as {shown(min(named))}, and none for "
+                f"{station}. They are left out. If some are meant for it, write {station} as their station."
+            )
     orders: dict[Order, str] = {}
     faults = []
     for row in rows:
