@@ -63,12 +63,13 @@ def delfi() -> None:
         f"  {len(windows)} windows of 120 s, taking the elements as true: "
         f"median error {np.median(bias_s):.1f} s, median claim {np.median(sigma_s):.1f} s; {within}"
     )
-    fits, errors_deg = zip(*scenes.delfi_predictions(), strict=True)
+    fits, before_deg, errors_deg = zip(*scenes.delfi_predictions(), strict=True)
     median_deg, tenth_deg, worst_deg = np.percentile(errors_deg, [50, 90, 100])
     in_three = np.mean([abs(it.best.time_bias_s) <= 3 * it.best.time_bias_sigma_s for it in fits])
     unwarned_deg = max(error_deg for it, error_deg in zip(fits, errors_deg, strict=True) if not it.doubts)
     print(
-        f"  {len(fits)} fits of three passes, in the next pass: median {median_deg:.2f}°, a tenth over "
+        f"  {len(fits)} fits of three passes, in the next pass: median {np.median(before_deg):.3f}° before, "
+        f"{median_deg:.2f}° after, a tenth over "
         f"{tenth_deg:.2f}°, worst {worst_deg:.1f}°, or {unwarned_deg:.1f}° with no warning; "
         f"{in_three:.0%} of the biases within 3σ"
     )

@@ -142,14 +142,17 @@ def delfi_passes():
 
 
 def delfi_predictions(every=1):
-    """Yield the fit of three real passes, and its worst error in the next against that pass's elements."""
+    """Yield the fit of three real passes, and the worst error in the next pass before it and after it.
+
+    The fit starts from the first pass's elements, and those of the next pass are taken as true.
+    """
     passes = sorted(delfi_passes(), key=lambda it: it[1].tai_ns[0])
     for first in range(0, len(passes) - 3, every):
         *used, (fresh, later) = passes[first : first + 4]
         fit = tracker.fit_doppler(used[0][0], [doppler for _, doppler in used])
         if fit.best:
             seen = SimpleNamespace(aos_tai_ns=later.tai_ns[0], los_tai_ns=later.tai_ns[-1])
-            yield fit, worst_error_deg(fresh, fit.orbit, later.site, [seen])
+            yield fit, *(worst_error_deg(fresh, it, later.site, [seen]) for it in (used[0][0], fit.orbit))
 
 
 def _files_in(archive):

@@ -73,7 +73,7 @@ def test_delfi_c3_leaves_under_6_hz_and_its_drift_is_not_taken_for_a_time_bias()
 
 @needs_measured
 def test_a_real_carrier_that_wanders_seldom_bends_the_orbit():
-    errors_deg = [error_deg for _, error_deg in delfi_predictions(every=2)]
+    errors_deg = [error_deg for *_, error_deg in delfi_predictions(every=2)]
     assert len(errors_deg) > 40 and np.median(errors_deg) < 0.33 and np.percentile(errors_deg, 90) < 1.5
 
 
