@@ -72,6 +72,8 @@ def test_one_satellite_in_either_order(orbits, name, number):
         (elements("ALPHA", 99001), elements("BRAVO", 99001, **AHEAD), "one number"),
         (elements("ALPHA", 12345), elements("BRAVO", 12345, None, 40, inclination_deg=53), "one number"),
         (elements("ALPHA", 90001, A), elements("BRAVO", 90001, B), "one number"),
+        (elements("ALPHA", 98765, A), elements("BRAVO", 98765, A, 1, inclination_deg=53), "one number"),
+        (elements("ALPHA", 12345, A), elements("BRAVO", 12345, A, **OPPOSITE), "one number"),
         (elements("ALPHA", 68001, A), elements("BRAVO", 68002, A), "one designator"),
         (elements("ALPHA", 68001, **AHEAD), vectors("BRAVO", 68001), "one number"),
         (elements("ALPHA", 68001, A, **OPPOSITE), vectors("BRAVO", A), "one designator"),
@@ -103,6 +105,15 @@ def test_two_satellites_in_either_order(first, second, conflict):
 def test_namesakes_stay_two(orbits):
     with pytest.raises(InputError, match="names 2 satellites"):
         Catalogue(orbits).find(orbits[0].name)
+
+
+@pytest.mark.parametrize("number", [99999, 98765])
+@pytest.mark.parametrize("designator", [None, A])
+def test_siblings_with_a_borrowed_number_and_like_names_stay_two(number, designator):
+    first = elements("TEVEL 1", number, designator)
+    second = elements("TEVEL2 1", number, designator, **OPPOSITE)
+    for some in ([first, second], [second, first]):
+        assert [Catalogue(some).find(it.name).orbits for it in some] == [[it] for it in some]
 
 
 def test_two_line_sets_with_a_stand_in_go_by_their_files():

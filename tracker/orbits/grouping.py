@@ -146,11 +146,30 @@ def _of_one_number(orbits: list[Orbit]) -> list[Group]:
 def _are_two(one: Group, other: Group) -> bool:
     """Return whether two claims to one number are different satellites, and not one that was renamed."""
     first, second = one.identity, other.identity
-    if names_agree(first, second) or (first.cospar_id and first.cospar_id == second.cospar_id):
-        return False
-    if designators_differ(first, second) and own_name(first) and own_name(second):
+    if names_agree(first, second):
+        return _only_look_alike(one, other)
+    are_named = bool(own_name(first) and own_name(second))
+    if first.cospar_id and first.cospar_id == second.cospar_id:
+        # Those who share a launch copy both labels from one template. A catalogue does not, so there
+        # only two places at nearly one time outweigh them.
+        may_be_copied = is_temporary(first.norad_id) or _epochs_apart_ns(one, other) <= _ONE_TIME_NS
+        return are_named and may_be_copied and _elements_disagree(one.orbits, other.orbits)
+    if designators_differ(first, second) and are_named:
         return True
     return _elements_disagree(one.orbits, other.orbits)
+
+
+def _only_look_alike(one: Group, other: Group) -> bool:
+    """Return whether two with a borrowed number are siblings, such as TEVEL 1 and TEVEL2 1."""
+    first, second = one.identity, other.identity
+    is_borrowed = is_temporary(first.norad_id) or first.norad_id in STAND_INS
+    return (
+        is_borrowed and own_name(first) != own_name(second) and _elements_disagree(one.orbits, other.orbits)
+    )
+
+
+def _epochs_apart_ns(one: Group, other: Group) -> int:
+    return abs(_rank(_latest(one.orbits))[1] - _rank(_latest(other.orbits))[1])
 
 
 def _merge_renumbered(groups: list[Group]) -> list[Group]:
@@ -174,6 +193,8 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
             if _is_renumbered(old, new):
                 _join(new, old)
                 gone.add(old)
+            elif old.identity.norad_id == new.identity.norad_id:
+                continue  # their shared number is noted later
             elif not is_temporary(new.identity.norad_id) and old.identity.cospar_id == key:
                 _note("have one designator, and are taken for two satellites", old, new)
     return [group for group in groups if group not in gone]
@@ -188,7 +209,7 @@ def _is_renumbered(old: Group, new: Group) -> bool:
         return was_temporary and names_agree(first, second) and not _elements_disagree(old.orbits, new.orbits)
     if names_agree(first, second):
         # Early elements are rough, so only two places at nearly one time outweigh both labels.
-        apart_ns = abs(_rank(_latest(old.orbits))[1] - _rank(_latest(new.orbits))[1])
+        apart_ns = _epochs_apart_ns(old, new)
         if not apart_ns and was_temporary == is_temporary(second.norad_id):
             return False  # neither number has replaced the other
         is_certain = is_telling(first) and apart_ns > _ONE_TIME_NS
@@ -243,7 +264,7 @@ class _Placing:
             it for it in self._with(identity.norad_id) if not designators_differ(identity, it.identity)
         ]
         for group in numbered:
-            if names_agree(identity, group.identity) or (group in namesakes and own_name(identity)):
+            if _names_agree(claim, group) or (group in namesakes and own_name(identity)):
                 return group
         namesakes = [it for it in namesakes if _may_share_a_name(identity, it.identity)]
         if len(namesakes) == 1:
@@ -265,7 +286,7 @@ class _Placing:
     def _by_designator(self, claim: Group, designated: list[Group], namesakes: list[Group]) -> Group | None:
         identity = claim.identity
         for group in designated:
-            if group in namesakes or names_agree(identity, group.identity):
+            if group in namesakes or _names_agree(claim, group):
                 return group
         group = designated[0]
         if namesakes and is_telling(identity):
@@ -279,6 +300,10 @@ class _Placing:
             return group
         _note("have one designator, and are taken for two satellites", group, claim)
         return None
+
+
+def _names_agree(claim: Group, group: Group) -> bool:
+    return names_agree(claim.identity, group.identity) and not _only_look_alike(claim, group)
 
 
 def _may_share_a_name(claim: Identity, other: Identity) -> bool:
