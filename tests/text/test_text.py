@@ -86,6 +86,9 @@ def test_numbers_that_are_refused(text, cause):
         "Azimuth deg Elevation deg Distance km\n10.5 2 25\n20 3 31\n",
         "Point name  Azimuth  Elevation\nold mast    10.5     2\n            20       3\n",
         "```\nAzimuth\xa0(deg)\xa0\xa0Elevation\xa0(deg)\n10.5\xa0\xa02\n20\xa03\n```\n",
+        "id az el\n#1 10.5 2\n#2 20 3\n",
+        "id,az,el,note\n#1,10.5,2\n# old mast,15,30,gone\n#2,20,3,mast\n",
+        "az,el\n########\n10.5,2\n#### 2 more ####\n#why?\n#15,30\n20,3\n",
         "az el what is there\n10.5 2 mast\n20 3\n",
         "  az    el\n deg   deg\n----  ----\n10.5     2\n  20     3\n",
     ],
@@ -104,13 +107,19 @@ def test_tables(text):
         ("id az el range\n1 10 2 25\n20 3 31\n", "line 3: it has 3 cells"),
         ("el,az\n1,2\n#DIV/0!,2.5\n", "line 3, column 'el'"),
         ("el az\n1 2\n#N/A 2.5\n", "line 3, column 'el'"),
+        *(
+            (f"el{mark}az\n1{mark}2\n{cell}{mark}2.5\n", "line 3, column 'el'")
+            for cell in ("########", "#¡VALOR!", "#ЗНАЧ!", "#N/D", "#NV", "#DIVISION/0!")
+            for mark in "; "
+        ),
+        ("#DIV/0!,2\n20,3\n", "needs a header"),
         ("az,el,el\n1,2,3\n", "two columns"),
         ("az,el\n1,2\n1,5,2,5\n", "line 3: it has 4 cells"),
         ("az,el\n\n1,high\n", "line 3, column 'el'"),
         ('az,el\n1,"2\n3,4\n5,6\n', "line 2: a quote"),
         ("az,el\n" + "1" * 200_000, "line 2: it is over"),
     ],
-    ids=range(11),
+    ids=range(24),
 )
 def test_tables_that_are_refused(text, cause):
     with pytest.raises(InputError, match=cause):

@@ -12,9 +12,11 @@ from tracker.earth.timetext import parse_time, parse_times
 from tracker.errors import InputError
 from tracker.formats.time_systems import (
     LOOSE_KEYS,
+    SAY_WHICH,
     SCALE_KEYS,
     ZONE_KEYS,
     TimeSystem,
+    hints_at_a_system,
     named_zone,
     names_a_system,
     stated_in,
@@ -35,9 +37,24 @@ _CLOCK = re.compile(
     r"T?[0-2]?\d: ?\d\d[^NSEW]*(?: .*)?|\d\d?\.\d\d\.\d\d(?:[.,]\d+)?|\d{4}(?:\d\d(?:[.,]\d*)?)?Z?"
 )
 _DAY = re.compile(r"(?=.*\d{4})(?:[^:]*[-/. ][^:]*[-/. ][^:]*|\d{4}-\d{3}|\d{8})")
-_MIDNIGHT = re.compile(r"[T ]+0?0:00(?::00(?:\.0*)?)?Z?$")
+_MIDNIGHT = re.compile(r"[T ]+(?:0?0:00(?::00(?:\.0*)?)?(?:Z|\+00:00)?|12:00(?::00)? ?AM)$")
 _NO_DAY = re.compile(r"^(?:1899-12-3[01]|1900-01-0[01]|1970-01-01)[T ]")  # as spreadsheets pad a time of day
-_PART_OF_DAY = re.compile("sod|(m|milli)?(s|secs?|seconds?)(ofday)?|min(utes?)?|daysec(onds)?")
+_PART_OF_DAY = re.compile(
+    "sod|(time)?(m|milli)?(s|secs?|seconds?)(ofday)?|(time)?min(utes?)?|daysec(onds)?|timeh(ours)?"
+    "|(dec|decimal|frac|fractional)(hours?|time|day)|hours?(dec|decimal|ofday)|dayfrac(tion)?|fractionofday"
+)
+_HOLDS_CLOCK = re.compile(
+    r"(?<![\d:])[0-2]?\d: ?\d\d(?![\d:.]*[NSEW]$)|^[0-2]?\d(?:h[0-5]\d|\.[0-5]\d\.[0-5]\d$)"
+)
+# Names for the next part of a time, with the ending of a time that lacks it, and the part's own form.
+_LAST_PARTS = (
+    (re.compile("s|secs?|seconds?"), re.compile(r"(?<![\d:+-])\d\d?:\d\d$"), re.compile(r"[0-5]?\d(\.\d*)?")),
+    (
+        re.compile("(time|epoch)?([mun]s|[mun]sec|millis|micros|nanos|(milli|micro|nano)sec(onds?)?)"),
+        re.compile(r":\d\d:\d\dZ?$"),
+        re.compile(r"\d{1,9}"),
+    ),
+)
 
 
 class TimeColumnReader:
@@ -84,7 +101,7 @@ class TimeColumnReader:
         if self._day_first is None:
             self._day_first = next((it.day_first for it in headings if it.day_first is not None), None)
         stated = stated_in(table.remarks, table.source)
-        if self._stated not in (None, stated):
+        if self._stated not in (None, stated) or _changes_among_rows(table):
             raise InputError(f"{table.source} states its time scale or zone among its rows. Move that up.")
         self._stated = noted, hint = stated
         try:
@@ -97,6 +114,7 @@ class TimeColumnReader:
         except InputError as error:
             raise InputError(f"{table.source}: {error}") from None
         columns = self._system_columns(table, max(places))
+        hint = hint or self._column_hint(table, [*columns, *table.found.values()])
         by_cells: dict[tuple[str, ...], TimeSystem] = {}
         cells = list(zip(*columns.values(), strict=True)) if columns else [()] * len(table)
         for some in dict.fromkeys(cells):
@@ -118,7 +136,7 @@ class TimeColumnReader:
         """Return the columns that state each row's scale or zone."""
         columns = {}
         for place, key in enumerate(map(column_key, table.header)):
-            if key in (*ZONE_KEYS, "zone") and not self._zone_column:
+            if not self._zone_column and place in table.found.values():
                 continue
             sample = _sample(table, place)
             is_beside = place == last_place + 1 and key in _BESIDE_KEYS
@@ -126,6 +144,15 @@ class TimeColumnReader:
             if fits or key in (*SCALE_KEYS, *ZONE_KEYS):
                 columns[place] = table.columns[place]
         return columns
+
+    @staticmethod
+    def _column_hint(table: Table, understood: Sequence[int]) -> str:
+        """Return the doubt that is raised by any other column that seems to hold scales or zones."""
+        for place, name in enumerate(table.header):
+            sample = [] if place in understood else _sample(table, place)
+            if sample and all(hints_at_a_system(column_key(name), cell) for cell in sample):
+                return f"the column {shown(name)} may give its time scale or zone. {SAY_WHICH}"
+        return ""
 
     def _parse(self, texts: list[str], systems: list[TimeSystem]) -> Ints:
         if len(kinds := set(systems)) == 1:
@@ -149,6 +176,17 @@ class TimeColumnReader:
                 utc_ns = reading.count_ns - utc_offset_ns(reading.count_ns, system.zone)
                 return tai_from_unix_ns(utc_ns) + reading.leap * 10**9
         return parse_time(text, system.scale or "UTC", self._day_first)
+
+
+def _changes_among_rows(table: Table) -> bool:
+    """Return whether only the later rows have a scale or zone other than UTC, as when files are joined."""
+    if not len(table) or max(table.remarks, default=0) < table.lines[0]:
+        return False
+    first, last = (
+        stated_in({at: text for at, text in table.remarks.items() if at < line}, table.source)[0]
+        for line in (table.lines[0], table.lines[-1])
+    )
+    return (first.scale or "UTC", first.zone or UTC) != (last.scale or "UTC", last.zone or UTC)
 
 
 def _sample(table: Table, place: int) -> list[str]:
@@ -178,9 +216,23 @@ def _whole_times(table: Table, place: int) -> tuple[list[str], list[int]]:
         clocks = [
             f"{clock} {half}" for clock, half in zip(clocks, table.columns[clock_place + 1], strict=True)
         ]
+    if following and clock_place + 1 not in table.found.values():
+        _require_whole(table, clock_place, following)
     if not days:
         return clocks, places
     return [_joined(day, _NO_DAY.sub("", clock)) for day, clock in zip(days, clocks, strict=True)], places
+
+
+def _require_whole(table: Table, place: int, following: list[str]) -> None:
+    """Refuse times whose seconds, or whose fraction, seem to be in the next column."""
+    own, other = table.header[place : place + 2]
+    for name, ending, part in _LAST_PARTS:
+        fits = name.fullmatch(column_key(other)) and all(map(part.fullmatch, following))
+        if fits and all(map(ending.search, _sample(table, place))):
+            raise InputError(
+                f"{table.source}: {shown(other)} may be the last part of {shown(own)}. Write them as one "
+                "time, or give that column another name."
+            )
 
 
 def _joined(day: str, clock: str) -> str:
@@ -220,11 +272,7 @@ def _clocks_beside(table: Table, place: int) -> tuple[list[str], int] | None:
     others = [at for at in range(len(table.header)) if at not in table.found.values() and _sample(table, at)]
     headings = {at: read_time_header(table.header[at]) for at in others}
     stems = {heading.stem: at for at, heading in headings.items()}
-    clocks = [
-        at
-        for at in others
-        if re.search(r"(?<![\d:])[0-2]?\d: ?\d\d(?![\d:.]*[NSEW]$)", _sample(table, at)[0])
-    ]
+    clocks = [at for at in others if _holds_clocks(table, at)]
     # T may be a temperature, and a blank heading anything.
     vague = [at for at in others if column_key(table.header[at]) in ("", "t") and at not in clocks]
     named = [at for at in others if headings[at].is_clock and at not in vague]
@@ -241,12 +289,26 @@ def _clocks_beside(table: Table, place: int) -> tuple[list[str], int] | None:
         best = min(named, key=lambda at: (headings[at].is_doubtful, not headings[at].systems))
         return _stripped(table, best), best
     doubtful = named or clocks or [at for at in others if _PART_OF_DAY.fullmatch(headings[at].stem)]
-    if not doubtful or any(_MIDNIGHT.search(cell) for cell in _sample(table, place)):
+    if any(_MIDNIGHT.search(cell) for cell in _sample(table, place)):
+        # Midnight may be meant. But under the heading Date, it is how a spreadsheet pads a date.
+        is_date = read_time_header(table.header[place]).is_date
+        doubtful = [
+            at
+            for at in clocks
+            if is_date and at == place + 1 and _CLOCK.fullmatch(_sample(table, at)[0][:80])
+        ]
+    if not doubtful:
         return None
     raise InputError(
         f"{table.source}: {shown(table.header[place])} holds dates, and the time of day may be in "
         f"{_either(table, doubtful)}. Call that column time, or write each date with its time."
     )
+
+
+def _holds_clocks(table: Table, place: int) -> bool:
+    """Return whether a column's first cell with a figure in it has a time of day."""
+    figures = (cell for cell in _sample(table, place) if any(map(str.isdigit, cell[:80])))
+    return bool(_HOLDS_CLOCK.search(next(figures, "")))
 
 
 def _is_one_clock(table: Table, place: int, named: Sequence[int]) -> bool:

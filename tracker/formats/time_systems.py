@@ -15,21 +15,38 @@ from tracker.text.zones import parse_zone
 
 SCALE_KEYS = ("timescale", "timesystem", "timesys", "timeref", "timereference", "timestandard", "timebase")
 ZONE_KEYS = ("timezone", "tz", "tzid", "utcoffset", "gmtoffset", "tzoffset", "timezonename")
-LOOSE_KEYS = ("scale", "zone", "time", "times", "timetype", "timeformat")  # only if the value fits
+ZONE_KEYS += ("zeitzone", "timezoneiana", "timezoneid", "tzname", "timezoneoffset")
+ZONE_KEYS += tuple(f"{name}offset{unit}" for name in ("utc", "gmt", "tz") for unit in ("h", "hr", "hours"))
+# These count only if the value fits.
+LOOSE_KEYS = ("scale", "zone", "time", "times", "timetype", "timeformat", "epochscale", "epochsystem", "tsys")
 
 _SCALE_WORDS = "|".join(SCALE_BY_WORD)
 _SYSTEM = rf"{ZONE_PATTERN}|\b(?:{_SCALE_WORDS}|{VAGUE_ZONES})\b"
 _NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ]{0,40}?) ?[=:,;\t][\s,;\"]*(.*?)[\s\",;]*")
+_TIMES_ARE = (
+    r"\b(?:time|timestamp|epoch|date)(?:s|[ _.-]?(?:scale|system|standard|zone|tags?))?\b"
+    r"(?:[ :=('\"]|\b(?:are|is|in|on|all|the|given|shown|used|expressed|reported)\b)++"
+)
 _STATED = re.compile(
-    rf"\b(?:times?|timestamps?|epochs?|dates?)\b(?:[ :=(]|\b(?:are|is|in|on|given|shown)\b)+({_SYSTEM})"
-    rf"(?: time)?(?=\s*(?:[).,;\"]|$))|[(\[]((?:{_SYSTEM}))(?: time)[)\]]|[(\[](UTC|GMT)[)\]]",
+    rf"{_TIMES_ARE}({_SYSTEM})(?: time)?(?=\s*(?:[).,;'\"]|$))"
+    rf"|[(\[]((?:{_SYSTEM}))(?: time)[)\]]|[(\[](UTC|GMT)[)\]]",
     re.IGNORECASE,
+)
+_REGIONS = "eastern|central|mountain|pacific|atlantic|european"
+_OTHER_SYSTEM = rf"(?:GPS|TAI|TDB|TT|UT1|local|(?-i:{VAGUE_ZONES.upper()})|{_REGIONS})\b"
+# These can hardly be anything but a time scale or a zone, wherever they stand.
+_UNMISTAKABLE = (
+    r"(?<![\w-])(?-i:TAI|TDB|GPST)(?![\w]| ?[-−] ?UT)|\b(?:UTC|GMT) ?[+−-] ?\d+|"
+    r"(?<![/\w])(?-i:(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Pacific)/[A-Z][a-z]\w+)"
 )
 _HINTED = re.compile(
-    rf"\b(?:GPS|TAI|TDB|TT|UT1|{VAGUE_ZONES}|standard|daylight|summer)[ -]time\b(?! of| at)"
-    r"|\b(?:UTC|GMT) ?[+−-] ?\d+|\((?-i:TAI|TDB|GPST|[CEW]ES?T|[ECMP][SD]T)\)",
+    rf"\b(?:GPS|TAI|TDB|TT|UT1|{VAGUE_ZONES}|{_REGIONS}|standard|daylight|summer|terrestrial|atomic|dynamical)"
+    rf"[ _-]time\b(?! of| at)|{_TIMES_ARE}{_OTHER_SYSTEM}|^\W*{_OTHER_SYSTEM}\W*$|{_UNMISTAKABLE}"
+    r"|\((?-i:[CEW]ES?T|[ECMP][SD]T)\)|\boffset\W+?[+−-]\d\d:\d\d(?!:)",
     re.IGNORECASE,
 )
+# A time with its own zone, as in "made at 10:04 CET", says nothing of the rows.
+_STAMP = re.compile(r"\d:\d\d(?::\d\d\S*)?(?<![,;]) (?:[AP]M )?[^,;]*", re.IGNORECASE)
 _UNIX_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - a reading of a wall clock, which has no zone yet
 
 
@@ -54,6 +71,7 @@ class TimeSystem(NamedTuple):
 
 
 _CURE = "Name the zone in a line such as '# timezone = Europe/Paris', or write each time with its offset."
+SAY_WHICH = "Say what the times are in, with a line such as '# time_scale = GPS' or '# timezone = UTC'."
 _LOCAL = f"it is in local time, and no zone is named. {_CURE}"
 
 
@@ -98,6 +116,15 @@ def names_a_system(text: str) -> bool:
     return bool(re.fullmatch(rf"(?:{_SYSTEM})(?: time)?", text.strip(), re.I)) and not _is_offset(text)
 
 
+def hints_at_a_system(key: str, text: str) -> bool:
+    """Return whether a cell of a column that is not understood may state the scale or the zone."""
+    if re.search("(utc|gmt|tz|zone)offset|offset(from|to)(utc|gmt)", key) and not re.search("tai|gps", key):
+        return bool(re.search("[1-9]", text))
+    if key in ("zone", "offset") and re.fullmatch(r"[+−-]\d\d:\d\d" + r"|\+\d\d?" * (key == "zone"), text):
+        return True
+    return bool(re.fullmatch(rf"(?:{_UNMISTAKABLE})(?:/\w+|:\d\d)?", text[:80]))
+
+
 def _is_offset(text: str) -> bool:
     return bool(re.fullmatch(r"\s*[+−-] ?\d+\s*", text))
 
@@ -120,11 +147,8 @@ def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]
         elif stated := _STATED.search(line):
             system = named_zone(next(filter(None, stated.groups())))
         else:
-            if (hinted := _HINTED.search(line)) and not re.search(r"\d:\d\d(?::\d\d)? ", line):
-                hint = (
-                    f"line {at} speaks of {shown(hinted[0])}. Say what the times are in, with a line such as "
-                    "'# time_scale = GPS' or '# timezone = UTC'."
-                )
+            if hinted := _HINTED.search(_STAMP.sub("0", line)):
+                hint = f"line {at} speaks of {shown(hinted[0].strip('#,; '))}. {SAY_WHICH}"
             continue
         try:
             if system.zone and whole.zone and system.zone != whole.zone:

@@ -28,6 +28,9 @@ _DATUM = re.compile(r"[+−-]?[.,]?\d[\d\s.,:/TZ+eE°-]*")
 # A date and time at the start of a cell. One in a title's sentence is not that.
 _TIME_CELL = re.compile(r"(?:^|[,;|\t])\s*\"?\d[\d./-]{7,9}[T ,;|\t]+\d\d?:\d\d")
 _FIGURE = re.compile(r"(?<!\w)\d")
+# What a spreadsheet shows for a value that it lacks, in any language: #DIV/0!, #¡VALOR!, #N/A, #NV.
+_SPREADSHEET_ERROR = re.compile(r"#(?:[¡¿]?(?:[^\W\d]|[/.0]){2,16}[!?]|\w/\w|NV|GETTING_DATA)(?![^\s,;|])")
+_TOO_NARROW = re.compile(r"#{4,}[\s,;|]+[+−-]?\d[^#]*")  # hashes for a cell, and then the rest of a row
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,13 @@ def find_layout(head: Sequence[str], required: Aliases, optional: Aliases | None
     return _layout_without_header(head, list(wanted), len(required))
 
 
+def is_comment(line: str) -> bool:
+    """Return whether a line is a comment, and not a row whose first cell a spreadsheet has spoilt."""
+    line = line.strip()[:2000]
+    error = _SPREADSHEET_ERROR.match(line)
+    return line.startswith("#") and not (error and error[0].isupper()) and not _TOO_NARROW.fullmatch(line)
+
+
 def _holds_a_time(line: str) -> bool:
     return bool(_TIME_CELL.search(line[:2000])) and not line.lstrip().startswith("#")
 
@@ -145,7 +155,8 @@ def _with_units_row(
 
 
 def _layout_without_header(head: Sequence[str], names: list[str], needed: int) -> Layout | None:
-    index, line = next(((i, line) for i, line in enumerate(head) if line.strip()[:1] not in "#"), (0, ""))
+    rows = ((index, line) for index, line in enumerate(head) if line.strip() and not is_comment(line))
+    index, line = next(rows, (0, ""))
     line = line[:2000]
     for separator in (*_SEPARATORS, ONE_COLUMN):
         spacing = spacing_without_header(line) if separator == " " else None

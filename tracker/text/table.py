@@ -11,7 +11,7 @@ from typing import TypeVar
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.text.decode import MAX_BYTES, MAX_LINE_CHARACTERS, read_lines
-from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, Layout, column_key, find_layout
+from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, Layout, column_key, find_layout, is_comment
 from tracker.text.numbers import BadCell, parse_numbers, shown
 from tracker.text.time_headers import read_time_header
 
@@ -26,7 +26,7 @@ MAX_CELLS = 4_000_000
 MAX_WHOLE_BYTES = 64_000_000
 MAX_WHOLE_LINES = 2_000_000
 _MAX_REMARKS = 1000
-_SPREADSHEET_ERROR = re.compile(r"#(N/[AV]\b|[A-ZÄÖÜ/0]{3,8}[!?])")
+_SERIAL_NUMBER = re.compile(r"#\d+(?!\S)")
 _CHUNK_CELLS = 200_000
 
 
@@ -167,7 +167,7 @@ def table_chunks(
             continue  # two files joined
         if first.startswith("```") and not any(row[1:]):
             continue  # pasted from a message
-        if _is_comment(first) and (len(row) != width or 0 in layout.found.values()):
+        if first.startswith("#") and _is_remark(row, layout):
             if len(remarks) < _MAX_REMARKS:
                 remarks[number] = " ".join(row)[:300]
             continue
@@ -187,8 +187,14 @@ def table_chunks(
         yield chunk(_by_column(rows, width), numbers)
 
 
-def _is_comment(text: str) -> bool:
-    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
+def _is_remark(row: list[str], layout: Layout) -> bool:
+    """Return whether a row that starts with # is a comment. In a column that is not read, #3 is a label."""
+    first = row[0].strip()
+    if 0 not in layout.found.values() and any(map(str.strip, row[1:])):
+        is_whole = len(row) == len(layout.header) and not first.startswith("# ")
+        if is_whole or _SERIAL_NUMBER.fullmatch(first):
+            return False
+    return is_comment(" ".join(row))
 
 
 def _by_column(rows: list[list[str]], width: int) -> list[list[str]]:
@@ -200,8 +206,10 @@ def _rows(lines: Iterable[str], layout: Layout, before: int, source: str) -> Ite
     if spacing := layout.spacing:
         for number, line in enumerate(lines, before + 1):
             if line.strip(" \t\n-="):  # neither blank nor a rule
-                is_comment = _is_comment(line.lstrip()) and len(layout.header) > 1
-                yield number, [line.strip()] if is_comment else spacing.cells(line)
+                whole = "#" in line and is_comment(line) and len(layout.header) > 1
+                if whole and 0 not in layout.found.values() and _SERIAL_NUMBER.match(line.lstrip()):
+                    whole = len(spacing.cells(line)) != len(layout.header)
+                yield number, [line.strip()] if whole else spacing.cells(line)
         return
     reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
     number = before + 1
