@@ -332,3 +332,38 @@ def test_one_point_needs_its_leg():
     ).splitlines()
     assert "north or south" in refusal("\n".join([*head, header, row]))
     assert miss_m(read("\n".join([*head, f"{header},leg", f"{row},Descending"])), POLAR) < 50
+
+
+HEADER, *ROWS = fixture("vectors.csv").splitlines()
+
+
+@pytest.mark.parametrize(
+    ("lines", "owners"),
+    [
+        (["# name = A", "# norad = 7", HEADER, *ROWS, "# name = B", HEADER, *ROWS], [("A", 7), ("B", None)]),
+        (["# name = A", HEADER, *ROWS, "# name = B", "# norad = 7", HEADER, *ROWS], [("A", None), ("B", 7)]),
+        ([HEADER, *ROWS[:9], "# name = B", HEADER, *ROWS[9:]], [("sent", None), ("B", None)]),
+        ([HEADER, *ROWS, "# name = B"], [("B", None)]),
+        ([f"name,{HEADER}", f"A,{ROWS[0]}", f"B,{ROWS[1]}"], [("A", None), ("B", None)]),
+        ([f"name,{HEADER}", *(f"P{at},{row}" for at, row in enumerate(ROWS))], [("sent", None)]),
+        (
+            [f"norad,{HEADER}", *(f"{it * (row == ROWS[0])},{row}" for it in "78" for row in ROWS)],
+            [("7", 7), ("8", 8)],
+        ),
+    ],
+)
+def test_each_row_of_a_table_goes_to_its_own_satellite(lines, owners):
+    orbits, _ = read_with_warnings("\n".join(lines) + "\n")
+    assert [(orbit.name, orbit.norad_id) for orbit in orbits] == owners
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["# CENTER_NAME = MOON", HEADER, *ROWS], "line 1: it is centred on 'MOON'"),
+        ([f"centre,{HEADER}", *(f"Mars,{row}" for row in ROWS)], "centred on 'Mars'"),
+        (["# State in J2000", HEADER, ROWS[0]], "line 1: it speaks of J2000"),
+    ],
+)
+def test_a_table_s_centre_and_frame_are_not_passed_over(lines, cause):
+    assert cause in refusal("\n".join(lines) + "\n")

@@ -21,6 +21,7 @@ from tracker.text.table import HEADER_WITHIN_LINES, Table, find_layout, table_ch
 _LEAST_RADIUS_M = 6.3e6
 _FAR_M = 1e8
 _SLOWEST_FAR_M_S = 100.0
+_INERTIAL = re.compile(r"\b(?:EME2000|M?J2000|[GI]CR[FS]|TEME|ECI|(?-i:TOD|MOD)|inertial)\b", re.IGNORECASE)
 _TRIAL_NS = 300 * SECOND_NS
 
 
@@ -72,6 +73,8 @@ def read(text: str, origin: Origin) -> list[Orbit]:
             Frame.PEF,
         ):
             _require_metres(own, origin)
+        if len(own) == 1 and not owners.frame(owner):
+            _require_no_inertial_title(table, origin)
         orbits.append(_orbit(owners.identity(owner), own, owners.frame(owner), origin))
     return orbits
 
@@ -111,6 +114,17 @@ def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, 
     vectors = Vectors(tai_ns, numbers[:, :3], numbers[:, 3:] if len(names) == 6 else None, lines)
     order = np.argsort(tai_ns, kind="stable")
     return vectors[order], owner_numbers[order], table, unit_m == 1 and not units[0]
+
+
+def _require_no_inertial_title(table: Table, origin: Origin) -> None:
+    """Refuse a lone vector whose title speaks of an inertial frame. It has no neighbour to show its own."""
+    for at, line in table.remarks.items():
+        if frame := _INERTIAL.search(line[:300]):
+            raise origin.error(
+                f"it speaks of {frame[0]}. Name the vector's frame in a line of its own, such as "
+                "'# frame = EME2000'.",
+                at,
+            )
 
 
 def _require_one_satellite(vectors: Vectors, table: Table, origin: Origin) -> None:
