@@ -91,6 +91,13 @@ def test_one_antenna_stays_on_a_geostationary_satellite(tmp_path, priority):
     assert sorted(flown(shared).values()) == [["GEO"], ["POLAR"] * 6]
 
 
+@pytest.mark.parametrize("others", [[], [{"id": "RIVAL"}]])
+def test_a_geostationary_satellite_gives_way_to_a_pass_that_no_other_antenna_can_take(tmp_path, others):
+    tables = {"files": ["polar.tle", "geo.tle"], "satellite": [{"id": "POLAR"}, {"id": "GEO"}]}
+    antennas = [antenna(tmp_path, "a", **tables), *(antenna(tmp_path, "b", satellite=[it]) for it in others)]
+    assert flown(share(antennas, MORNING))["a"][:2] == ["GEO", "POLAR"]
+
+
 def test_a_crowded_hour_is_shared_with_no_second_twice_and_can_be_flown(tmp_path):
     satellites = [{"id": k, "priority": 1 + k % 3} for k in range(1, 31)]
     mounts = {"a": {}, "b": {"az": travel(0, 360)}}

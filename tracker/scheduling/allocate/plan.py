@@ -5,7 +5,7 @@ only with seconds that the others do not receive already.
 
 As for one antenna, a pass of over an hour may do better with only the gaps. So if there are any, the choice
 is made with them and without them, and with an antenna kept for each: from passes of lower priority, or from
-all. The plan of most worth is kept.
+all that can go elsewhere. The plan of most worth is kept.
 """
 
 import bisect
@@ -17,7 +17,7 @@ from typing import NamedTuple
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue, Satellite
 from tracker.orbits.identity import name_key
-from tracker.orbits.orbit import Span
+from tracker.orbits.orbit import Span, merged
 from tracker.scheduling.allocate.coverage import Term, covered_spans, worth_terms
 from tracker.scheduling.allocate.whole import Antenna, choose_whole_passes
 from tracker.scheduling.build import ContactPlan, contact_plan_from
@@ -178,9 +178,15 @@ class _Sharing:
         brief = [[it for it in requests if not it.is_long] for requests in whole]
         pairs = list(zip(brief, self._long_passes_of_each(), strict=True))
         spared = [[it for it in requests if not is_outranked(it, long)] for requests, long in pairs]
+        free: dict[str, list[Span]] = defaultdict(list)  # passes of antennas that are not kept then
+        for requests, long in pairs:
+            for it in requests:
+                if not any(_overlap(it, each) for each in long):
+                    free[self._satellite_of[it]].append((it.start_tai_ns, it.stop_tai_ns))
+        free = {key: merged(spans) for key, spans in free.items()}
         kept = [
-            [it for it in requests if not any(_overlap(it, each) for each in long)]
-            for requests, long in pairs
+            [it for it in requests if not _yields(it, long, free.get(self._satellite_of[it], []))]
+            for requests, (_, long) in zip(spared, pairs, strict=True)
         ]
         selections = [whole]
         for selection in (brief, spared, kept):
@@ -259,6 +265,19 @@ def _key(satellite: Satellite) -> str:
 
 def _overlap(first: Request, second: Request) -> bool:
     return first.start_tai_ns < second.stop_tai_ns and second.start_tai_ns < first.stop_tai_ns
+
+
+def _yields(request: Request, long: Sequence[Request], free: list[Span]) -> bool:
+    """Return whether a pass leaves its antenna to the long ones. `free` is when another could take it.
+
+    A satellite that never sets would win every second from its equals, as it needs no slews. So they yield to
+    it only if another antenna could take them. A booked pass never yields.
+    """
+    rivals = [each for each in long if _overlap(request, each)]
+    if request.rank or not rivals:
+        return False
+    span = request.start_tai_ns, request.stop_tai_ns
+    return not all(each.endless for each in rivals) or bool(_touching(free, span))
 
 
 def _touching(spans: list[Span], span: Span) -> list[Span]:
