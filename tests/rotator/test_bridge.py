@@ -131,6 +131,28 @@ async def test_a_rotator_without_a_stop_is_sent_to_where_it_is(bridged, listener
     assert tap.azimuths[-1] < 200
 
 
+@pytest.mark.parametrize("reading", ["200\n80", "-3\n0"], ids=["wild", "plausible"])
+async def test_a_false_reading_never_turns_a_stop_into_a_slew(bridged, listener, tap, reading):
+    tap.faults["S"] = itertools.repeat("RPRT -11")
+    async with bridged() as logs:
+        await until(lambda: listener.heard("rotator/position"))
+        async with running(send(listener, valid_s=2)):
+            await until(lambda: tap.azimuths)
+        tap.faults["p"] = (reading if "S" in tap.lines else "" for _ in itertools.count())
+        await until(lambda: logged(logs, "rotator stopped"))
+    assert tap.lines[tap.lines.index("S") + 2].startswith("P")
+    assert all(0 <= az_deg <= 2 for az_deg in tap.azimuths)
+
+
+async def test_a_stop_sends_no_goal_to_a_rotator_that_has_none(bridged, listener, tap):
+    tap.faults = {"S": itertools.repeat("RPRT -11"), "p": itertools.repeat("0\n0")}
+    async with bridged() as logs:
+        await until(lambda: listener.heard("rotator/position"))
+        listener.publish("tracker/test/command", {"action": "stop"})
+        await until(lambda: logged(logs, "rotator stopped"))
+    assert tap.sent("S") and not tap.sent("P")
+
+
 async def test_a_slow_controller_gets_the_newest_goal_and_no_queue(bridged, listener, tap):
     async with bridged(), running(send(listener, float, valid_s=2)):
         tap.delay_s = 0.15

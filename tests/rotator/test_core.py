@@ -466,3 +466,12 @@ def test_when_our_own_clock_steps_first_nothing_is_dropped(walled):
     scene.skew_s = 0
     scene.run(1)
     assert scene.said == ("following", None)
+
+
+def test_a_goal_that_was_garbled_on_the_line_is_sent_again_as_soon_as_the_dish_strays(tmp_path):
+    scene = Scene(tmp_path, WEST)
+    scene.hold(WEST)
+    scene.run(0.2)
+    scene.dish.goal_deg = (-276.0, 10.0)  # what Hamlib makes of it if SPID's divisor is misread
+    scene.run(6)
+    assert scene.is_at(WEST) and min(az_deg for az_deg, _ in scene.dish.path) > WEST[0] - 2

@@ -49,7 +49,7 @@ async def test_a_goal_lands_on_its_step_and_a_stop_halts_both_axes(tmp_path, mod
         await until(lambda: drives.at_deg == pytest.approx(goal_deg))
         assert (await driver.read())[0] == pytest.approx(goal_deg)
         await driver.move((300, 0))
-        await driver.stop()
+        assert await driver.stop()
         await until(lambda: drives.is_halted)
     assert drives.at_deg[0] < 300
 
@@ -172,13 +172,13 @@ async def test_a_slow_answer_to_dump_state_is_not_taken_for_silence(tmp_path, an
             assert bool(driver.info.travel_deg) == ("done" in answer) and (await driver.read())[0] == (5, 45)
 
 
-async def test_a_mended_rt21_has_its_elevation_stopped_too(tmp_path):
+async def test_a_mended_rt21_is_driven_and_its_stop_is_known_to_be_half_of_one(tmp_path):
     caps = "Backend version:\t20220104.0\nRPRT 0\n"
     answers = {"\\dump_state": (0, RT_21_STATE), "\\dump_caps": (0, caps), "\\set_conf": (0, "RPRT -1\n")}
     server = firmware(BARE | answers)
     async with server as (address, requests), link_to(tmp_path, address, (0, 359)).connect() as driver:
-        await driver.stop()
-    assert requests[-3:] == ["S", "p", "P 5.0000 45.0000"]
+        assert not await driver.stop()
+    assert requests[-1] == "S"
 
 
 async def test_a_controller_that_takes_ten_seconds_is_waited_for(tmp_path):
@@ -193,3 +193,4 @@ async def test_only_a_refused_connection_says_to_start_rotctld(tmp_path):
         async with link.connect():
             pass
     assert "Start rotctld" in link.explain(failure.value)
+    assert "Check the network" in link.explain(TimeoutError())

@@ -5,6 +5,7 @@ import itertools
 import os
 import pty
 import select
+import socket
 import threading
 import tty
 
@@ -12,11 +13,12 @@ import pytest
 import rot2prog as peer
 
 from tests.rotator.emulators import Drives, Spid, md01, rot2prog
-from tests.servers import until
+from tests.servers import running, until
 from tests.stations import AXIS, make_settings
 from tracker.errors import InputError
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.links import link_for
+from tracker.rotator.drivers.port import Device
 from tracker.rotator.drivers.spid import find_reply
 
 
@@ -115,6 +117,28 @@ async def test_one_garbled_divisor_never_scales_a_goal(tmp_path):
         async with link_to(tmp_path, box.device).connect() as driver:
             await driver.move((20, 20))
         await until(lambda: drives.goals == [(20, 20)])
+
+
+async def test_a_box_that_hears_but_no_longer_replies_is_stopped(tmp_path):
+    with md01(drives := Drives((10, 10))) as box:
+        link = link_to(tmp_path, box.device)
+        async with link.connect():
+            pass
+        async with link.connect() as driver:
+            assert {request[11] for request in box.requests} == {0x1F, 0x6F}  # no stop without a goal of ours
+            await eventually(lambda: driver.move((200, 80)))
+        box.mangle = lambda _: b""
+        async with running(link.connect().__aenter__()):
+            await until(lambda: drives.is_halted)
+    assert drives.goals and drives.at_deg[0] < 200
+
+
+async def test_goals_that_have_not_left_are_dropped_with_the_connection():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        async with Device(f"127.0.0.1:{server.getsockname()[1]}", 600).open():
+            far_end = server.accept()[0]
+        with far_end, pytest.raises(ConnectionResetError):  # an orderly close would go on sending them
+            far_end.recv(1)
 
 
 async def test_the_port_is_locked_and_a_second_user_is_told_so(tmp_path):

@@ -292,8 +292,8 @@ class Bridge:
         try:
             if isinstance(action, Move):
                 effect_s = await driver.move(action.axes_deg)
-            else:
-                await driver.stop()
+            elif not await driver.stop() and self._core.may_be_moving:
+                await self._halt_by_goal(driver)
         except Declined as declined:
             self._on_declined(action, declined)
             return
@@ -306,6 +306,13 @@ class Bridge:
         self._core.on_done(action, asked_tai_ns, asked_tai_ns + ns_from_s(effect_s), took_s)
         self._core.on_fault("declined", None)
         self._failures = 0
+
+    async def _halt_by_goal(self, driver: Driver) -> None:
+        """Send a rotator that no command halts to where it is."""
+        since_tai_ns = self._now_tai_ns()
+        await self._poll(driver)
+        if goal_deg := self._core.halting_goal_deg(since_tai_ns, self._now_tai_ns()):
+            await driver.move(goal_deg)
 
     def _on_declined(self, action: Move | Stop, declined: Declined) -> None:
         """Warn of a goal or stop that failed. The core asks again, and several in a row are a fault."""

@@ -23,7 +23,7 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.messages import Position, RotatorState, axis_fields, decode
-from tracker.rotator.clearance import Grid
+from tracker.rotator.clearance import Box, Grid, box_round
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint
 from tracker.rotator.goals import GoalRules
@@ -42,6 +42,7 @@ _PLAN_AGAIN_NS = 2 * SECOND_NS
 _LONGEST_LEAD_S = 5.0
 _TRAIL_S = 3.0  # a dish may be this far behind, beyond its two rounds, and still be led round a corner
 _ENCODER_NOISE_DEG = 0.1
+_STRAY_DEG = 0.5
 _MASK_DETAIL = (
     "A mask lies between the dish and its setpoints. If the daemon does not plan a way round by itself, "
     "restart it, and check that it has the bridge's masks."
@@ -93,6 +94,7 @@ class BridgeCore:
         self._blocked: tuple[str, str] | None = None  # why the last round sent nothing: reason and detail
         self._stops_obeyed: set[str] = set()
         self._wanted: Wanted | None = None
+        self._way: Box | None = None  # round the dish and its goals, when the last was sent
         self._goal_sent_ns = self._repeat_ns = self._stopped_ns = self._plan_ns = 0
         self._own_stow: OwnStow | None = None
         self._unstowed_since_ns: int | None = None  # in a gale, since the daemon was last seen to stow
@@ -197,7 +199,10 @@ class BridgeCore:
         """Take a reading, the time at which it was made, and how long the exchange lasted."""
         self._timing.on_poll(took_s, took_s - (tai_ns - taken_tai_ns) / SECOND_NS)
         taken_ns, goal_deg = taken_tai_ns - self._jumped_ns, self._position.goal_deg
+        was_deg = self._position.reading_deg
         if self._position.on_reading(axes_deg, tai_ns - self._jumped_ns):
+            if was_deg and goal_deg and self._has_strayed(was_deg, goal_deg):
+                self._repeat_ns = 0  # no protocol has a checksum, so the goal may have been garbled
             self._steps.on_reading(axes_deg, goal_deg)
             if goal_deg and self._wanted and self._wanted.mode == "track":
                 short_deg = (goal_deg[0] - axes_deg[0], goal_deg[1] - axes_deg[1])
@@ -207,6 +212,11 @@ class BridgeCore:
         time = format_utc(taken_tai_ns + ns_from_s(self._gate.skew_s))
         position = Position(time=time, **axis_fields(self._mount.axis_names, axes_deg))
         self._positions.append(("rotator/position", position, False))
+
+    def _has_strayed(self, was_deg: Pair, goal_deg: Pair) -> bool:
+        """Whether the dish has gone further from its goal than encoder noise explains."""
+        axes = zip(self._position.reading_deg or was_deg, was_deg, goal_deg, strict=True)
+        return any(abs(at - goal) > max(abs(was - goal), _STRAY_DEG) for at, was, goal in axes)
 
     def on_no_reading(self, took_s: float) -> None:
         """Take the news that a round went without a reading, and how long was spent on asking."""
@@ -264,8 +274,23 @@ class BridgeCore:
             and not self._position.unconfirmed_deg
         ):
             return None
-        self.may_be_moving, self._position.unconfirmed_deg = True, goal_deg
+        position = self._position
+        known_deg = position.dish_deg, position.reckoned_deg, position.goal_deg, position.unconfirmed_deg
+        self._way = box_round([goal_deg, *filter(None, known_deg)])
+        self.may_be_moving, position.unconfirmed_deg = True, goal_deg
         return Move(goal_deg)
+
+    def halting_goal_deg(self, since_tai_ns: int, tai_ns: int) -> Pair | None:
+        """Return the goal that stands in for a stop, if any. Only a reading since that time is fresh."""
+        self._position.advance(tai_ns - self._jumped_ns)
+        at_deg = self._position.newest_deg(since_tai_ns - self._jumped_ns)
+        if not (self.may_be_moving and self._way and at_deg):
+            return None
+        return self._goals.halting(at_deg, self._way, self._grid)
+
+    @property
+    def _grid(self) -> Grid:
+        return Grid(self._mount, self._steps.step_deg, self._measured.origin_deg, self._steps.truncation_deg)
 
     def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
         ahead_s = self._timing.ahead_s(self._wanted.rate_deg_s if self._wanted else (0.0, 0.0))
@@ -285,7 +310,7 @@ class BridgeCore:
         position, timing = self._position, self._timing
         if self._goals.has_masks and position.is_in_doubt and not self.may_be_moving:
             return None
-        grid = Grid(self._mount, self._steps.step_deg, self._measured.origin_deg, self._steps.truncation_deg)
+        grid = self._grid
         goal_deg = self._goals.choose(
             wanted,
             grid,

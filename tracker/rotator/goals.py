@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from tracker.mount.axes import Pair
 from tracker.mount.mount import Mount
-from tracker.rotator.clearance import Clearance, GoalChooser, Grid
+from tracker.rotator.clearance import Box, Clearance, GoalChooser, Grid
 from tracker.rotator.gate import Wanted
 from tracker.rotator.position import PositionEstimate, towards
 
@@ -47,6 +47,14 @@ class GoalRules:
             limited = (wanted.mode == "stow",) * 2
             return goal_deg if self._is_safe_from(position.rival_deg, goal_deg, limited, unseen_s) else None
         return goal_deg
+
+    def halting(self, at_deg: Pair, way: Box, grid: Grid) -> Pair | None:
+        """Return the goal that halts a dish at `at_deg`, or None if a mask forbids it.
+
+        It lies on the `way` that the dish was already going, so a wild reading cannot start a slew.
+        """
+        first, second = (min(max(at_deg[index], way[0][index]), way[1][index]) for index in (0, 1))
+        return self._chooser(grid, self._position.dish_deg or at_deg).direct((first, second))
 
     def _chooser(self, grid: Grid, dish_deg: Pair) -> GoalChooser:
         position = self._position

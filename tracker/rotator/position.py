@@ -77,6 +77,10 @@ class PositionEstimate:
             return rival.last_deg
         return None
 
+    def newest_deg(self, since_ns: int) -> Pair | None:
+        """Return the reading if one has been believed since this time, and otherwise the reckoning."""
+        return self.dish_deg if self._read_ns >= since_ns else self.reckoned_deg
+
     def on_setpoint(self, axes_deg: Pair, now_ns: int) -> None:
         """Take the angles of a setpoint. If they are the rival's, the daemon believes it, and so do we."""
         if (rival_deg := self.rival_deg) and axis_distance_deg(rival_deg, axes_deg) <= _NOISE_DEG:

@@ -21,7 +21,8 @@ from tracker.sky.beam import pointing_loss_db
 _PART = "rotator"
 _CONNECT_S, _RETAINED_S = 3.0, 1.2
 _NEXT_STATE_S = 6.0  # a running bridge publishes its state every 5 s
-_CONTROLLER_S = 15.0
+_CONTROLLER_S = 35.0  # the bridge waits 30 s for an answer
+_ENOUGH_S = 3.0  # a controller that is this slow is not read again
 _READINGS = 3
 _MOST_LOSS_DB = 1.0
 
@@ -86,12 +87,15 @@ async def _ask_controller(settings: Settings) -> RotatorState:
     try:
         async with asyncio.timeout(_CONTROLLER_S), link.connect() as driver:
             core.on_controller(driver.info, 0)
+            enough_s = time.monotonic() + _ENOUGH_S
             for _ in range(_READINGS):
                 asked_s = time.monotonic()
                 try:
                     core.on_reading((await driver.read())[0], 0, 0, time.monotonic() - asked_s)
                 except Declined as declined:
                     core.on_fault("declined", f"It gives no position: {declined}.")
+                    break
+                if time.monotonic() > enough_s:
                     break
     except OSError as error:
         raise TrackerError(link.explain(error)) from None

@@ -38,8 +38,8 @@ class Driver(Protocol):
     async def move(self, axes_deg: Pair) -> float:
         """Set the rotator off towards these angles. Return the seconds until it acts on them."""
 
-    async def stop(self) -> None:
-        """Halt both axes."""
+    async def stop(self) -> bool:
+        """Halt the rotator. Return False if the controller has no command that halts both axes."""
 
 
 class Link(Protocol):

@@ -5,6 +5,7 @@ import contextlib
 import errno
 import os
 import socket
+import struct
 import termios
 from collections.abc import AsyncIterator
 
@@ -17,6 +18,12 @@ from tracker.settings.address import host_and_port
 _CONNECT_S = 2.0
 _MOST_BYTES = 4096
 _BITS_PER_BYTE = 10  # with the start and the stop bit
+
+
+def drop_unsent_at_close(line: socket.socket) -> None:
+    """Keep the kernel from delivering goals after the close, when a network that was down comes back."""
+    with contextlib.suppress(OSError):  # it is closed already
+        line.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
 
 
 class Port:
@@ -102,6 +109,7 @@ class Device:
         line = await asyncio.to_thread(socket.create_connection, (host, port), _CONNECT_S)
         line.setblocking(False)
         line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        drop_unsent_at_close(line)
         return line
 
     def explain(self, error: OSError) -> str:

@@ -23,6 +23,7 @@ from tracker.mount.mount import Mount
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.hamlib import RT_21, RotctldState, backend_of
+from tracker.rotator.drivers.port import drop_unsent_at_close
 from tracker.runtime.notify import notify
 from tracker.settings.address import host_and_port
 from tracker.settings.settings import Settings
@@ -80,7 +81,8 @@ class RotctldLink:
             self._is_slow = True
             raise
         finally:
-            writer.transport.abort()  # a request that has not left by now is stale
+            drop_unsent_at_close(writer.get_extra_info("socket"))
+            writer.transport.abort()
 
     def explain(self, error: OSError) -> str:
         why = "it does not answer" if isinstance(error, TimeoutError) else error.strerror or str(error)
@@ -88,7 +90,9 @@ class RotctldLink:
             cure = "It will be given longer."
         elif self._was_accepted:
             cure = "Check the controller's power and cable, and rotctld's own log."
-        elif isinstance(error, ConnectionRefusedError) or not error.errno:
+        elif isinstance(error, ConnectionRefusedError) or not (
+            error.errno or isinstance(error, TimeoutError)
+        ):
             cure = "Start rotctld, or correct bridge.rotctld."
         else:
             cure = "Check the network, or correct bridge.rotctld."
@@ -243,29 +247,14 @@ class Rotctld:
         read_first = self._backend.is_spid and took_s > 1.3 * self._poll_s
         return self._one_way_s + (self._poll_s if read_first else 0.0)
 
-    async def stop(self) -> None:
+    async def stop(self) -> bool:
         try:
             await self._execute("S")
         except Declined as declined:
             if not declined.unsupported:
                 raise
-        else:
-            if not self._backend.stops_azimuth_only:
-                return
-        try:
-            await self.move(self._within_travel_deg((await self.read())[0]))  # so send it to where it is
-        except Declined as declined:
-            if not declined.unsupported:
-                raise
-
-    def _within_travel_deg(self, axes_deg: Pair) -> Pair:
-        if not self.info.travel_deg:
-            return axes_deg
-        first, second = (
-            min(max(angle_deg, least_deg), most_deg)
-            for angle_deg, (least_deg, most_deg) in zip(axes_deg, self.info.travel_deg, strict=True)
-        )
-        return first, second
+            return False
+        return not self._backend.stops_azimuth_only
 
     async def _execute(self, request: str) -> None:
         if (answer := await self._ask(request)) != "RPRT 0":

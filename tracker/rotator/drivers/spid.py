@@ -8,6 +8,9 @@ an axis, in hundredths. They are used if the box answers the one that reads.
 There is no checksum, and some firmware writes lines of text between its replies. So whatever has come is
 dropped before each request, and a reply is the first run of bytes in which every byte is what it should be.
 That finds the place again after any garbled, late or missing reply.
+
+A box whose replies are lost may still hear us, and be on its way to our last goal. So a new connection then
+begins with stops in place of readings. They have the same reply.
 """
 
 import asyncio
@@ -80,6 +83,7 @@ class SpidLink:
             raise InputError('bridge.driver = "spid" needs bridge.device: a serial port, or HOST:PORT.')
         self._device = Device(settings.bridge.device, settings.bridge.baud)
         self.address = settings.bridge.device
+        self._last: Spid | None = None
         for name, axis in zip(settings.mount.axis_names, settings.mount.axes, strict=True):
             if axis.min_deg < _TRAVEL_DEG[0] or axis.max_deg > _TRAVEL_DEG[1]:
                 raise InputError(
@@ -91,7 +95,8 @@ class SpidLink:
     async def connect(self) -> AsyncIterator["Spid"]:
         async with self._device.open() as port:
             driver = Spid(port)
-            await driver.identify()
+            await driver.identify(self._last is not None and self._last.has_goal)
+            self._last = driver
             yield driver
 
     def explain(self, error: OSError) -> str:
@@ -110,15 +115,16 @@ class Spid:
         self._round_trip_s = 0.0
         self._patience_s = _FIRST_ANSWER_S + (_REQUEST_BYTES + _REPLY_BYTES) * port.byte_s
         self._answered_s = time.monotonic()
+        self.has_goal = False  # one was sent, and no stop has been answered since
         self.info = ControllerInfo()
 
-    async def identify(self) -> None:
+    async def identify(self, stopping: bool = False) -> None:
         """Learn the box's step and pace, and whether it has the commands in hundredths."""
         # A goal in the wrong steps would be far from the one that was meant, so two replies must agree.
         seen = []
         for _ in range(2 * _TRIES):
             asked_s = time.monotonic()
-            reply = await self._exchange(_request(_READ), fine=False)
+            reply = await self._exchange(_request(_STOP if stopping else _READ), fine=False)
             if reply and reply.divisors in seen:
                 break
             if reply and reply.divisors:
@@ -145,7 +151,7 @@ class Spid:
         return reply.axes_deg, (time.monotonic() - asked_s) / 2
 
     async def move(self, axes_deg: Pair) -> float:
-        asked_s = time.monotonic()
+        asked_s, self.has_goal = time.monotonic(), True
         if self._fine:
             await self._ask(_request(_FINE_SET, b"".join(_digits(each, 100, 5) for each in axes_deg)), True)
             return (time.monotonic() - asked_s) / 2 + _DEAD_TIME_S
@@ -166,8 +172,10 @@ class Spid:
             self._answers_goals = False if self._unanswered_goals >= _TRIES else None
         return one_way_s
 
-    async def stop(self) -> None:
+    async def stop(self) -> bool:
         await self._ask(_request(_STOP), fine=False)
+        self.has_goal = False
+        return True
 
     async def _ask(self, request: bytes, fine: bool) -> Reply:
         """Return the reply to a request. Raise Declined if there is none, and OSError if that goes on."""
