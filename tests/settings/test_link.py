@@ -48,3 +48,27 @@ def test_a_name_that_is_in_doubt_is_not_guessed(tmp_path, line):
     (path := tmp_path / "station.toml").write_text(GOOD.replace('name = "north"', line))
     with pytest.raises(InputError, match=r"station\.name"):
         load_link(path)
+
+
+@pytest.mark.parametrize(
+    ("right", "slip"),
+    [
+        ("url", "ulr"),
+        ("[mqtt]", "[mqqt]"),
+        ("[mqtt]", ""),
+        (':1"', ":1"),
+        ('"mqtt://127.0.0.1:1"', "“mqtt://127.0.0.1:1”"),
+    ],
+)
+def test_a_slip_does_not_send_commands_to_the_default_broker(tmp_path, right, slip):
+    (path := tmp_path / "station.toml").write_text(GOOD.replace(right, slip), "utf-8")
+    with pytest.warns(TrackerWarning):
+        assert load_link(path).mqtt.url == "mqtt://127.0.0.1:1"
+
+
+@pytest.mark.filterwarnings("ignore::tracker.errors.TrackerWarning")
+@pytest.mark.parametrize("slip", ["1883", "north.example:1883", ""])
+def test_a_broker_that_is_in_doubt_is_not_guessed(tmp_path, slip):
+    (path := tmp_path / "station.toml").write_text(GOOD.replace('"mqtt://127.0.0.1:1"', slip))
+    with pytest.raises(InputError, match=r"mqtt\.url cannot be read"):
+        load_link(path)

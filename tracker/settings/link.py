@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from tracker.errors import InputError, TrackerWarning
-from tracker.settings.sections import MqttSection, StationSection
+from tracker.settings.sections import MqttSection, SettingsFile, StationSection
 from tracker.settings.toml import convert_section, read_settings_text
 
 STATION_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 _HEADER = re.compile(r"\s*\[+\s*[\"']?([A-Za-z_][\w.-]*)")
+_ADDRESS = re.compile(r"mqtts?://[\w.:\[\]-]+", re.IGNORECASE)
 _UNREADABLE = "(a line that is not valid TOML)"
 
 
@@ -31,12 +32,12 @@ class StationLink:
 
 
 def load_link(path: Path) -> StationLink:
-    """Read the link from a settings file. Raises InputError only if the station's name is in doubt."""
+    """Read the link from a settings file. Raises InputError only if the name or the broker is in doubt."""
     tables = _tables(read_settings_text(path))
     kind = str(tables.get("mount", {}).get("kind")).strip().lower()
     return StationLink(
         _name(path, tables.get("station")),
-        _mqtt(path, tables.get("mqtt", {})),
+        _mqtt(path, tables),
         ("x", "y") if kind == "x-y" else ("az", "el"),
     )
 
@@ -53,16 +54,33 @@ def _name(path: Path, station: dict[str, Any] | None) -> str:
     return name
 
 
-def _mqtt(path: Path, table: dict[str, Any]) -> MqttSection:
+def _mqtt(path: Path, tables: dict[str, dict[str, Any]]) -> MqttSection:
     usable = {}
-    for key, value in table.items():
+    for key, value in tables.get("mqtt", {}).items():
         try:
             convert_section(path, {key: value}, MqttSection, "mqtt")
         except InputError as error:
             warnings.warn(f"{error} Going on without it.", TrackerWarning, stacklevel=1)
         else:
             usable[key] = value
+    if "url" not in usable and (url := _misplaced_url(path, tables)):
+        warnings.warn(f"{path}: mqtt.url cannot be read. Taking {url} for it.", TrackerWarning, stacklevel=1)
+        usable["url"] = url
     return convert_section(path, usable, MqttSection, "mqtt")
+
+
+def _misplaced_url(path: Path, tables: dict[str, dict[str, Any]]) -> str | None:
+    """The address that a slip has hidden. The default broker could have another dish of the same name."""
+    texts = [
+        f"{value}" if key == _UNREADABLE.lower() else f"{key} = {value}"
+        for name, table in tables.items()
+        for key, value in table.items()
+        if key == "url" or name == "mqtt" or name not in SettingsFile.__struct_fields__
+    ]
+    urls = {url for text in texts for url in _ADDRESS.findall(text.partition("#")[0])}
+    if len(urls) > 1 or (not urls and any(text.lstrip().lower().startswith("url") for text in texts)):
+        raise InputError(f'{path}: mqtt.url cannot be read. Write it as url = "mqtt://HOST" under [mqtt].')
+    return urls.pop() if urls else None
 
 
 def _tables(text: str) -> dict[str, dict[str, Any]]:
