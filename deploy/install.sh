@@ -172,21 +172,29 @@ make_certificates() {
 }
 
 # add_rights: append to the access list the lines of standard input that it lacks, under their accounts.
-# A line that the operator has commented out counts as present.
+# A line that the operator has commented out counts as present. An account that is commented out gets nothing.
 add_rights() {
     awk '
         { sub(/\r$/, ""); $1 = $1 }
-        FILENAME != "-" { sub(/^# ?topic /, "topic ") }
-        $1 == "user" { user = $0 }
+        FILENAME != "-" && sub(/^#+ ?/, "") {
+            if ($1 == "user" && NF == 2) withheld[heading = $0] = 1
+            if ($1 == "topic") present[heading, $0] = 1
+            next
+        }
+        $1 == "user" { heading = user = $0; if (FILENAME != "-") listed[user] = 1 }
         $1 != "topic" { next }
         FILENAME != "-" { present[user, $0] = 1; next }
-        present[user, $0] { next }
+        present[user, $0] || (withheld[user] && !listed[user]) { next }
         user != shown { printf "\n%s\n", shown = user }
         { print }
     ' "$mosquitto/access" - >"$scratch/rights"
     [ -s "$scratch/rights" ] || return 0
     # awk ends the last line, in case an editor did not.
     awk 1 "$mosquitto/access" "$scratch/rights" | put "$mosquitto/access" 600
+}
+
+is_withheld() {
+    grep -qE "^\s*#+\s*user\s+$1\s*$" "$mosquitto/access" && ! grep -qE "^\s*user\s+$1\s*$" "$mosquitto/access"
 }
 
 accounts_in() {
@@ -212,9 +220,10 @@ update_access() {
         name=$(basename "$(dirname "$name")")
         for account in $(accounts_in station.acl); do
             role=${account#example-}
-            add_account "$name-$role" "$etc/$name/credentials/${role/#daemon/mqtt}-password"
+            is_withheld "$name-$role" ||
+                add_account "$name-$role" "$etc/$name/credentials/${role/#daemon/mqtt}-password"
         done
-        if grep -qE "^\s*user\s+$name-daemon\s*$" "$mosquitto/access"; then
+        if grep -qE "^[#[:space:]]*user\s+$name-daemon\s*$" "$mosquitto/access"; then
             render "$deploy/mosquitto/station.acl" "$name" | add_rights
         else
             render "$deploy/mosquitto/station.acl" "$name" | awk 1 "$mosquitto/access" - | put "$mosquitto/access" 600

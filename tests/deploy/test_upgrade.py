@@ -56,6 +56,20 @@ def test_the_installer_adds_what_is_lacking_once_and_keeps_the_operators_choices
     assert [it.topic for it in viewer.messages] == ["tracker/north/pointing", "tracker/north/rotator/state"]
 
 
+def test_an_account_that_is_commented_out_is_not_brought_back(site):
+    kept, heading, rights = re.sub(r"\btest\b", "north", RELEASED).partition("user north-sensors")
+    site.access.write_text(kept + re.sub(r"(?m)^(?=.)", "## ", heading + rights) + "# user coordinator\n")
+    assert {it.account for it in missing_rights(site.access.read_text(), "north")} == {
+        "north-daemon",
+        "north-bridge",
+        "north-receiver",
+    }
+    assert install(site.prefix).returncode == 0
+    upgraded = site.access.read_text()
+    assert not re.search(r"(?m)^user (north-sensors|coordinator)", upgraded)
+    assert "\ntopic read tracker/north/status" in upgraded and missing_rights(upgraded, "north") == []
+
+
 @pytest.mark.parametrize("on_this_host", [True, False])
 def test_check_says_what_is_lacking_until_the_installer_has_run(site, cli, on_this_host):
     def check():

@@ -12,6 +12,7 @@ from typing import NamedTuple
 # The topics that the first release did not have.
 NEWER_LEAVES = ("contact", "rotator/state", "receiver/state", "assignments", "check")
 _KEPT_UP_TO_DATE = "# The installer keeps the accounts below up to date."
+_ACCOUNT = re.compile(r"(?m)^[ \t]*user[ \t]+(\S+)")
 _ACCESS = {"read": ("read",), "write": ("write",), "readwrite": ("read", "write"), "deny": ("deny",)}
 
 
@@ -27,8 +28,14 @@ def missing_rights(installed: str, station: str) -> list[Right]:
     """Return the shipped rights that an access list neither gives, denies nor has commented out."""
     shared = files(__package__).joinpath("shared.acl").read_text().partition(_KEPT_UP_TO_DATE)[2]
     own = re.sub(r"\bexample(?=[/-]|$)", station, files(__package__).joinpath("station.acl").read_text())
-    decided = list(_rights(re.sub(r"(?m)^\s*#\s*(?=topic\s)", "", installed)))
-    return [right for right in _rights(f"{own}\n{shared}") if not any(_decides(it, right) for it in decided)]
+    uncommented = re.sub(r"(?m)^[ \t]*#+[ \t]*(?=topic\s|user[ \t]+\S+\s*$)", "", installed)
+    decided = [*_rights(installed), *_rights(uncommented)]
+    withheld = {*_ACCOUNT.findall(uncommented)} - {*_ACCOUNT.findall(installed)}
+    return [
+        right
+        for right in _rights(f"{own}\n{shared}")
+        if right.account not in withheld and not any(_decides(it, right) for it in decided)
+    ]
 
 
 def daemon_account_hint(username: str | None, station: str, role: str) -> str | None:
