@@ -1,6 +1,7 @@
 """The file in which the bridge keeps its latches through a restart."""
 
 import asyncio
+import contextlib
 import os
 import threading
 from pathlib import Path
@@ -67,12 +68,19 @@ class LatchFile:
                 if saved != self._stored:
                     save_json(self._path, _VERSION, msgspec.to_builtins(saved))
             except OSError as error:
+                self._mark_stop(saved)
                 if not self._has_warned:
-                    cure = (
-                        "Until the bridge can write there, only the broker keeps a stop through its restart."
-                    )
+                    cure = "Free some space, or give the bridge write access. A stop may not outlive it."
                     log.warning("latches not stored", message=f"{self._path}: {error.strerror}", cure=cure)
                 self._has_warned = True
                 return False
             self._stored, self._has_warned = saved, False
             return True
+
+    def _mark_stop(self, saved: SavedLatches) -> None:
+        """Keep a stop on a full disk. An empty file needs no room, and `load` takes it for a stop."""
+        stored = self._stored
+        if saved.latches.stop.is_set and stored and stored.latches.stop != saved.latches.stop:
+            with contextlib.suppress(OSError):
+                self._path.write_bytes(b"")
+                self._stored = None
