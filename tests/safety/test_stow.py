@@ -130,6 +130,17 @@ def test_a_gale_and_a_standing_stow_outlive_the_daemon(scene, how, cause):
     assert world.last("status")["state"] == "auto"
 
 
+@pytest.mark.parametrize("who", ["daemon", "bridge"])
+@pytest.mark.parametrize(("age_s", "stands"), [(300, True), (700, False)])
+def test_a_gale_stands_if_the_anemometer_died_in_it_while_nobody_listened(scene, who, age_s, stands):
+    world = scene(daemon=False, weather={"calm_s": 600}, bridge={"wind_stow": who == "bridge"})
+    world.publish("weather", True, wind_m_s=40, time=format_utc(world.tai_ns - age_s * 10**9))
+    if who == "daemon":
+        world.start_daemon()
+    world.run(2)
+    assert ("held" in world.last("rotator/state")["latches"].get("wind", {})) == stands
+
+
 def test_damage_does_not_stow_a_station_that_has_had_no_wind_reading(scene):
     world = scene(start=IN_A_PASS, controller=PlainController)
     hand_over(world, "all damaged")

@@ -147,15 +147,16 @@ class BridgeLatches:
                 return self._on_gale(now_ns)
         try:
             weather = decode(payload, Weather)
-            age_ns = 0 if weather.time is None else abs(tai_ns - parse_time(weather.time))
+            age_ns = 0 if weather.time is None else tai_ns - parse_time(weather.time)
         except InputError:
             return None
-        is_old = age_ns > self._limits.silence_s * SECOND_NS or (retained and weather.time is None)
-        if weather.wind_m_s is None or is_old:
+        if weather.wind_m_s is None or (retained and weather.time is None):
             return None
+        is_fresh = abs(age_ns) <= self._limits.silence_s * SECOND_NS
         if weather.wind_m_s > self._limits.wind_limit_m_s:
-            return self._on_gale(now_ns)
-        return self._on_calm(now_ns)
+            stands = 0 < age_ns < self._limits.calm_s * SECOND_NS  # no spell of calm can have passed since
+            return self._on_gale(now_ns) if is_fresh or stands else None
+        return self._on_calm(now_ns) if is_fresh else None
 
     def _on_gale(self, now_ns: int) -> None:
         # A new event now and then, so that a daemon which has missed these readings cannot lift them.
