@@ -63,6 +63,15 @@ def test_what_it_prints_can_be_pasted_and_cures_the_mount(cli, tmp_path, mount, 
     assert rms(true_errors_deg(mount, model, HIDDEN, *whole_sky(200))) < 0.01
 
 
+@pytest.mark.parametrize(("slipped", "told"), [(2, False), (12, True)])
+def test_a_slipped_encoder_is_not_passed_off_as_outliers(cli, tmp_path, slipped, told):
+    rows = rows_for(AZ_EL)
+    rows[: 3 * slipped : 3, 3] += 0.6  # all over the sky, so that no term can follow it
+    table = write(tmp_path / "o.csv", HEADER, rows)
+    done = cli("calibrate", "--config", write_station(tmp_path), "--table", table)
+    assert ("If an encoder slipped" in " ".join(done.out.split())) is told
+
+
 def test_other_forms_of_the_table_give_the_same_terms(cli, tmp_path):
     rows, config = rows_for(AZ_EL).round(5), write_station(tmp_path)
     encoders = np.column_stack([rows[:, :2], rows[:, :2] + rows[:, 2:] - [360, 0]])

@@ -28,6 +28,7 @@ from tracker.store.files import read_learned_mount
 from tracker.text.safe import printable
 
 _MOST_LISTED = 10
+_MANY_OUTLIERS = 0.2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -175,6 +176,12 @@ def _remarks(fit: Calibration, offsets: list[Offset], mount: Mount, half_beam_de
     ]
     if len(outliers) > _MOST_LISTED:
         remarks.append(f"Rejected {len(outliers) - _MOST_LISTED} more; --residuals lists them.")
+    if len(outliers) > max(2, _MANY_OUTLIERS * len(offsets)):
+        remarks.append(
+            f"{len(outliers) / len(offsets):.0%} of the offsets are rejected, which is too many for chance. "
+            "If an encoder slipped or the mount was moved, this model may be of the mount as it was before. "
+            "Fit only the offsets since then."
+        )
     declined = [term for term in fit.terms if term.sigma_deg is None]
     twin = {"north-south": "tilt_east_deg", "east-west": "tilt_north_deg"}[mount.x_axis]
     if mount.kind == "x-y":
