@@ -211,6 +211,7 @@ async def test_the_radio_follows_the_daemons_doppler_and_comes_back(serving, lis
             await until(lambda: rig.tunings[-1][1] == 1_160_143_000)
             rig.kill()
             assert rig.address in await until(lambda: fault(listener, "radio_failed"))
+            await until(lambda: state(listener).get("untuned"))
             count = len(rig.start().tunings)
             await until(lambda: len(rig.tunings) > count and not fault(listener, "radio_failed"))
 
@@ -233,6 +234,7 @@ async def test_a_radio_with_no_level_is_still_tuned(serving, listener, monkeypat
         listener.publish(CONTACT, contact(doppler=[(0, 0), (600, -1.2e6)]))
         assert "does not give its level" in await until(lambda: fault(listener, "radio_failed"))
         await until(lambda: len(set(tuned)) > 3)
+        assert not state(listener).get("untuned")
     assert not listener.heard("signal")
 
 

@@ -49,7 +49,8 @@ class Recording(Message, frozen=True):
 class ReceiverState(Message, frozen=True):
     """The state of the receiver service, with its faults by alarm code and its last recordings.
 
-    `failed` means that the recorder should be running, and is not.
+    `failed` means that the recorder should be running, and is not. `untuned` means that the radio should be
+    following a contact, and cannot be tuned.
     """
 
     state: Literal["idle", "recording", "failed", "offline"]
@@ -57,3 +58,4 @@ class ReceiverState(Message, frozen=True):
     faults: dict[str, str] = {}
     recordings: list[Recording] = []  # the newest first
     simulated: bool = False
+    untuned: bool = False

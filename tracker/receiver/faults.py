@@ -26,6 +26,9 @@ class Faults:
         elif old:
             structlog.get_logger().info("fault cleared", code=code.value)
 
+    def stands(self, part: str) -> bool:
+        return part in self._standing
+
     def by_code(self) -> dict[str, str]:
         """The messages of the standing faults, for the `receiver/state` topic."""
         messages: dict[str, dict[str, None]] = {}

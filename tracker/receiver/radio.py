@@ -19,6 +19,8 @@ from tracker.receiver.rigctl import RadioRefused, Rigctl
 from tracker.receiver.satdump import Reading, SatDump
 from tracker.settings.sections import ReceiverSection
 
+TUNING = "tuning"  # the name of its fault
+
 _TUNE_EVERY_S, _READ_EVERY_S = 0.1, 0.2
 _LEAST_STEP_HZ = 20
 _REPEAT_S = 1.0  # even a steady frequency is sent again, since a recorder that starts may retune the radio
@@ -61,7 +63,7 @@ class RadioLoop:
 
     def __init__(self, radio: Rigctl, section: ReceiverSection, receiver: Receiver) -> None:
         self._radio, self._section, self._receiver = radio, section, receiver
-        self._tuning = _Failures("tuning", receiver.faults, radio.explained)
+        self._tuning = _Failures(TUNING, receiver.faults, radio.explained)
         self._reading = _Failures("level", receiver.faults, radio.explained)
         self._tuned_hz, self._tuned_s, self._read_at_s = 0, -math.inf, 0.0
         self._exchange_s, self._round_s = 0.0, _TUNE_EVERY_S

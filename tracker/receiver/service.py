@@ -23,7 +23,7 @@ from tracker.receiver.contacts import AnnouncedContact, follow, read_contact
 from tracker.receiver.faults import Faults
 from tracker.receiver.placeholders import check_placeholders
 from tracker.receiver.programs import end_leftovers
-from tracker.receiver.radio import RadioLoop, read_satdump
+from tracker.receiver.radio import TUNING, RadioLoop, read_satdump
 from tracker.receiver.readiness import obstacles
 from tracker.receiver.recorder import Recorder
 from tracker.receiver.rigctl import Rigctl
@@ -185,11 +185,9 @@ class ReceiverService:
         self, recorder: Recorder, name: Literal["idle", "recording", "failed", "offline"]
     ) -> None:
         """Publish the state if it has changed, and every few seconds to show that the service lives."""
-        simulated = self._rehearses and self._in_rehearsal
-        state, now_s = (
-            ReceiverState(name, None, self.faults.by_code(), recorder.results, simulated),
-            time.monotonic(),
-        )
+        simulated, untuned = self._rehearses and self._in_rehearsal, self.faults.stands(TUNING)
+        state = ReceiverState(name, None, self.faults.by_code(), recorder.results, simulated, untuned)
+        now_s = time.monotonic()
         if self._published and self._published[0] == state and now_s - self._published[1] < _STATE_EVERY_S:
             return
         self._published = state, now_s

@@ -1,6 +1,7 @@
 """An operator's day: what the status and the reports say of things that go wrong unnoticed."""
 
 import contextlib
+from types import SimpleNamespace
 
 import msgspec
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 from tests import oracle
 from tests.control.reporting.world import Scene, at
 from tests.paths import CASES
+from tests.stations import make_settings
 from tracker.control import inputs
+from tracker.control.reception.monitor import ReceiverMonitor
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.protocol.receiver import ReceiverState, Recording
 from tracker.sky.doppler import LIGHT_SPEED_M_S
@@ -165,6 +168,45 @@ def test_the_report_comes_at_the_end_and_is_amended_by_the_recorder(tmp_path):
     assert (amended.recording.exit_status, amended.recording.after_exit_status) == (0, 3)
     assert msgspec.structs.replace(amended, recording=recording) == report
     assert scene.rig.heard["report"][-1]["recording"]["exit_status"] == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "receiver", "state", "is_lost"),
+    [
+        ("demodulator", {"command": ["record"]}, {"state": "idle"}, True),
+        ("meter", {"rigctld": "localhost"}, {"state": "idle", "untuned": True}, True),
+        ("demodulator", {"rigctld": "localhost"}, {"state": "idle", "untuned": True}, False),
+    ],
+)
+def test_a_service_that_is_heard_but_does_not_serve_the_pass(tmp_path, kind, receiver, state, is_lost):
+    scene = Scene(tmp_path, kind, receiver=receiver, **SHORT)
+    for at_s in range(-85, 40, 5):
+        scene.until(at_s).publish("receiver/state", state)
+        assert at_s > -60 or not scene.rig.alarms  # it is right to be idle before the pass
+    report = scene.report()
+    assert report.causes == ({"receiver_down": pytest.approx(report.planned_s, abs=0.5)} if is_lost else {})
+    assert report.alarms == (["recorder_failed"] if "command" in receiver else [])
+
+
+def test_a_restart_of_the_service_loses_no_folder():
+    monitor, span = ReceiverMonitor(False, at(0)), (format_utc(at(-30)), format_utc(at(30)))
+    for folder in ("/first", "/first", None, "/second", "/second"):
+        state = ReceiverState("recording", recordings=[Recording("POLAR", *span, folder, None, 1)])
+        monitor.on_service(msgspec.json.encode(state), at(0))
+    recording = monitor.recording_of("POLAR", *span)
+    assert (recording.earlier_folders, recording.folder) == (["/first"], "/second")
+
+
+@pytest.mark.parametrize(
+    ("signal", "locked_s", "has_lock"),
+    [("satdump", 0.0, True), ("satdump", None, False), ("rigctld", 300.0, False), ("none", 300.0, True)],
+)
+def test_what_stored_reports_say_of_the_lock(tmp_path, signal, locked_s, has_lock):
+    """A day with a dead amplifier must not make SatDump a power meter, nor old locks blame a new meter."""
+    monitor = ReceiverMonitor(False, at(0))
+    monitor.remember_lock([SimpleNamespace(locked_s=locked_s)] * 20)
+    settings = make_settings(tmp_path, receiver={"signal": signal, "rigctld": "localhost"})
+    assert monitor.has_lock(settings) is has_lock
 
 
 def test_measured_and_announced_doppler_agree_with_skyfield(tmp_path):

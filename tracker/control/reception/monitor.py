@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from tracker.control.active_contact import ActiveContact
 from tracker.control.position.monitor import check_age
 from tracker.control.snapshot import Snapshot
@@ -19,6 +21,9 @@ _REGAINED_S = 2.0  # a lock that flickers on for less does not restart that coun
 _SILENCE_S, _LONGEST_SILENCE_S = 5.0, 120.0
 _SERVICE_SILENCE_NS = 20 * SECOND_NS  # the service speaks every 5 s
 _RECONNECT_NS = 3 * SECOND_NS  # after its will, for a service that has only lost its connection
+_RETAINED_NS = SECOND_NS  # a state that comes this soon after the broker may be an old one
+_IDLE_ALARM_NS = 5 * SECOND_NS
+_MOST_FOLDERS = 20
 _LEAST_SPACING_NS = 45_000_000
 _SERVICE_ALARMS = (AlarmCode.RECORDER_FAILED, AlarmCode.DISK_FULL, AlarmCode.RADIO_FAILED)
 
@@ -33,6 +38,7 @@ class ReceiverMonitor:
     def __init__(self, simulated: bool, tai_ns: int) -> None:
         self._simulated = simulated
         self._has_locked = False
+        self._stored_locked_s: list[float] = []  # of the reports that were judged by lock
         self._last: Signal | None = None
         self._last_tai_ns = self._arrived_tai_ns = 0
         self._interval_s = 0.0
@@ -40,11 +46,13 @@ class ReceiverMonitor:
         self._missed_tai_ns = 0
         self._service: ReceiverState | None = None
         self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
+        self._service_heard_tai_ns = self._offline_tai_ns = tai_ns
+        self._idle_since_tai_ns: int | None = None  # while it should be recording
         self._recordings: list[Recording] = []
 
     def remember_lock(self, reports: Iterable[Report]) -> None:
         """Learn from stored contacts that this station's receiver can lock."""
-        self._has_locked |= any(report.locked_s for report in reports)
+        self._stored_locked_s = [report.locked_s for report in reports if report.locked_s is not None]
 
     def on_signal(self, signal: Signal, tai_ns: int) -> int | None:
         """Take a reading, and return its time if it is of use. An untimely one raises InputError."""
@@ -67,16 +75,22 @@ class ReceiverMonitor:
         """Take a `receiver/state` message, or raise InputError."""
         state = decode(payload, ReceiverState, MAX_RECEIVER_BYTES)
         if state.simulated == self._simulated or state.state == "offline":
-            self._service = state
-            self._recordings = state.recordings or self._recordings
+            self._service, self._service_heard_tai_ns = state, tai_ns
+            self._recordings = list(map(self._with_known_folders, state.recordings)) or self._recordings
             if state.state == "offline":
                 self._service_due_tai_ns = min(self._service_due_tai_ns, tai_ns + _RECONNECT_NS)
             else:
                 self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
 
     def has_lock(self, settings: Settings) -> bool:
-        """Whether `locked` means anything."""
-        return self._has_locked or settings.receiver.has_lock
+        """Whether `locked` means anything.
+
+        SatDump's lock is not forgotten, however many passes go unheard. rigctl gives none, so stored locks
+        are another receiver's. A receiver that publishes for itself may have been changed for a meter.
+        """
+        section, stored_s = settings.receiver, self._stored_locked_s
+        is_remembered = {"satdump": bool(stored_s), "rigctld": False, "none": any(stored_s)}[section.signal]
+        return self._has_locked or section.has_lock or is_remembered
 
     def expects_readings(self, settings: Settings) -> bool:
         """Whether there is a receiver, so that its silence is a fault. A rehearsal needs none."""
@@ -84,12 +98,16 @@ class ReceiverMonitor:
         return self._last is not None or (is_declared and not self._simulated)
 
     def recorder_is_down(self, settings: Settings, tai_ns: int) -> bool:
-        """Whether there should be a recorder, and none can be running."""
-        if not settings.receiver.command:
-            return False
-        return self._service_is_silent(tai_ns) or (
-            self._service is not None and self._service.state == "failed"
-        )
+        """Whether there should be a recorder and none is running, or the radio is not being tuned.
+
+        A wide signal can be had without tuning, so a receiver that can lock is left to speak for itself.
+        """
+        section, service, is_silent = settings.receiver, self._service, self._service_is_silent(tai_ns)
+        has_failed = service is not None and service.state == "failed"
+        if section.command and (is_silent or has_failed or self._idle_since_tai_ns is not None):
+            return True
+        is_untuned = is_silent or (service is not None and service.untuned)
+        return bool(section.rigctld) and is_untuned and not self.has_lock(settings)
 
     def recording_of(self, satellite: str, start: str, stop: str) -> Recording | None:
         """The latest recording of a contact. Both services' times sort as text."""
@@ -101,7 +119,9 @@ class ReceiverMonitor:
         settings, online, tai_ns = now.settings, now.online, now.tai_ns
         is_expected = served is not None and _transmits(served, tai_ns)
         if not online:  # then silence says nothing of the receiver
-            self._service_due_tai_ns = tai_ns + _SERVICE_SILENCE_NS
+            self._service_due_tai_ns, self._offline_tai_ns = tai_ns + _SERVICE_SILENCE_NS, tai_ns
+        is_idle = is_expected and bool(settings.receiver.command) and self._service_is_idle()
+        self._idle_since_tai_ns = (self._idle_since_tai_ns or tai_ns) if is_idle else None
         if not (is_expected and online):
             self._missing_since_tai_ns = None
         elif self._is_missing(settings, tai_ns):
@@ -129,6 +149,11 @@ class ReceiverMonitor:
         faults |= {AlarmCode.NO_SIGNAL: None, AlarmCode.RECEIVER_OFFLINE: None}
         if is_silent and (section.command or section.rigctld or section.signal != "none"):
             faults[AlarmCode.RECEIVER_OFFLINE] = "The receiver service is not heard, so nothing is recorded."
+        elif self._idle_since_tai_ns and tai_ns - self._idle_since_tai_ns >= _IDLE_ALARM_NS:
+            faults[AlarmCode.RECORDER_FAILED] = (
+                "The receiver service is heard, but is not recording this contact. "
+                "Reload it if receiver.command is new, and check its clock and that it may read `contact`."
+            )
         if (self._missing_s(tai_ns) or 0) >= NO_SIGNAL_S:
             lack = "has not locked" if self._fresh(tai_ns) else "has sent no reading"
             name = now.target or "the satellite"
@@ -148,6 +173,18 @@ class ReceiverMonitor:
         """The last reading, unless the next is overdue."""
         limit_s = min(max(_SILENCE_S, 2 * self._interval_s), _LONGEST_SILENCE_S)
         return self._last if (tai_ns - self._arrived_tai_ns) / SECOND_NS <= limit_s else None
+
+    def _with_known_folders(self, new: Recording) -> Recording:
+        """A service that is restarted in mid-pass does not know the folders of the one before it."""
+        if (old := self.recording_of(new.satellite, new.start, new.stop)) is None:
+            return new
+        known = dict.fromkeys([*old.earlier_folders, old.folder, *new.earlier_folders])
+        earlier = [folder for folder in known if folder and folder != new.folder]
+        return replace(new, earlier_folders=earlier[-_MOST_FOLDERS:])
+
+    def _service_is_idle(self) -> bool:
+        is_current = self._service_heard_tai_ns > self._offline_tai_ns + _RETAINED_NS
+        return is_current and self._service is not None and self._service.state == "idle"
 
     def _service_is_silent(self, tai_ns: int) -> bool:
         return not self._simulated and tai_ns > self._service_due_tai_ns
