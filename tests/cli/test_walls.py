@@ -6,6 +6,7 @@ import pytest
 from tests.masks import depth_under_deg
 from tests.paths import CASES
 from tests.stations import make_settings, write_station
+from tracker.cli.checks.station import check_station
 from tracker.control.validation import goto_axes_deg
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
@@ -73,6 +74,12 @@ def test_a_goto_into_a_wall_is_refused(tmp_path):
     mount = make_settings(tmp_path, mount={"horizon": WALL}).mount
     with pytest.raises(InputError, match=r"horizon mask, 40\.00° high"):
         goto_axes_deg(Command(action="goto", az_deg=30, el_deg=20), mount, (0, 90), (0, -30))
+
+
+@pytest.mark.parametrize(("horizon", "lead_s", "warns"), [(WALL, 0.1, 1), (WALL, 0.5, 0), ([], 0.1, 0)])
+def test_check_warns_of_a_lead_that_lets_the_dish_stray_into_a_mask(tmp_path, horizon, lead_s, warns):
+    settings = make_settings(tmp_path, mount={"horizon": horizon}, pointing={"rate_hz": 2, "lead_s": lead_s})
+    assert sum("Set pointing.lead_s to 0.5" in str(each) for each in check_station(settings)) == warns
 
 
 def test_an_ambiguous_mask_is_refused_with_its_file(tmp_path, cli):

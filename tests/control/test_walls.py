@@ -30,7 +30,7 @@ def fly_among_walls(rig, seed):
     az_deg, el_deg = np.array(
         [(it["actual"]["az_deg"], it["actual"]["el_deg"]) for it in station.heard["status"] if "actual" in it]
     ).T
-    assert depth_under_deg(points, az_deg, el_deg, aside_deg=1).max() < 1  # at 2 Hz its servo strays this far
+    assert depth_under_deg(points, az_deg, el_deg, aside_deg=0.005).max() < 0.005
     setpoints_deg = np.array([(it["az_deg"], it["el_deg"]) for it in station.heard["pointing"]]).T
     assert depth_under_deg(points, *setpoints_deg).max() < 0.002
     assert station.pointing["mode"] == "stow" and el_deg[-1] == pytest.approx(90, abs=0.01)

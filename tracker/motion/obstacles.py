@@ -13,6 +13,7 @@ import numpy as np
 from tracker.arrays import Bools, Floats, Ints
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS
+from tracker.motion.standoff import check_step_deg, lacks_standoff, needs_standoff, stop_lacks_standoff
 from tracker.mount.axes import Pair
 from tracker.mount.mount import ROUNDING_DEG, Mount
 from tracker.mount.trajectory import Trajectory
@@ -114,7 +115,7 @@ class Obstacles:
         """Return a trajectory as a path whose parameter is `time_s`."""
 
         def path(time_s: Floats) -> tuple[Floats, Floats]:
-            return trajectory.motion(self.tai_ns + np.rint(time_s * 1e9).astype(np.int64))[0], time_s
+            return self._motion(trajectory, time_s)[0], time_s
 
         return path
 
@@ -131,13 +132,17 @@ class Obstacles:
         )
 
     def safe(self, trajectory: Trajectory) -> bool:
-        """Return whether a trajectory is clear, and a stop at any moment of it would be clear too."""
+        """Return whether a trajectory is clear with its standoff, and so is a stop at any moment of it."""
         if not self.clear(trajectory):
             return False
         if self.only_bound_elevation:
             return True
+        if needs_standoff(self.mount):
+            time_s = self._cuts_s(trajectory, check_step_deg(self.mount))[1:-1]
+            if lacks_standoff(self.mount, *self._motion(trajectory, time_s)).any():
+                return False
         time_s = self._cuts_s(trajectory, _STOPS_EVERY_DEG)[1:-1]
-        axes_deg, rate_deg_s = trajectory.motion(self.tai_ns + np.rint(time_s * 1e9).astype(np.int64))
+        axes_deg, rate_deg_s = self._motion(trajectory, time_s)
         # An unsafe trajectory is usually unsafe for long, so a coarse check often saves the full one.
         few = slice(None, None, _COARSE_EVERY)
         if (
@@ -160,9 +165,14 @@ class Obstacles:
         return np.asarray(least_s + together * (least_s.max(axis=-1, keepdims=True) - least_s))
 
     def braking_blocked(
-        self, axes_deg: Floats, rate_deg_s: Floats, time_s: Floats, together: float = 0.0
+        self,
+        axes_deg: Floats,
+        rate_deg_s: Floats,
+        time_s: Floats,
+        together: float = 0.0,
+        with_standoff: bool = True,
     ) -> Bools:
-        """Return, for each state, whether braking ends beyond the travel or crosses an obstacle."""
+        """Return, for each state, whether braking leaves the travel, meets an obstacle or lacks standoff."""
         brake_s = np.maximum(self.braking_s(rate_deg_s, together), 1e-12)
         run_deg, longest_s = rate_deg_s * brake_s / 2, brake_s.max(axis=1)
 
@@ -180,7 +190,10 @@ class Obstacles:
         beyond = (rest_deg < self.mount.min_deg - ROUNDING_DEG) | (
             rest_deg > self.mount.max_deg + ROUNDING_DEG
         )
-        return np.asarray(beyond.any(axis=1) | blocked.any(axis=0))
+        bad = beyond.any(axis=1) | blocked.any(axis=0)
+        if with_standoff and needs_standoff(self.mount):
+            bad |= stop_lacks_standoff(self.mount, axes_deg, rate_deg_s, run_deg)
+        return np.asarray(bad)
 
     def sun_clearance_deg(self, enu: Floats, time_s: Floats | float) -> Floats:
         """Return how far each direction is outside the Sun's keep-out. It is positive after sunset."""
@@ -223,6 +236,9 @@ class Obstacles:
                 clear, self.sun_clearance_deg(enu_from_az_el(az_deg, el_deg), time_s) - radius_deg
             )
         return np.asarray(clear)
+
+    def _motion(self, trajectory: Trajectory, time_s: Floats) -> tuple[Floats, Floats]:
+        return trajectory.motion(self.tai_ns + np.rint(time_s * 1e9).astype(np.int64))
 
     def _cuts_s(self, trajectory: Trajectory, part_deg: float) -> Floats:
         """Return times between which each axis moves in one direction only, and not far."""

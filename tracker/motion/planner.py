@@ -23,9 +23,9 @@ from tracker.motion.keyhole import near_pole, shorten_gaps
 from tracker.motion.notes import plan_notes
 from tracker.motion.obstacles import Obstacles
 from tracker.motion.pockets import enclosed, reaches_stow
-from tracker.motion.profiles import straight
 from tracker.motion.routes import Route, find_routes
 from tracker.motion.score import Score, score
+from tracker.motion.standoff import straight_with_standoff
 from tracker.motion.transfers import Gap, route_trajectory
 from tracker.mount.axes import AxisState, Mode, Pair
 from tracker.mount.mount import ROUNDING_DEG, Mount
@@ -102,7 +102,7 @@ def plan_slew(
             "from which it could not stow."
         )
     if via_deg != goal_deg:
-        trajectory = trajectory.then(straight(mount, via_deg, trajectory.stop_tai_ns, goal_deg))
+        trajectory = trajectory.then(straight_with_standoff(mount, via_deg, trajectory.stop_tai_ns, goal_deg))
     return trajectory.in_modes(Mode.STOW if mode is Mode.STOW else Mode.SLEW, mode)
 
 

@@ -55,10 +55,15 @@ def straight(mount: Mount, from_deg: Pair, tai_ns: int, to_deg: Pair) -> Traject
     if length_deg < _REACH_SLACK:
         return Trajectory.at_rest(to_deg, tai_ns)
     share = span_deg / length_deg
-    rate, accel = (1 / float((abs(share) / limit).max()) for limit in (mount.rate_deg_s, mount.accel_deg_s2))
-    lead = fastest(Axis(0, 1, min(rate, 1000), min(accel, 1000)), 0.0, 0.0, length_deg)
+    lead = fastest(Axis(0, 1, *line_limits(mount, share)), 0.0, 0.0, length_deg)
     profiles = [[(seconds, push * part) for seconds, push in lead] for part in share.tolist()]
     return trajectory_from(AxisState(from_deg), tai_ns, profiles, to_deg)
+
+
+def line_limits(mount: Mount, share: Floats) -> Pair:
+    """Return the greatest rate and acceleration along a line on which each axis has this share of them."""
+    rate, accel = (1 / float((abs(share) / limit).max()) for limit in (mount.rate_deg_s, mount.accel_deg_s2))
+    return min(rate, 1000), min(accel, 1000)
 
 
 def can_join(mount: Mount, gap_deg: Floats, from_deg_s: Floats, to_deg_s: Floats, time_s: Floats) -> Bools:

@@ -2,15 +2,20 @@
 
 Method: a slew is first tried with each axis at its fastest, then with both arriving together. If neither is
 safe, the dish stops, leaves any forbidden position, and follows straight lines between the corners that
-`detours` finds. Parts of that path are then replaced by quicker motion wherever it is safe.
+`detours` finds, slowly where a mask is near. Parts of that path are then replaced by quicker motion wherever
+it is safe.
 """
+
+from itertools import product
 
 import numpy as np
 
+from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
 from tracker.motion.detours import detour_corners, exit_corners, sun_free_position
 from tracker.motion.obstacles import Obstacles
 from tracker.motion.profiles import braking, can_join, join, quickest, straight, trajectory_from
+from tracker.motion.standoff import straight_with_standoff, with_reserve
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
 
@@ -20,6 +25,7 @@ _CUTS = [
     (start / parts, min((start + 2) / parts, 1.0)) for parts in (2, 3, 5, 8, 13) for start in range(parts - 1)
 ]
 _WORTH_CUTTING_S = 0.1
+_WORTH_A_DETOUR_NS = 3 * SECOND_NS
 
 
 def stop(obstacles: Obstacles, state: AxisState, tai_ns: int) -> Trajectory:
@@ -32,8 +38,8 @@ def stop(obstacles: Obstacles, state: AxisState, tai_ns: int) -> Trajectory:
     if all(state.rate_deg_s) and not obstacles.only_bound_elevation:
         axes_deg, rate_deg_s = np.array([state.position_deg]), np.array([state.rate_deg_s])
         time_s = np.array([(tai_ns - obstacles.tai_ns) * 1e-9])
-        for together in _TOGETHER:
-            if not obstacles.braking_blocked(axes_deg, rate_deg_s, time_s, together)[0]:
+        for with_standoff, together in product((True, False), _TOGETHER):
+            if not obstacles.braking_blocked(axes_deg, rate_deg_s, time_s, together, with_standoff)[0]:
                 accels = (abs(rate_deg_s) / obstacles.braking_s(rate_deg_s, together))[0].tolist()
                 break
     rest_deg = []
@@ -70,7 +76,9 @@ def leave(obstacles: Obstacles, state: AxisState, tai_ns: int) -> Trajectory:
             "reload, stow, and put it back. Otherwise drive the dish clear with its own controller."
         )
     for corner_deg in corners:
-        trajectory = trajectory.then(straight(mount, trajectory.rest_deg, trajectory.stop_tai_ns, corner_deg))
+        trajectory = trajectory.then(
+            straight(with_reserve(mount), trajectory.rest_deg, trajectory.stop_tai_ns, corner_deg)
+        )
     return trajectory
 
 
@@ -123,28 +131,44 @@ def avoid_sun(obstacles: Obstacles, state: AxisState, tai_ns: int, until_tai_ns:
 
 def _legs(obstacles: Obstacles, from_deg: Pair, tai_ns: int, goal_deg: Pair) -> Trajectory | None:
     """Plan straight lines with a halt at each corner. A stop on such a line can stay on it."""
-    trajectory = straight(obstacles.mount, from_deg, tai_ns, goal_deg)
-    if obstacles.clear(trajectory):
-        return trajectory
+    line = straight(obstacles.mount, from_deg, tai_ns, goal_deg)
+    found = []
+    if obstacles.clear(line):
+        slowed = straight_with_standoff(obstacles.mount, from_deg, tai_ns, goal_deg)
+        if not obstacles.mount.sun_keep_out_deg or obstacles.clear(slowed):
+            if slowed.stop_tai_ns - line.stop_tai_ns <= _WORTH_A_DETOUR_NS:
+                return slowed
+            found.append(slowed)  # it creeps along a mask
+    if detour := _detour(obstacles, from_deg, tai_ns, goal_deg, line.stop_tai_ns):
+        found.append(detour)
+    return min(found, key=lambda each: each.stop_tai_ns, default=None)
+
+
+def _detour(
+    obstacles: Obstacles, from_deg: Pair, tai_ns: int, goal_deg: Pair, arrival_tai_ns: int
+) -> Trajectory | None:
     attempts = 3 if obstacles.mount.sun_keep_out_deg else 1  # the Sun moves while a detour lasts
     for _ in range(attempts):
-        start_s, stop_s = ((each - obstacles.tai_ns) * 1e-9 for each in (tai_ns, trajectory.stop_tai_ns))
+        start_s, stop_s = ((each - obstacles.tai_ns) * 1e-9 for each in (tai_ns, arrival_tai_ns))
         corners = detour_corners(obstacles, from_deg, goal_deg, (start_s, stop_s))
         if corners is None:
             return None
         trajectory = Trajectory.at_rest(from_deg, tai_ns)
         for corner_deg in corners:
             trajectory = trajectory.then(
-                straight(obstacles.mount, trajectory.rest_deg, trajectory.stop_tai_ns, corner_deg)
+                straight_with_standoff(
+                    obstacles.mount, trajectory.rest_deg, trajectory.stop_tai_ns, corner_deg
+                )
             )
         if obstacles.clear(trajectory):
             return trajectory
+        arrival_tai_ns = trajectory.stop_tai_ns
     return None
 
 
 def _cut_corners(obstacles: Obstacles, trajectory: Trajectory, due_tai_ns: int | None) -> Trajectory:
     """Replace parts by the quickest motion between their ends, wherever that is safe."""
-    mount = obstacles.mount
+    mount = with_reserve(obstacles.mount)
     for cut in _CUTS:
         if due_tai_ns is not None and trajectory.stop_tai_ns <= due_tai_ns:
             break

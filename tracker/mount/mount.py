@@ -66,6 +66,7 @@ class Mount:
     """A two-axis mount, with its limits, stow position, pointing model and masks.
 
     The limits and the stow position are encoder angles. The masks are true directions of the beam.
+    `reaction_s` is how late a drive may be in following its setpoints. It sets the standoff from the masks.
     """
 
     kind: Literal["az-el", "x-y"]
@@ -77,6 +78,7 @@ class Mount:
     keep_outs: tuple[KeepOut, ...] = ()
     sun_keep_out_deg: float = 0.0
     site: Site | None = None
+    reaction_s: float = 0.0
 
     def __post_init__(self) -> None:
         if self.kind not in ("az-el", "x-y"):

@@ -22,6 +22,8 @@ from tracker.sky import beam
 from tracker.sky.horizon import Horizon
 from tracker.text.table import read_table
 
+_SERVO_STEP_S = 0.02
+
 
 def load_settings(path: Path) -> Settings:
     """Read and check a settings file. An InputError names the file, the key and the cure."""
@@ -35,7 +37,7 @@ def load_settings(path: Path) -> Settings:
     with _naming_key(path, "dish"):
         half_beam_deg = dish.half_beamwidth_deg or beam.half_beamwidth_deg(dish.diameter_m, dish.frequency_hz)
     with _naming_key(path, "mount"):
-        mount = _mount(file.mount, site)
+        mount = _mount(file.mount, site, _reaction_s(file.pointing))
     with _naming_key(path, "orbits.sources"):
         if not (file.orbits.sources or all(is_body(entry.id) for entry in file.satellite)):
             raise InputError("it must be set. List the files, folders or addresses that hold the orbits.")
@@ -78,7 +80,18 @@ def _default_state_dir(name: str) -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "tracker" / name
 
 
-def _mount(section: sections.MountSection, site: Site) -> Mount:
+def _reaction_s(pointing: sections.PointingSection) -> float:
+    """Return how late a drive may be in following the setpoints.
+
+    A curve through them blurs a change of acceleration, by up to a quarter of their period. With a lead of
+    less than a period, the controller must also guess until the next one comes. Making up for a wrong
+    guess takes it further off, by about half as much again.
+    """
+    period_s = 1 / pointing.rate_hz
+    return _SERVO_STEP_S + period_s / 4 + 1.5 * max(period_s - pointing.lead_s, 0.0)
+
+
+def _mount(section: sections.MountSection, site: Site, reaction_s: float) -> Mount:
     names = section.kind.split("-")
     terms = asdict(section.model)
     for name in ("az", "el", "x", "y"):
@@ -90,16 +103,18 @@ def _mount(section: sections.MountSection, site: Site) -> Mount:
             )
     zeros_deg = [terms[f"{name}_zero_deg"] for name in names]
     other_terms = {key: value for key, value in terms.items() if "_zero_" not in key}
+    horizon = _horizon(section)
     return Mount(
         kind=section.kind,
         axes=(_axis(section, names[0]), _axis(section, names[1])),
         stow_deg=section.stow_deg,
         x_axis=section.x_axis,
         model=PointingModel(*zeros_deg, **other_terms),
-        horizon=_horizon(section),
+        horizon=horizon,
         keep_outs=tuple(KeepOut(**asdict(zone)) for zone in section.keep_out),
         sun_keep_out_deg=section.sun_keep_out_deg,
         site=site,
+        reaction_s=reaction_s if horizon or section.keep_out else 0.0,  # so a new rate is no new mount
     )
 
 

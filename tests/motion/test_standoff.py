@@ -1,0 +1,49 @@
+"""The standoff, judged by where the simulated dish really goes."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.motion.checker import check
+from tests.motion.follower import deepest_deg, flown_deg
+from tests.motion.test_walls import WALL
+from tests.stations import make_settings
+from tracker.earth.timescales import SECOND_NS
+from tracker.motion.planner import plan_slew
+from tracker.mount.axes import AxisState
+
+
+def walled_mount(folder, **pointing):
+    return make_settings(folder, pointing=pointing, mount={"horizon": WALL}).mount
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "lead_s", "from_deg", "to_deg"),
+    [
+        (10, 0.1, (-7.5, 20), (9.995, 20)),
+        (2, 0.5, (-7.5, 20), (9.995, 20)),
+        (2, 0.1, (-7.5, 20), (9.5, 20)),
+    ],
+)
+def test_the_dish_does_not_overshoot_into_a_wall(tmp_path, rate_hz, lead_s, from_deg, to_deg):
+    mount = walled_mount(tmp_path, rate_hz=rate_hz, lead_s=lead_s)
+    kept, grazing = (
+        plan_slew(each, AxisState(from_deg), 0, to_deg) for each in (mount, replace(mount, reaction_s=0.0))
+    )
+    check(mount, kept, AxisState(from_deg), guard_hz=[rate_hz])
+    assert deepest_deg(mount, WALL, flown_deg(mount, grazing, rate_hz, lead_s)) > 0.01
+    assert deepest_deg(mount, WALL, flown_deg(mount, kept, rate_hz, lead_s)) < 0.003
+
+
+@pytest.mark.parametrize(("from_deg", "most_s"), [((120, 20), 0), ((60.01, 10), 1)])
+def test_a_stow_is_not_delayed_in_the_open_and_hardly_beside_a_wall(tmp_path, from_deg, most_s):
+    mount = walled_mount(tmp_path)
+    kept, grazing = (
+        plan_slew(each, AxisState(from_deg), 0, (0, 90)) for each in (mount, replace(mount, reaction_s=0.0))
+    )
+    assert kept.stop_tai_ns - grazing.stop_tai_ns <= most_s * SECOND_NS
+
+
+def test_without_masks_a_new_rate_is_not_a_new_mount(tmp_path):
+    slow, fast = (make_settings(tmp_path, pointing={"rate_hz": rate_hz}).mount for rate_hz in (2, 10))
+    assert slow == fast
