@@ -132,6 +132,26 @@ def test_the_stated_error_of_a_coarse_table_is_true(step_days, count, width):
     assert off_deg(orbit, "moon", tai_ns) < stated_deg
 
 
+@pytest.mark.parametrize(("step_h", "width", "start_rad"), [(4, 6, 5.5), (6, 6, 5.55), (12, 3, 5.93)])
+def test_the_stated_error_covers_a_swing_past_the_moon(step_h, width, start_rad):
+    def probe(tai_ns):
+        """A Kepler ellipse of the size of a near-rectilinear halo orbit."""
+        axis_m, e, rate_rad_s = 3.7e7, 0.91, (4.9028e12 / 3.7e7**3) ** 0.5
+        mean_rad, anomaly = (start_rad + rate_rad_s * (tai_ns - START) / 1e9) % (2 * np.pi), np.pi
+        for _ in range(20):
+            anomaly = anomaly - (anomaly - e * np.sin(anomaly) - mean_rad) / (1 - e * np.cos(anomaly))
+        cos, sin, flat = np.cos(anomaly), np.sin(anomaly), (1 - e * e) ** 0.5
+        turning = rate_rad_s / (1 - e * cos)
+        own = [cos - e, 0 * cos, flat * sin, -sin * turning, 0 * cos, flat * cos * turning]
+        return geocentric("moon", tai_ns) + axis_m * np.column_stack(own)
+
+    rows = time_grid(START, START + 29 * step_h * DAY_NS // 24, step_h * 3600)
+    (orbit,), warned = read_with_warnings(horizons_of("Halo", oracle.times(rows), probe(rows)[:, :width]))
+    tai_ns = time_grid(*orbit.coverage[0], step_h * 400)[1:-1]
+    error_m = np.linalg.norm(orbit.state_gcrf(tai_ns).position_m - probe(tai_ns)[:, :3], axis=1).max()
+    assert 1000 < error_m / 1000 < float(re.search(r"([\d.]+) km off", warned)[1])
+
+
 @pytest.mark.parametrize(
     ("body", "head", "cause"),
     [

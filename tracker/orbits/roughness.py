@@ -18,6 +18,7 @@ from tracker.orbits.vectors import Segment
 
 _YEARLY_RAD_S = 2e-7  # far out, it is the Earth's own orbit that bends the path
 _FINE_RAD = 0.15  # with shorter steps, only the ends of a short segment can be rough
+_LUNAR_M = 2.5e8  # from here out, another body may bend the path
 _MOST_INTERVALS = 20_000
 _FACTORIALS = np.array([math.factorial(terms) for terms in range(2 * WITH_VELOCITIES.anchors + 1)], float)
 
@@ -45,4 +46,6 @@ def interpolation_errors_m(segment: Segment) -> tuple[Ints, Floats]:
     before_m = added_m[np.maximum(terms - 3, 0), column] + added_m[np.maximum(terms - 4, 0), column]
     shrinking = np.where(terms > 6, np.clip(2 * last_m / (before_m + 1e-9), 0.15, 1), 1)
     left_out_m = 3 * last_m * shrinking * (is_coarse[intervals] & (terms > 2))
+    # Terms that do not shrink may hide a whole swing past the Moon or a planet, of which they see a trace.
+    left_out_m *= np.where((radius_m > _LUNAR_M) & (terms > 6), 1 + 3 * shrinking**2, 1)
     return intervals, np.maximum(1.2 * circular_m, left_out_m)
