@@ -3,7 +3,7 @@
 import pytest
 
 from tests.safety.conftest import EAST_OF_WALL, IN_A_PASS, WALL
-from tests.safety.world import PlainController
+from tests.safety.world import Bridge, PlainController
 from tracker.clock.discipline import ClockReading
 from tracker.control import inputs
 from tracker.earth.timetext import format_utc
@@ -183,3 +183,66 @@ def test_a_dish_that_the_bridge_has_stowed_at_0_0_is_believed_to_be_there(scene)
     world.run(5)
     assert {(it["az_deg"], it["el_deg"]) for it in world.heard("pointing")[sent:]} == {(0, 0)}
     assert "rotator_feedback" not in world.raised
+
+
+def stowed_by_the_bridge(scene, encoder, away):
+    """The daemon has the dish at 60,60 when it goes away. Returns the world, and how to bring it back."""
+    world = scene(bridge={"wind_stow": True}, mount={"stow_deg": [40, 70]}, daemon=False)
+    if encoder == "none":
+        world.dish.encoder = lambda _: None
+    host = world.start_daemon()
+    world.run(2)
+    world.go_to((60, 60))
+    world.run(7)
+    if encoder == "frozen":
+        world.dish.freeze_encoder()
+    if encoder == "zero":
+        world.dish.encoder = lambda _: (0.0, 0.0)
+    host.end() if away == "dead" else setattr(host, away, True)
+    world.judge.may_leap = True
+    world.publish("weather", wind_m_s=40)
+    world.run(11)
+    assert world.is_at((40, 70))
+    return world, world.start_daemon if away == "dead" else lambda: setattr(host, away, False)
+
+
+@pytest.mark.parametrize(("encoder", "away"), [("none", "dead"), ("frozen", "dead"), ("zero", "stalled")])
+def test_a_daemon_that_returns_without_true_feedback_leaves_the_dish_at_stow(scene, encoder, away):
+    world, come_back = stowed_by_the_bridge(scene, encoder, away)
+    come_back()
+    for _ in range(60):
+        world.step()
+        assert world.is_at((40, 70), 2.1)
+    assert world.last("rotator/state")["state"] == ("stowing" if encoder == "frozen" else "following")
+    assert ("rotator_refusing" in world.host.alarms) == (encoder == "frozen")
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_without_feedback_the_daemon_starts_where_the_bridge_has_left_the_dish(scene, restarts):
+    world, come_back = stowed_by_the_bridge(scene, "none", "dead")
+    if restarts:
+        world.bridge.disconnect()
+        world.bridge = Bridge(world, world.bridge.core.saved)
+        world.run(1)
+    for _ in range(12):
+        world.publish("weather", wind_m_s=3)
+        world.run(1)
+    sent = len(world.heard("pointing"))
+    come_back()
+    world.run(4)
+    first = world.heard("pointing")[sent]
+    assert (first["az_deg"], first["el_deg"]) == pytest.approx((40, 70), abs=0.1)
+
+
+def test_a_runaway_in_the_bridges_own_stow_latches_the_stop(scene):
+    world = scene((40, 30), bridge={"wind_stow": True})
+    world.host.end()
+    world.publish("weather", wind_m_s=40)
+    world.run(4)
+    world.dish.drives[0].runaway_deg_s = 6
+    world.run(5)
+    assert not world.dish.moves and world.dish.axes_deg[0] < 50
+    world.judge.stopped_goals = world.dish.goals
+    world.start_daemon()
+    world.run(4)
+    assert world.host.alarms == {"rotator_runaway", "stopped", "wind"}

@@ -100,7 +100,7 @@ class RotatorState(Message, frozen=True):
     deadband_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
     model: str | None = None
     travel_deg: tuple[tuple[float, float], tuple[float, float]] | None = None  # least and most, of each axis
-    axes_deg: tuple[AxisAngle, AxisAngle] | None = None  # by reckoning, when it refuses and has no feedback
+    axes_deg: tuple[AxisAngle, AxisAngle] | None = None  # by reckoning, when it refuses or has stowed
     latches: Latches | None = None
     simulated: bool = False
 

@@ -10,6 +10,7 @@ Invariants:
 2. No goal is sent while the stop is latched, or while the broker is lost and a stop could not be heard.
 3. No goal is sent without a setpoint in force, except to stow in a gale with `bridge.wind_stow`.
 4. A rotator that may be moving, and has no goal to go on to, is told to stop until it accepts that.
+5. A dish that we have begun to stow is not fetched back in that gale, to setpoints that it has left behind.
 """
 
 import contextlib
@@ -22,6 +23,7 @@ from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
+from tracker.protocol.alarms import CURES, AlarmCode
 from tracker.protocol.messages import Position, RotatorState, axis_fields, decode
 from tracker.rotator.clearance import Box, Grid, box_round
 from tracker.rotator.controller import ControllerInfo
@@ -43,9 +45,14 @@ _LONGEST_LEAD_S = 5.0
 _TRAIL_S = 3.0  # a dish may be this far behind, beyond its two rounds, and still be led round a corner
 _ENCODER_NOISE_DEG = 0.1
 _STRAY_DEG = 0.5
+_JOINED_DEG = 2.0  # setpoints this near the dish, beyond the controller's step, are with it
+_STALLED_S = 5.0
 _MASK_DETAIL = (
     "A mask lies between the dish and its setpoints. If the daemon does not plan a way round by itself, "
     "restart it, and check that it has the bridge's masks."
+)
+_STALL_DETAIL = (
+    "The bridge stows for wind, but the reported position stands still. Check the drives and the encoders."
 )
 
 
@@ -82,8 +89,8 @@ class BridgeCore:
         self._settings, self._mount = settings, settings.mount
         self._gate = Gate(self._mount, settings.pointing.lead_s)
         self._instance = instance
-        self.restore(saved or SavedLatches())
         self._position = PositionEstimate(self._mount, tai_ns)
+        self.restore(saved or SavedLatches())
         self._goals = GoalRules(self._mount, self._position, settings.bridge.deadband_deg)
         self._jumped_ns = 0
         self._online_since_ns: int | None = None
@@ -111,6 +118,9 @@ class BridgeCore:
     def restore(self, saved: SavedLatches) -> None:
         """Take up the latches of an earlier run. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
+        # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
+        self._has_led = saved.has_stowed
+        self._position.reckoned_deg = self._mount.stow_deg if saved.has_stowed else None
 
     @property
     def reading_wait_s(self) -> float:
@@ -124,7 +134,9 @@ class BridgeCore:
     @property
     def saved(self) -> SavedLatches:
         """What to hand to the next run."""
-        return self._latches.saved
+        at_deg = self._position.reckoned_deg if self._has_led and not self._position.reading_deg else None
+        has_stowed = at_deg is not None and axis_distance_deg(at_deg, self._mount.stow_deg) <= _JOINED_DEG
+        return replace(self._latches.saved, has_stowed=has_stowed)
 
     # Inputs
 
@@ -203,6 +215,7 @@ class BridgeCore:
         if self._position.on_reading(axes_deg, tai_ns - self._jumped_ns):
             if was_deg and goal_deg and self._has_strayed(was_deg, goal_deg):
                 self._repeat_ns = 0  # no protocol has a checksum, so the goal may have been garbled
+            self._watch_own_stow()
             self._steps.on_reading(axes_deg, goal_deg)
             if goal_deg and self._wanted and self._wanted.mode == "track":
                 short_deg = (goal_deg[0] - axes_deg[0], goal_deg[1] - axes_deg[1])
@@ -212,6 +225,18 @@ class BridgeCore:
         time = format_utc(taken_tai_ns + ns_from_s(self._gate.skew_s))
         position = Position(time=time, **axis_fields(self._mount.axis_names, axes_deg))
         self._positions.append(("rotator/position", position, False))
+
+    def _watch_own_stow(self) -> None:
+        stow, reading_deg, goal_deg = self._own_stow, self._position.reading_deg, self._position.goal_deg
+        lag_s = _TRAIL_S + 2 * self._timing.period_s
+        if (
+            stow
+            and reading_deg
+            and goal_deg
+            and stow.runs_away(reading_deg, goal_deg, lag_s, self._steps.step_deg)
+        ):
+            self._own_stow = None
+            self._latches.set_stop(AlarmCode.ROTATOR_RUNAWAY)
 
     def _has_strayed(self, was_deg: Pair, goal_deg: Pair) -> bool:
         """Whether the dish has gone further from its goal than encoder noise explains."""
@@ -295,15 +320,30 @@ class BridgeCore:
     def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
         ahead_s = self._timing.ahead_s(self._wanted.rate_deg_s if self._wanted else (0.0, 0.0))
         self._blocked, self._is_stowing = None, False
-        self._wanted = wanted = self._gate.wanted(now_ns, ahead_s)
+        wanted = self._gate.wanted(now_ns, ahead_s)
+        self._wanted = wanted = None if wanted and self._would_undo_stow(wanted) else wanted
         if wanted:
             self._timing.on_trajectory(wanted.rate_deg_s, wanted.mode == "track")
         goal_deg = self._goal_for(wanted, self._gate, now_ns) if wanted else None
         if self._must_stow(wanted, now_ns):
             self._is_stowing, self._blocked = True, None
-            return self._own_stow_goal(ahead_s, tai_ns, now_ns)
-        self._own_stow = None
+            goal_deg = self._own_stow_goal(ahead_s, tai_ns, now_ns)
+        else:
+            self._own_stow = None
+        if goal_deg:
+            self._has_led = self._is_stowing
         return goal_deg
+
+    def _would_undo_stow(self, wanted: Wanted) -> bool:
+        """Whether these setpoints must wait until they have caught up with our own stow.
+
+        A daemon without true feedback starts its stow from where it last had the dish.
+        """
+        if not (self._has_led and self._latches.windy):
+            return False
+        places_deg = filter(None, (self._position.reading_deg, self._position.reckoned_deg))
+        off_deg = max((axis_distance_deg(each, wanted.axes_deg) for each in places_deg), default=0.0)
+        return wanted.mode != "stow" or off_deg > _JOINED_DEG + self._steps.step_deg
 
     def _goal_for(self, wanted: Wanted, source: Gate | OwnStow, now_ns: int) -> Pair | None:
         """Return the goal that best serves what is wanted. If a mask forbids any, note that."""
@@ -350,7 +390,7 @@ class BridgeCore:
                 self._own_stow = OwnStow(self._mount, self._position.dish_deg, tai_ns, now_ns)
             except InputError as error:
                 self._blocked = self._no_stow = "no_path", f"The bridge cannot stow the dish. {error}"
-                self._plan_ns = now_ns + _PLAN_AGAIN_NS
+                self._plan_ns, self._has_led = now_ns + _PLAN_AGAIN_NS, False  # a daemon may yet find a way
                 return None
         self._wanted = self._own_stow.wanted(now_ns, ahead_s)
         goal_deg = self._goal_for(self._wanted, self._own_stow, now_ns)
@@ -373,10 +413,14 @@ class BridgeCore:
         """Return the state, its reason and the detail."""
         if self._faults:
             return "fault", *next(iter(self._faults.items()))
+        if any(it.startswith(AlarmCode.ROTATOR_RUNAWAY) for it in self._latches.latches.stop.held):
+            return "stopped", "stop", f"An axis ran away. {CURES[AlarmCode.ROTATOR_RUNAWAY]}"
         if self._latches.stopped:
             return "stopped", "stop", "The dish is stopped. When it is clear of people, send reset."
         if self._blocked:
             return "refusing", *self._blocked
+        if self._is_stowing and any(self._position.stuck_axes(_STALLED_S, now_ns)):
+            return "stowing", "stall", _STALL_DETAIL
         if self._is_stowing:
             return "stowing", "wind", "The wind is over the limit and no daemon stows, so the bridge does."
         if self._gate.valid_for_s(now_ns):
@@ -391,7 +435,8 @@ class BridgeCore:
         """Return the `rotator/state` message, without its time."""
         state, reason, detail = self._condition(tai_ns - self._jumped_ns)
         self._update_delay()
-        is_reckoned = self._position.reading_deg is None and state == "refusing"
+        is_left_by_us = self._has_led and (not self.may_be_moving or self._position.has_arrived)
+        is_reckoned = self._position.reading_deg is None and (state == "refusing" or is_left_by_us)
         return RotatorState(
             state,
             reason=reason,

@@ -1,10 +1,10 @@
 """The bridge's copy of the station's latches: what sets and lifts the stop and the wind here.
 
-The stop is set by a `stop` command, and by merging the daemon's latches. A `reset` alone never lifts it,
-because an operator whose `reset` was not confirmed must be able to trust that the dish stays. It is lifted by
-the daemon's latches, or when a daemon shows that it has taken a `reset`. A daemon shows that by saying "not
-stopped" just after the `reset`. One whose latches we do not hear also shows it by saying "stopped" and later,
-in the same run, "not stopped".
+The stop is set by a `stop` command, by a runaway in our own stow, and by merging the daemon's latches. A
+`reset` alone never lifts it, because an operator whose `reset` was not confirmed must be able to trust that
+the dish stays. It is lifted by the daemon's latches, or when a daemon shows that it has taken a `reset`. A
+daemon shows that by saying "not stopped" just after the `reset`. One whose latches we do not hear also shows
+it by saying "stopped" and later, in the same run, "not stopped".
 
 With `bridge.wind_stow`, the wind is set by one reading over the limit, and lifted after `weather.calm_s` of
 fresh calm readings. Otherwise it is only passed on.
@@ -19,6 +19,7 @@ from msgspec.structs import replace
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
+from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.latches import Latches
 from tracker.protocol.messages import Command, Pointing, Weather, decode, salvage, salvage_action
 from tracker.settings.sections import WeatherSection
@@ -33,6 +34,7 @@ class SavedLatches(msgspec.Struct, frozen=True):
     latches: Latches = Latches()
     daemon_stopped: bool = False
     daemon_windy: bool = False
+    has_stowed: bool = False  # by itself and without feedback, so nobody else knows where the dish is
 
 
 class _Status(msgspec.Struct):
@@ -83,8 +85,10 @@ class BridgeLatches:
         if set(self.latches.wind.held) - set(before.wind.held):
             self._calm_since_ns = None
 
-    def set_stop(self) -> None:
-        self.latches = replace(self.latches, stop=self.latches.stop.set(next(self._event_ids)))
+    def set_stop(self, fault: AlarmCode | None = None) -> None:
+        """Set the stop. A fault's code begins the event's id, from which the daemon raises that alarm."""
+        event_id = f"{fault}-{next(self._event_ids)}" if fault else next(self._event_ids)
+        self.latches = replace(self.latches, stop=self.latches.stop.set(event_id))
         self._forget_resets()
 
     def _forget_resets(self) -> None:

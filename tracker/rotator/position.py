@@ -65,6 +65,11 @@ class PositionEstimate:
         return self.reading_deg or self.reckoned_deg
 
     @property
+    def has_arrived(self) -> bool:
+        """Whether the reckoning rests at its goal."""
+        return self.reckoned_deg == self.goal_deg and max(self._speeds_deg_s) < _AT_REST_DEG_S
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether the readings have just left the dish, and the next few will tell why."""
         return self._rival is not None and self._doubts < _IN_A_ROW

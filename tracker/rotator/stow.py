@@ -7,7 +7,9 @@ from tracker.errors import InputError
 from tracker.motion.planner import plan_slew
 from tracker.mount.axes import AxisState, Mode, Pair
 from tracker.mount.mount import Mount
+from tracker.mount.runaway import RunawayWatch
 from tracker.mount.trajectory import Trajectory
+from tracker.rotator.clearance import box_round
 from tracker.rotator.gate import Wanted, within_travel_deg
 
 _TRAIL_STEP_S = 0.1
@@ -23,6 +25,21 @@ class OwnStow:
     def __init__(self, mount: Mount, from_deg: Pair | None, tai_ns: int, now_ns: int) -> None:
         self._trajectory = _plan(mount, from_deg, tai_ns).delayed(now_ns - tai_ns)
         self._asked_ns = now_ns
+        self._runaway = RunawayWatch()
+        self._braking_s = max(axis.rate_deg_s / axis.accel_deg_s2 for axis in mount.axes)
+
+    def runs_away(self, reading_deg: Pair, goal_deg: Pair, lag_s: float, step_deg: float) -> bool:
+        """Take a believed reading, and return whether an axis has run away. No daemon watches this slew."""
+        from_ns = self._asked_ns - ns_from_s(lag_s + self._braking_s)
+        times_ns = (from_ns + (self._asked_ns - from_ns) * part // 4 for part in range(5))
+        least_deg, most_deg = box_round(
+            [goal_deg, *(self._trajectory.at(it)[0].position_deg for it in times_ns)]
+        )
+        first, second = (
+            angle - min(max(angle, least), most)
+            for angle, least, most in zip(reading_deg, least_deg, most_deg, strict=True)
+        )
+        return self._runaway.on_reading(reading_deg, (first, second), step_deg) is not None
 
     def wanted(self, now_ns: int, ahead_s: float) -> Wanted:
         """Return what is wanted `ahead_s` from now."""

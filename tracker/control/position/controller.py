@@ -65,9 +65,10 @@ class Controller:
     @property
     def complaint(self) -> str | None:
         """The message of the alarm `rotator_refusing`, if that should stand."""
-        if self.state not in ("refusing", "fault"):
+        is_stalled = self.stows_by_itself and self.reason == "stall"
+        if self.state not in ("refusing", "fault") and not is_stalled:
             return None
-        what = "has a fault" if self.state == "fault" else "refuses the setpoints"
+        what = "refuses the setpoints" if self.state == "refusing" else "has a fault"
         return printable(
             f"The controller {what} ({self.reason or 'no reason given'}). {self.detail or ''}"
         ).strip()

@@ -1,17 +1,18 @@
 """Holding each reading against the setpoints: whether it is believed, and whether the dish keeps up.
 
 Method. A dish keeps up while it is near the span that its setpoints have covered within ordinary lag. That is
-a second, plus the controller's own delay. `estimate` says which readings are believed, and `faults` what a
-runaway and a jam are.
+a second, plus the controller's own delay. `estimate` says which readings are believed, `faults` what a
+jam is, and `mount.runaway` what a runaway is.
 """
 
 from tracker.control.position.controller import Controller
 from tracker.control.position.estimate import PositionEstimate, Sample
-from tracker.control.position.faults import RUNAWAY_DEG, JamWatch, RunawayWatch, Stall
+from tracker.control.position.faults import JamWatch, Stall
 from tracker.control.saved import FeedbackFault
 from tracker.control.setpoints import SetpointGenerator
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.mount.axes import Pair, axis_distance_deg
+from tracker.mount.runaway import RUNAWAY_DEG, RunawayWatch
 from tracker.protocol.alarms import AlarmCode
 
 _ASTRAY_DEG = 2.0  # a controller makes up less than this by itself
