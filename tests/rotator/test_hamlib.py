@@ -5,6 +5,7 @@ import contextlib
 import re
 
 import pytest
+from structlog.testing import capture_logs
 
 from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, Rt21, md01, rot2prog
 from tests.servers import free_port, until
@@ -179,6 +180,27 @@ async def test_a_mended_rt21_is_driven_and_its_stop_is_known_to_be_half_of_one(t
     async with server as (address, requests), link_to(tmp_path, address, (0, 359)).connect() as driver:
         assert not await driver.stop()
     assert requests[-1] == "S"
+
+
+async def test_a_relay_that_hides_its_model_gets_no_negative_azimuth(tmp_path):
+    state = "1\n2\nmin_az=-180\nmax_az=450\nmin_el=0\nmax_el=180\nsouth_zero=0\ndone\n"  # before a GS-232
+    async with firmware(BARE | {"\\dump_state": (0, state), "\\set_conf": (0, "RPRT -1\n")}) as (address, _):
+        with pytest.raises(InputError, match="names the far rotctld"):
+            async with link_to(tmp_path, address, (-180, 450)).connect():
+                pass
+        async with link_to(tmp_path, address, (0, 450)).connect():
+            pass
+
+
+@pytest.mark.parametrize(("make_box", "is_wrong"), [(md01, True), (rot2prog, False)])
+async def test_an_md01_behind_the_rot2prog_backend_is_warned_of(tmp_path, make_box, is_wrong):
+    with capture_logs() as logs:
+        async with connected(tmp_path, 901, make_box(Drives((10, 10)))) as driver:
+            await driver.move((10, 10))
+            for _ in range(20 if is_wrong else 1):  # a loaded machine makes some readings slow
+                if await driver.read() and logs:
+                    break
+    assert ("-m 903" in str(logs)) == is_wrong
 
 
 async def test_a_controller_that_takes_ten_seconds_is_waited_for(tmp_path):

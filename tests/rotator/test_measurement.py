@@ -74,3 +74,11 @@ def test_drives_that_trail_a_moving_goal_are_brought_onto_the_track(tmp_path):
     scene.trajectory = Trajectory(np.array([START, START + 100 * SECOND_NS]), pieces, modes)
     scene.run(25)
     assert scene.is_at((37.5, 45), 0.04) and 0.25 < scene.states[-1].delay_s < 0.4
+
+
+def test_a_box_is_taken_to_have_its_usual_step_until_a_reading_rules_that_out():
+    steps = StepLearner(ControllerInfo(step_deg=0.1, truncates=True, usual_step_deg=0.5))
+    steps.on_reading((5.0, 45.5), None)
+    assert (steps.likely_step_deg, steps.step_deg) == (0.5, 0.1)
+    steps.on_reading((5.1, 45.5), None)
+    assert steps.likely_step_deg == 0.1

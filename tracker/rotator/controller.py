@@ -11,7 +11,8 @@ class ControllerInfo:
 
     Goals lie `step_deg` apart, counted from `origin_deg`. The box itself may be coarser than its protocol.
     `polls_per_goal` is the time that a goal is expected to take, in readings, until one has been timed.
-    If it `truncates`, a goal between two of the box's steps lands on the lower.
+    If it `truncates`, a goal between two of the box's steps lands on the lower. Most such boxes are set to
+    `usual_step_deg`.
     """
 
     model: str | None = None
@@ -20,3 +21,4 @@ class ControllerInfo:
     origin_deg: Pair = (0.0, 0.0)
     polls_per_goal: float = 1.0
     truncates: bool = False
+    usual_step_deg: float = 0.0

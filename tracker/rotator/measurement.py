@@ -132,6 +132,7 @@ class StepLearner:
         self._log_odds = {step_deg: 0.0 for step_deg in _STEPS_DEG if step_deg > controller.step_deg}
         self._proved_deg: set[float] = set()
         self._possible_deg = set(self._log_odds) if controller.truncates else set()
+        self._usual_deg = controller.usual_step_deg
         self._has_left_halves = False
         self._stood_short = 0  # readings that showed the dish at rest, away from its goal
         self._last_deg: Pair | None = None
@@ -146,7 +147,7 @@ class StepLearner:
         """The step to tell the daemon. A dish that rests short of a truncated goal has not stalled."""
         if self._stood_short >= _STOOD_SHORT:
             return max(self.step_deg, self.truncation_deg)
-        return self.step_deg
+        return max(self.step_deg, self._usual_deg if self._usual_deg in self._possible_deg else 0.0)
 
     @property
     def truncation_deg(self) -> float:

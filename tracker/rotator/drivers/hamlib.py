@@ -6,7 +6,7 @@ gives are not always the travel: that is what is left of them after each of thes
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tracker.errors import InputError
 from tracker.mount.axes import Pair
@@ -35,6 +35,7 @@ class Backend:
     one_axis: bool = False
     is_spid: bool = False  # it truncates goals, and reads the position before each
     stops_azimuth_only: bool = False
+    usual_step_deg: float = 0.0
 
 
 def _gs232(name: str, sleep_s: float) -> Backend:
@@ -46,10 +47,15 @@ def _spid(name: str) -> Backend:
     return Backend(name, 0.1, 0.3, 2.0, ((-360, 639.9), (-360, 639.9)), may_widen=True, is_spid=True)
 
 
-RT_21 = 405
+RT_21, ROT2PROG, _RELAY = 405, 901, 2
 _ONE_AXIS = (401, 402, 403, 404, 406, 501, 609, 610, 611, 612, 801, 902, 1002, 1102, 1701, 1702, 1704)
 _BACKENDS = {
     1: Backend("Hamlib's dummy", may_widen=True),
+    _RELAY: Backend(
+        "NET rotctl",
+        sends_deg=((0, math.inf), _ANY_DEG),
+        trap="hides a model that may add 360° to a negative one, unless bridge.rotctld names the far rotctld",
+    ),
     201: Backend("EasyComm I", 0.1, may_widen=True),
     202: Backend("EasyComm II", 0.1, may_widen=True),
     204: Backend("EasyComm III", 0.1, may_widen=True),
@@ -64,7 +70,7 @@ _BACKENDS = {
     606: _gs232("GS-232", 0.05),
     607: _gs232("LVB Tracker", 0.0),
     608: _gs232("FoxDelta ST2", 0.0),
-    901: _spid("SPID Rot2Prog"),
+    ROT2PROG: replace(_spid("SPID Rot2Prog"), usual_step_deg=0.5),
     903: _spid("SPID MD-01/02"),
     1001: Backend("M2 RC2800"),  # it rounds elevation to whole degrees, and azimuth not at all
     1003: Backend("M2 RC2800, early", 1.0),
@@ -139,9 +145,8 @@ class RotctldState:
         can_send = least_deg <= own_deg[0] and own_deg[1] <= most_deg
         if not can_send:
             trap = backend.trap if index == 0 else Backend.trap
-            notes.append(
-                f"Its {backend.name} backend sends angles of {least_deg:g}° to {most_deg:g}°, and {trap}."
-            )
+            span = f"{least_deg:g}° " + (f"to {most_deg:g}°" if most_deg < math.inf else "or more")
+            notes.append(f"Its {backend.name} backend sends angles of {span}, and {trap}.")
         notes.append(f"Set mount.{name}.min_deg and mount.{name}.max_deg within that travel.")
         if can_send and backend.may_widen:
             key = ("az", "el")[index]

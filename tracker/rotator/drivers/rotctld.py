@@ -17,12 +17,14 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator
 
+import structlog
+
 from tracker.errors import InputError
 from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.mount import Mount
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.drivers.driver import Declined
-from tracker.rotator.drivers.hamlib import RT_21, RotctldState, backend_of
+from tracker.rotator.drivers.hamlib import ROT2PROG, RT_21, RotctldState, backend_of
 from tracker.rotator.drivers.port import drop_unsent_at_close
 from tracker.runtime.notify import notify
 from tracker.settings.address import host_and_port
@@ -43,11 +45,13 @@ _MEANINGS = {
     -1: "invalid parameter, or outside rotctld's limits",
     -4: "not implemented",
     -5: "the controller does not answer",
-    -6: "input/output error",
+    -6: "input/output error; if its adapter was unplugged, restart rotctld, which never opens it again",
     -8: "protocol error",
     -9: "rejected by the controller",
     -11: "not available",
 }
+
+log = structlog.get_logger()
 
 
 class _AnsweredLate(ConnectionError):
@@ -66,6 +70,7 @@ class RotctldLink:
         except InputError as error:
             raise InputError(f"bridge.rotctld: {error}") from None
         self._was_accepted = self._is_slow = False
+        self._has_device = bool(settings.bridge.device)
 
     @contextlib.asynccontextmanager
     async def connect(self) -> AsyncIterator["Rotctld"]:
@@ -94,6 +99,8 @@ class RotctldLink:
             error.errno or isinstance(error, TimeoutError)
         ):
             cure = "Start rotctld, or correct bridge.rotctld."
+            if self._has_device:
+                cure += ' bridge.device is used only with bridge.driver = "spid".'
         else:
             cure = "Check the network, or correct bridge.rotctld."
         return f"{self.address}: {why}. {cure}"
@@ -108,6 +115,7 @@ class Rotctld:
         self._backend = backend_of(None)
         self._own_answer_s = _OWN_ANSWER_S
         self._polls_s: deque[float] = deque(maxlen=5)
+        self._has_moved = self._has_warned = False
         self.info = ControllerInfo(self._backend.name)
 
     async def identify(self, is_slow: bool = False) -> None:
@@ -132,6 +140,7 @@ class Rotctld:
             (-first, -second),
             backend.polls_per_goal,
             truncates=backend.is_spid,
+            usual_step_deg=backend.usual_step_deg,
         )
 
     async def _dump_state(self, patience_s: float) -> RotctldState | None:
@@ -209,9 +218,25 @@ class Rotctld:
             raise _declined(-8)
         took_s = time.monotonic() - asked_s
         self._polls_s.append(took_s)
+        self._warn_of_backlog(took_s)
         # One that took far longer than usual was retried, and it was the last try that was answered.
         late_s = took_s - self._poll_s if took_s > 2 * self._poll_s + _AWAKE_S else 0.0
         return (self._unturned_deg(first), second), min(late_s + self._one_way_s, took_s)
+
+    def _warn_of_backlog(self, took_s: float) -> None:
+        """Warn once if a Rot2Prog's answer was waiting. Its 600 baud line takes longer than Hamlib's sleep.
+
+        That backend never empties its port, and does not read the answer that an MD-0x gives to each goal.
+        """
+        is_early = self._backend == backend_of(ROT2PROG) and took_s < self._backend.sleep_s + _AWAKE_S
+        if is_early and self._has_moved and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "readings may be old",
+                message="They come sooner than a Rot2Prog can give them. On an MD-01 or MD-02, -m 901 makes "
+                "them ever older.",
+                cure='Restart rotctld, with -m 903 for those boxes, or use bridge.driver = "spid".',
+            )
 
     def _unturned_deg(self, az_deg: float) -> float:
         """Return the azimuth on the mount's own turn. With `south_zero`, Hamlib reports 0..360 only."""
@@ -241,6 +266,7 @@ class Rotctld:
             second = min(second + _PAST_STEP_DEG, self.info.travel_deg[1][1])
         asked_s = time.monotonic()
         await self._execute(f"P {first:.4f} {second:.4f}")
+        self._has_moved = True
         took_s = time.monotonic() - asked_s
         if not self._polls_s:
             return took_s / 2
