@@ -162,6 +162,12 @@ def test_a_second_column_of_times_and_faults_row_by_row():
     assert "not a time" in bad
 
 
+def test_an_end_is_not_taken_for_utc_beside_a_start_in_a_zone():
+    table = table_of("Time (UTC+2),End|2026-03-01 12:00,2026-03-01 12:10", stop=TimeNames(("end",)))
+    with pytest.raises(InputError, match=r"only 'Time \(UTC\+2\)' names"):
+        TimeColumnReader("stop")(table)
+
+
 @given(
     st.integers(0, 10**9),
     st.sampled_from(["Asia/Kathmandu", "America/St_Johns", "Europe/Helsinki", "Pacific/Chatham"]),

@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.arrays import Ints
 from tracker.earth.timescales import tai_from_unix_ns
-from tracker.earth.timetext import parse_time, parse_times
+from tracker.earth.timetext import parse_time, parse_times, tai_from_scale_ns
 from tracker.errors import InputError
 from tracker.formats.time_systems import (
     LOOSE_KEYS,
@@ -92,6 +92,17 @@ class TimeColumnReader:
                 found.append(str(error))
         return found
 
+    def from_counts(self, table: Table, count_ns: Ints) -> Ints:
+        """Return each row's `tai_ns` from a count since 1970, which has a scale but no zone."""
+        systems = self._systems(table, [table.found[self._name]])
+        tai_ns = np.empty(len(table), np.int64)
+        for system in dict.fromkeys(systems):
+            if system.doubt:
+                raise InputError(f"{table.where(systems.index(system))}: {system.doubt}")
+            rows = np.array([it == system for it in systems])
+            tai_ns[rows] = tai_from_scale_ns(count_ns[rows], system.scale or "UTC")
+        return tai_ns
+
     def _cells(self, table: Table) -> tuple[list[str], list[TimeSystem]]:
         """Return each row's whole time as text, and what is stated of it."""
         texts, places = _whole_times(table, table.found[self._name])
@@ -100,13 +111,17 @@ class TimeColumnReader:
             self._day_first = day_comes_first(texts)
         if self._day_first is None:
             self._day_first = next((it.day_first for it in headings if it.day_first is not None), None)
+        return texts, self._systems(table, places)
+
+    def _systems(self, table: Table, places: list[int]) -> list[TimeSystem]:
+        """Return what is stated of each row's time, which is in these columns."""
         stated = stated_in(table.remarks, table.source)
         if self._stated not in (None, stated) or _changes_among_rows(table):
             raise InputError(f"{table.source} states its time scale or zone among its rows. Move that up.")
         self._stated = noted, hint = stated
         try:
             headed = TimeSystem()
-            for word in (word for heading in headings for word in heading.systems):
+            for word in (word for place in places for word in read_time_header(table.header[place]).systems):
                 system = zone_system(word)
                 if system.zone and headed.zone not in (None, system.zone):
                     raise InputError("its date and its time of day are in different zones. Join them.")
@@ -130,7 +145,7 @@ class TimeColumnReader:
         if scale := next((it.scale for it in by_cells.values() if it.scale not in (None, "UTC")), None):
             blank = TimeSystem(doubt=f"its time scale is blank, and another row's is {scale}. Fill it in.")
             by_cells = {some: system if any(system) else blank for some, system in by_cells.items()}
-        return texts, [by_cells[some] for some in cells]
+        return [by_cells[some] for some in cells]
 
     def _system_columns(self, table: Table, last_place: int) -> dict[int, list[str]]:
         """Return the columns that state each row's scale or zone."""
@@ -147,8 +162,11 @@ class TimeColumnReader:
 
     @staticmethod
     def _column_hint(table: Table, understood: Sequence[int]) -> str:
-        """Return the doubt that is raised by any other column that seems to hold scales or zones."""
+        """Return the doubt that is raised by any other column that seems to name a scale or a zone."""
         for place, name in enumerate(table.header):
+            heading = read_time_header(name)
+            if place in table.found.values() and not heading.is_doubtful and set(heading.systems) - {"UTC"}:
+                return f"only {shown(name)} names its time scale or zone. {SAY_WHICH}"
             sample = [] if place in understood else _sample(table, place)
             if sample and all(hints_at_a_system(column_key(name), cell) for cell in sample):
                 return f"the column {shown(name)} may give its time scale or zone. {SAY_WHICH}"

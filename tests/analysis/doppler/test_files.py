@@ -47,6 +47,19 @@ def test_each_layout_reads_alike(text, encoding, tmp_path):
     assert series.frequency_hz == pytest.approx(HZ, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MJD (GPS),Frequency\n61100.5,437150100.5\n",
+        "# time_scale = GPS\nmjd,frequency_hz\n61100.5,437150100.5\n",
+        "mjd,frequency_hz,time_system\n61100.5,437150100.5,GPS\n",
+        "Times are in GPS\n61100.5 437150100.5 1 42\n",
+    ],
+)
+def test_an_mjd_keeps_its_stated_scale(text, tmp_path):
+    assert load(tmp_path, text)[0].tai_ns.tolist() == [parse_time("2026-03-01T11:59:42Z")]
+
+
 def test_shifts_take_the_local_oscillator(tmp_path):
     text = "time,doppler_hz\n2026-03-01T12:00:00Z,100.5\n2026-03-01T12:00:08.64Z,0\n"
     assert load(tmp_path, text, lo_hz=437.15e6)[0].frequency_hz.tolist() == HZ

@@ -13,13 +13,14 @@ from tracker.analysis.doppler.measurements import MAX_PASSES, MAX_POINTS, Dopple
 from tracker.arrays import Floats, Ints
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import HEIGHT_COLUMN, POSITION_COLUMNS, site_in_row
-from tracker.earth.timescales import DAY_NS, UNIX_EPOCH_MJD, tai_from_unix_ns
+from tracker.earth.timescales import DAY_NS, UNIX_EPOCH_MJD
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
 from tracker.text.decode import read_lines
-from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, find_layout
+from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, find_layout, is_comment
 from tracker.text.numbers import BadCell, parse_numbers, shown
 from tracker.text.table import MAX_WHOLE_LINES, Table, parse_table, table_chunks
+from tracker.text.time_headers import TimeNames
 
 MAX_FILE_BYTES = 128_000_000
 MAX_SITES = 10_000
@@ -39,7 +40,7 @@ _FREQUENCY: Aliases = {
         for unit in ("_hz", *(f"_{it}" for it in _UNITS_HZ), "")
     ][1:]
 }
-_MJD: Aliases = {"mjd": ("mjd_utc", "time_mjd")}
+_MJD: Aliases = {"mjd": TimeNames(("mjd_utc", "time_mjd"))}
 _SITE: Aliases = {"site": ("site_id", "station", "station_id")}
 _SITE_NAMES: Aliases = {"site": (*_SITE["site"], "no", "number", "id", "name")}
 _NO_READING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
@@ -117,14 +118,14 @@ def _read_points(path: Path, most: int) -> tuple[Ints, Floats, list[str]]:
     """Return the time, frequency and site's name of each row that has a reading."""
     times, frequencies = [], []
     names: list[str] = []
-    read_times, rows = TimeColumnReader(), 0
+    read_times, read_mjd, rows = TimeColumnReader(), TimeColumnReader("mjd"), 0
     for table in _tables(path):
         if (rows := rows + len(table)) > most:
             raise InputError(f"{path} takes the Doppler past {MAX_POINTS:,} points. One a second is plenty.")
         if len(table):
             frequency_hz = _frequencies_hz(table)
             heard = np.isfinite(frequency_hz)
-            times.append((_from_mjd(table) if table.has("mjd") else read_times(table))[heard])
+            times.append((_from_mjd(table, read_mjd) if table.has("mjd") else read_times(table))[heard])
             frequencies.append(frequency_hz[heard])
             names += itertools.compress(
                 table.texts("site") if table.has("site") else [""] * len(table), heard
@@ -151,14 +152,14 @@ def _tables(path: Path) -> Iterator[Table]:
 def _strf_rows(lines: Iterable[str], source: str) -> Iterator[str]:
     """Yield STRF's rows of MJD, Hz, level and site as a table without the level, which may be any text.
 
-    Titles and comments become blank lines, so that each row keeps its line number.
+    Titles become comments, since they may state a time scale, and each row keeps its line number.
     """
     width, separator = 0, None
     for number, line in enumerate(lines, 1):
         line = unicodedata.normalize("NFKC", line).replace('"', "").strip(" \t\r\n;,")
         is_title = not width and not (_STRF_ROW.match(line) or _STRF_FREQUENCY.search(line))
-        if is_title or not line or line.startswith("#"):
-            yield "\n"
+        if is_title or not line or is_comment(line):
+            yield f"# {' '.join(line[:300].split())}\n" if line else "\n"
             continue
         if not width:
             separator = _strf_separator(line)
@@ -219,9 +220,9 @@ def _frequencies_hz(table: Table) -> Floats:
     return values * _UNITS_HZ.get(header_key(table, "frequency_hz")[-3:], 1.0)
 
 
-def _from_mjd(table: Table) -> Ints:
+def _from_mjd(table: Table, reader: TimeColumnReader) -> Ints:
     mjd = table.numbers("mjd")
     if (wrong := np.flatnonzero((mjd < _FIRST_MJD) | (mjd > _LAST_MJD))).size:
         row = int(wrong[0])
         raise InputError(f"{table.where(row)}: {mjd[row]:g} is not a modified Julian date, such as 61100.42.")
-    return tai_from_unix_ns(np.rint((mjd - UNIX_EPOCH_MJD) * DAY_NS).astype(np.int64))
+    return reader.from_counts(table, np.rint((mjd - UNIX_EPOCH_MJD) * DAY_NS).astype(np.int64))
