@@ -17,7 +17,7 @@ HEARD = {
     "locked_s": 510.0,
     "signal_trace": [(1.0, -80.0, 0.0), (3.0, -61.5, 1.0)],
     "doppler": MeasuredDoppler(8160e6, 48, 11, 600, [(3.0, 151e3)]),
-    "recording": Recording("AQUA", "", "", "/passes/one", -9, 1),
+    "recording": Recording("AQUA", "", "", "/passes/one", -9, 2, ["/passes/none"]),
 }
 
 
@@ -133,6 +133,7 @@ def test_the_signal_the_doppler_and_the_recording_are_exported(cli, config):
     (row,) = rows()
     assert (row["causes"], row["lost_no_lock_s"], row["lost_wind_s"]) == (HEARD["causes"], 60, 0)
     assert (row["locked_s"], row["folder"], row["exit_status"]) == (510, "/passes/one", -9)
+    assert row["earlier_folders"] == "/passes/none"
     assert [(row["level_db"], row["locked_share"]) for row in rows("--signal")] == [(-80, 0), (-61.5, 1)]
     assert [(row["time"], row["frequency_hz"]) for row in rows("--doppler")] == [
         (scenes.time_at(3), 8160.151e6)

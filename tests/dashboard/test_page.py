@@ -70,8 +70,10 @@ def test_a_pass_from_its_middle_to_its_report(shown, listener):
     assert shown.locator("#error .plot .measured").get_attribute("d").count("L") == 10
 
     alarm = scenes.alarm("rotator_stall", "The rotator has stalled.")
+    publish(listener, report=scenes.report(outcome="interrupted"))  # by a restart, and taken up again
     publish(listener, status=status(341, actual=Direction(90, 45), error_deg=20, alarms=[alarm]))
     expect(shown.locator(".verdict strong")).to_have_text("Off target")
+    expect(shown.locator("#reports tbody tr")).to_have_count(3)
     expect(shown.locator("#alarms")).to_contain_text(f"{alarm.message}Cure: {alarm.cure}")
     expect(shown.locator("#error")).to_contain_text("off scale, to 20.0°")
     dome = shown.locator("#sky .dome")

@@ -96,6 +96,7 @@ def test_a_daemon_that_is_dead_for_31_s_leaves_one_report_of_the_whole_pass(tmp_
     with contextlib.ExitStack() as stack:
         assert mark_in_use(scene.settings.state_dir, stack) and not stored(scene)  # while its daemon lives
     scene.start_daemon(16)
+    assert scene.until(20).heard["reports"][-1]["reports"] == []  # it is no longer "interrupted"
     report = scene.report()
     assert stored(scene) == [report] and (report.start, report.planned_s) == (so_far.start, so_far.planned_s)
     assert 31 <= report.causes["daemon_down"] == pytest.approx(scene.world.lost_s(report), abs=6)

@@ -35,7 +35,7 @@ _COLUMNS = (
     *("orbit_age_s", "time_bias_s", "time_bias_sigma_s", "alarms"),
     *(f"{basis}_{name}" for basis in ("measured", "predicted") for name in ErrorFigures.__struct_fields__),
     *("causes", "locked_s", "outage_s", "max_el_deg", "offset_az_deg", "offset_el_deg"),
-    *("folder", "exit_status", "after_exit_status"),
+    *("folder", "exit_status", "after_exit_status", "earlier_folders"),
     *(f"lost_{cause}_s" for cause in Cause),
 )
 _TRACE = ("number", "satellite", "time", "az_deg", "el_deg", "predicted_error_deg", "measured_error_deg")
@@ -142,6 +142,7 @@ def _row(number: int, report: Report, style: str) -> dict[str, Any]:
         row |= {
             name: getattr(report.recording, name) for name in ("folder", "exit_status", "after_exit_status")
         }
+        row["earlier_folders"] = ":".join(report.recording.earlier_folders)
     causes = report.causes or {}
     if style != "json":
         row["causes"] = " ".join(f"{cause}={lost_s:g}" for cause, lost_s in causes.items())

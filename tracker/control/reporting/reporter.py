@@ -17,6 +17,7 @@ from tracker.control.scoring.report import make_report
 from tracker.control.snapshot import Snapshot
 from tracker.control.state import OperatingState
 from tracker.control.timer import Timer
+from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
 from tracker.orbits.orbit import Span
 from tracker.orbits.sun import Sun
@@ -160,6 +161,8 @@ class Reporter:
         for at_tai_ns, signal in self._readings:
             begun.recorder.add_signal(at_tai_ns, signal)
         self._open.append(begun)
+        if any(map(self._is_under_way, self._recent)):
+            self._publish(self._recent)
         self._progress_timer.expire()
         return begun
 
@@ -236,7 +239,13 @@ class Reporter:
             self._outbox.publish_retained("report", reports[0])
         summaries = [report.summary() for report in reports[:RECENT_COUNT]]
         self._recent = reports[:1] + summaries[1:]
-        self._outbox.publish_retained("reports", RecentReports(summaries))
+        ended = [summary for summary in summaries if not self._is_under_way(summary)]
+        self._outbox.publish_retained("reports", RecentReports(ended))
+
+    def _is_under_way(self, report: Report) -> bool:
+        """Whether its contact has been taken up again. The rest, which it counts as lost, may yet be had."""
+        contact = report.satellite, report.start
+        return any((it.facts.satellite, format_utc(it.facts.start_tai_ns)) == contact for it in self._open)
 
 
 def _up_to_successor(closing: OpenContact, due: list[Contact]) -> ContactRecord:

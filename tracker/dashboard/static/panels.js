@@ -143,7 +143,9 @@ const causesOf = ({ causes }) =>
 export function reportsText({ reports, report, now_s }) {
   // The last report is published even when it could not be stored, and again when it is amended.
   const stored = (reports?.reports ?? []).filter((each) => each.start !== report?.start || each.satellite !== report?.satellite);
-  const all = [report, ...stored].filter(Boolean).sort((a, b) => words.instant(b.start) - words.instant(a.start)).slice(0, MAX_ROWS);
+  // But the daemon takes it off the list while its pass goes on after a restart.
+  const isResumed = report && reports?.reports.length === stored.length && words.instant(report.stop) > now_s;
+  const all = [!isResumed && report, ...stored].filter(Boolean).sort((a, b) => words.instant(b.start) - words.instant(a.start)).slice(0, MAX_ROWS);
   if (!all.length) return note("No pass has ended yet.");
   const level = ({ lost_s, planned_s }) => (lost_s < 1 ? "good" : lost_s < 0.1 * planned_s ? "warn" : "bad");
   const why = (each) => [each.outcome !== "completed" && each.outcome, ...causesOf(each)].filter(Boolean).join(", ");
