@@ -18,7 +18,7 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Satellite
+from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.orbit import Identity
 from tracker.sky.directions import separation_deg
@@ -160,7 +160,7 @@ def test_an_event_at_the_handover_between_two_sets_is_found_once(polar, lag_s):
         perigee_deg=early.perigee_deg + np.degrees(rates.argpdot * minutes),
         mean_anomaly_deg=np.degrees(rates.mdot * (minutes - lag_s / 60)) % 360,
     )
-    archive = Satellite([polar, ElementOrbit(polar.identity, late)]).timeline()
+    archive = Catalogue([polar, ElementOrbit(polar.identity, late)]).find().timeline()
     (found,) = tracker.radar_events(archive, SITE_A, "2026-03-01T09:30Z", "2026-03-01T10:30Z", steering="yaw")
     sight_m = np.array(found.position_itrf_m) - SITE_A.position_itrf_m
     assert abs(sight_m @ found.velocity_itrf_m_s) / 7500**2 < 1e-4

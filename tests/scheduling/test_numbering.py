@@ -8,7 +8,7 @@ from tests.paths import CASES
 from tests.scheduling.test_build import EPOCH, Station
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.formats.load import load_catalogue, load_orbits
-from tracker.orbits.catalogue import Satellite
+from tracker.orbits.catalogue import Catalogue
 from tracker.scheduling.build import next_contact
 from tracker.scheduling.numbering import pass_id, revolution
 
@@ -30,7 +30,7 @@ def test_vectors_have_no_revolution():
 
 
 def test_real_element_sets_agree_on_the_revolution_and_the_id(shared_data, tmp_path):
-    sets = [Satellite([it]) for it in load_orbits(shared_data / "tle/sentinel-3a_2018-11_2019-01.tle")]
+    sets = [Catalogue([it]).find() for it in load_orbits(shared_data / "tle/sentinel-3a_2018-11_2019-01.tle")]
     settings = Station(tmp_path, station={"site": "2,11"}).settings  # where passes span the node
     same_number = same_id = 0
     pairs = list(itertools.pairwise(sets[:160:4]))
