@@ -122,6 +122,7 @@ def test_a_pass_from_the_daemon_through_mosquitto_and_the_bridge_to_rotctld(stat
         "weather",
         "signal",
         "receiver/state",
+        "assignments",
     }
     for leaf in TOPICS:
         validator = Draft202012Validator(published_schema(leaf))
