@@ -217,6 +217,18 @@ def test_a_daemon_that_returns_without_true_feedback_leaves_the_dish_at_stow(sce
     assert ("rotator_refusing" in world.host.alarms) == (encoder == "frozen")
 
 
+@pytest.mark.parametrize("fault", ["restart", "outage"])
+def test_a_frozen_encoder_does_not_make_the_bridge_stow_again_from_its_reading(scene, fault):
+    world, _ = stowed_by_the_bridge(scene, "frozen", "dead")
+    world.bridge.disconnect()
+    if fault == "restart":
+        world.bridge = Bridge(world, world.bridge.core.saved)
+    for _ in range(40):
+        world.step()
+        assert world.is_at((40, 70))
+    assert world.last("rotator/state")["state"] == "stowing"
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_without_feedback_the_daemon_starts_where_the_bridge_has_left_the_dish(scene, restarts):
     world, come_back = stowed_by_the_bridge(scene, "none", "dead")

@@ -120,7 +120,8 @@ class BridgeCore:
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
         # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
         self._has_led = saved.has_stowed
-        self._position.reckoned_deg = self._mount.stow_deg if saved.has_stowed else None
+        if saved.has_stowed:
+            self._position.restore(self._mount.stow_deg, saved.stuck_deg)
 
     @property
     def reading_wait_s(self) -> float:
@@ -134,9 +135,19 @@ class BridgeCore:
     @property
     def saved(self) -> SavedLatches:
         """What to hand to the next run."""
-        at_deg = self._position.reckoned_deg if self._has_led and not self._position.reading_deg else None
-        has_stowed = at_deg is not None and axis_distance_deg(at_deg, self._mount.stow_deg) <= _JOINED_DEG
-        return replace(self._latches.saved, has_stowed=has_stowed)
+        if not self._has_stowed_unseen:
+            return self._latches.saved
+        return replace(self._latches.saved, has_stowed=True, stuck_deg=self._position.reading_deg)
+
+    @property
+    def _has_stowed_unseen(self) -> bool:
+        """Whether our own stow has arrived by the reckoning, while the readings are absent or stuck."""
+        reckoned, read = (
+            each and axis_distance_deg(each, self._mount.stow_deg)
+            for each in (self._position.reckoned_deg, self._position.reading_deg)
+        )
+        is_unseen = read is None or read > 2 * _JOINED_DEG
+        return self._has_led and reckoned is not None and reckoned <= _JOINED_DEG and is_unseen
 
     # Inputs
 
@@ -386,8 +397,9 @@ class BridgeCore:
             if now_ns < self._plan_ns and self._no_stow:
                 self._blocked = self._no_stow
                 return None
+            from_deg = self._position.reckoned_deg if self._has_stowed_unseen else self._position.dish_deg
             try:
-                self._own_stow = OwnStow(self._mount, self._position.dish_deg, tai_ns, now_ns)
+                self._own_stow = OwnStow(self._mount, from_deg, tai_ns, now_ns)
             except InputError as error:
                 self._blocked = self._no_stow = "no_path", f"The bridge cannot stow the dish. {error}"
                 self._plan_ns, self._has_led = now_ns + _PLAN_AGAIN_NS, False  # a daemon may yet find a way

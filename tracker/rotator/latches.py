@@ -19,6 +19,7 @@ from msgspec.structs import replace
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
+from tracker.mount.axes import Pair
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.latches import Latches
 from tracker.protocol.messages import Command, Pointing, Weather, decode, salvage, salvage_action
@@ -34,7 +35,8 @@ class SavedLatches(msgspec.Struct, frozen=True):
     latches: Latches = Latches()
     daemon_stopped: bool = False
     daemon_windy: bool = False
-    has_stowed: bool = False  # by itself and without feedback, so nobody else knows where the dish is
+    has_stowed: bool = False  # by itself and without true feedback, so nobody else knows where the dish is
+    stuck_deg: Pair | None = None  # the reading that stood still meanwhile
 
 
 class _Status(msgspec.Struct):

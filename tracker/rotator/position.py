@@ -59,6 +59,10 @@ class PositionEstimate:
         self._rival: _Rival | None = None
         self._doubts = 0  # readings since the last that was believed
 
+    def restore(self, reckoned_deg: Pair, stuck_deg: Pair | None) -> None:
+        """Take up an earlier run's reckoning, and the reading that stood still against it, if any."""
+        self.reckoned_deg, self.reading_deg = reckoned_deg, stuck_deg
+
     @property
     def dish_deg(self) -> Pair | None:
         """The best single answer to where the dish is."""
