@@ -8,6 +8,7 @@ import pytest
 
 from tests.masks import depth_under_deg, random_points, walked_el_deg
 from tests.motion.checker import check
+from tests.motion.follower import deepest_deg, flown_deg
 from tests.motion.scenes import HALF_BEAM_DEG, SITE_A, az_el, pass_track, x_y
 from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
@@ -93,6 +94,19 @@ def test_a_slot_narrower_than_the_grid_is_entered_and_left():
     mount = az_el(horizon=mask(points))
     slew(mount, (100, 10), (30.2, 10), points)
     slew(mount, (30.2, 10), (0, 90), points)
+
+
+@pytest.mark.parametrize(
+    ("width_deg", "high_deg", "az_deg"), [(4, 90, 204), (2, 60, 203.96), (0.5, 80, 202.01)]
+)
+def test_an_x_y_mount_stows_from_a_slot_without_creeping(width_deg, high_deg, az_deg):
+    right_deg = 202 + width_deg
+    points = [(170, 2), (170, high_deg), (202, high_deg), (202, 2)]
+    points += [(right_deg, 2), (right_deg, high_deg), (230, high_deg), (230, 2)]
+    mount = x_y(horizon=mask(points), reaction_s=0.045)
+    trajectory = slew(mount, axes_for(mount, az_deg, 20, (0, 0)), (0, 0), points)
+    assert trajectory.stop_tai_ns < 60 * SECOND_NS
+    assert deepest_deg(mount, points, flown_deg(mount, trajectory, 10, 0.1)) < 0.003
 
 
 def test_a_dish_just_inside_a_wall_leaves_sideways():

@@ -6,7 +6,8 @@ again from positions to the side. The last resort is to climb at a constant azim
 
 Method, to get round: a breadth-first search of the grid joins a free cell near the start to one near the
 goal. The path is then reduced to its corners, by going from each to the last cell in a free straight line. A
-horizon mask that rises to 90° leaves no free cell above it, so the dish turns past it at the zenith.
+horizon mask that rises to 90° leaves no free cell above it, so the dish turns past it at the zenith. A
+slot between walls is climbed along its middle, where the standoff allows the most speed.
 """
 
 import math
@@ -28,7 +29,10 @@ _RAYS = np.column_stack([np.sin(_BEARINGS_RAD), np.cos(_BEARINGS_RAD)]).round(12
 _SIDESTEPS_DEG = np.geomspace(0.25, 180, 12)
 _COARSE_POINTS, _LINE_POINTS = 41, 4001
 _RAY_DEG = np.concatenate([[0.0], np.geomspace(0.03, 5, 40), np.arange(5.5, 180, 0.5)])
-_CLIMB_POINTS, _MOST_CLIMB_CORNERS = 181, 20
+_CLIMB_POINTS, _MOST_CLIMB_CORNERS = 181, 40
+_ASIDE_DEG = np.append(
+    0.0, np.geomspace(0.001, 6, 100)
+)  # of azimuth: how far to look for the walls of a slot
 _ENTRY_RANKS = np.unique(np.geomspace(1, 3000, 80).astype(int)) - 1
 _ENTRY_STEPS, _ENTRY_TRIES = np.geomspace(1e-3, 1, 30), 8
 
@@ -82,12 +86,13 @@ def exit_corners(obstacles: Obstacles, from_deg: Pair, time_s: float) -> list[Pa
     )
 
 
-def _climb_deg(mount: Mount, from_deg: Pair) -> Floats:
+def _climb_deg(mount: Mount, from_deg: Pair, at_az_deg: float | None = None) -> Floats:
     """Return axis positions that raise the beam at a constant azimuth, as far as the travel allows.
 
     With a pointing model or on an X-Y mount, this is a curve in the axes, and no ray follows it.
     """
     az_deg, el_deg = mount.sky_from_axes(*from_deg)
+    az_deg = az_deg if at_az_deg is None else np.array(at_az_deg)
     el_deg = np.linspace(float(el_deg), 90, _CLIMB_POINTS)
     sides = []
     for flipped in (False, True):
@@ -145,7 +150,8 @@ def detour_corners(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: 
 
     The path crosses only cells that are wholly free at both of `times_s`, because the Sun moves.
     """
-    return _across_grid(obstacles, from_deg, to_deg, times_s) or _by_zenith(
+    by_zenith = _by_zenith if obstacles.mount.kind == "az-el" else _through_zenith
+    return _across_grid(obstacles, from_deg, to_deg, times_s) or by_zenith(
         obstacles, from_deg, to_deg, times_s
     )
 
@@ -179,7 +185,7 @@ def _through(
 def _by_zenith(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: Pair) -> list[Pair] | None:
     """Climb to the zenith, turn there, and come down. A keep-out zone that reaches 90° forbids this."""
     mount = obstacles.mount
-    if mount.kind != "az-el" or not mount.horizon or any(zone.el_max_deg == 90 for zone in mount.keep_outs):
+    if not mount.horizon or any(zone.el_max_deg == 90 for zone in mount.keep_outs):
         return None
     zenith_deg = float(mount.axes_from_sky(0.0, 90.0)[1])
     if not mount.axes[1].allows(zenith_deg, ROUNDING_DEG):
@@ -197,6 +203,54 @@ def _by_zenith(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: Pair
         else:
             return None
     return corners_deg
+
+
+def _through_zenith(obstacles: Obstacles, from_deg: Pair, to_deg: Pair, times_s: Pair) -> list[Pair] | None:
+    """The same for an X-Y mount, which need not turn there. A slot beside a 90° wall has no other exit."""
+    mount = obstacles.mount
+    zenith_deg = _pair(np.array(mount.axes_from_sky(0.0, 90.0)))
+    if not mount.horizon or mount.why_forbidden(zenith_deg):
+        return None
+    ways = []
+    for end_deg, time_s in zip((from_deg, to_deg), times_s, strict=True):
+        way_deg = _up_slot(
+            obstacles, end_deg, time_s, lambda climb_deg: (climb_deg == climb_deg[-1]).all(axis=1)
+        )
+        if _is_clear(obstacles, way_deg[-1] if way_deg else end_deg, zenith_deg, time_s):
+            ways.append([*(way_deg or []), zenith_deg])
+        elif way_deg := _across_grid(obstacles, end_deg, zenith_deg, times_s):
+            ways.append(way_deg)
+        else:
+            return None
+    return [*ways[0], *ways[1][-2::-1], to_deg]
+
+
+def _up_slot(
+    obstacles: Obstacles, place_deg: Pair, time_s: float, arrived: Callable[[Floats], Bools]
+) -> list[Pair] | None:
+    """Return the corners of a climb along the middle of a slot, or None if the position is in none."""
+    mount = obstacles.mount
+    az_deg, el_deg = map(float, mount.sky_from_axes(*place_deg))
+    clear_deg = mount.mask_clearance_deg(
+        az_deg + np.outer((-1, 1), _ASIDE_DEG), np.full((2, len(_ASIDE_DEG)), el_deg)
+    )
+    walled = clear_deg < -ROUNDING_DEG
+    if not walled.any(axis=1).all():
+        return None
+    left_deg, right_deg = _ASIDE_DEG[walled.argmax(axis=1)].tolist()
+    middle_az_deg = az_deg + (right_deg - left_deg) / 2
+    climb_deg = _climb_deg(mount, place_deg, middle_az_deg)
+
+    def keeps_to_middle(start_deg: Pair, end_deg: Pair) -> bool:
+        half_way_az_deg = float(mount.sky_from_axes(*np.add(start_deg, end_deg) / 2)[0])
+        off_deg = abs((half_way_az_deg - middle_az_deg + 180) % 360 - 180)
+        return off_deg <= (left_deg + right_deg) / 4 and _is_clear(obstacles, start_deg, end_deg, time_s)
+
+    # Going to the middle it also rises a little, so that it cannot dip under the floor.
+    if len(climb_deg) < 4 or not _is_clear(obstacles, place_deg, _pair(climb_deg[2]), time_s):
+        return None
+    corners_deg = _shortcuts(climb_deg[2:], arrived(climb_deg[2:]), keeps_to_middle)
+    return corners_deg and [_pair(climb_deg[2]), *corners_deg]
 
 
 def sun_free_position(obstacles: Obstacles, near_deg: Pair, times_s: Pair) -> Pair | None:
@@ -218,8 +272,14 @@ def _entry(
 ) -> tuple[list[Pair], Cell] | None:
     """Find a way from a position, which may lie against a mask, to a free cell: any corners, and the cell.
 
-    The line to a cell's centre is tried first. In a slot between two walls, only a ray or a climb gets out.
+    A slot between two walls is left along its middle. Otherwise the line to a cell's centre is tried, then
+    rays, then a climb.
     """
+    if not free[grid.cells_at(np.array(place_deg))] and (
+        up_deg := _up_slot(obstacles, place_deg, time_s, lambda climb_deg: free[grid.cells_at(climb_deg)])
+    ):
+        top_row, top_column = grid.cells_at(np.array(up_deg[-1]))
+        return up_deg, (int(top_row), int(top_column))
     cells = np.argwhere(free)
     order = np.argsort(((grid.centres_deg[free] - place_deg) ** 2).sum(axis=1))
     cells = cells[order[_ENTRY_RANKS[: _ENTRY_RANKS.searchsorted(len(order))]]]
