@@ -37,9 +37,11 @@ def test_a_pocket_is_an_alarm_at_start_and_no_goto_enters_it(rig):
     )
     station.run(5)
     assert station.alarms == {"mask_pocket"} and "azimuth 220°" in station.status["alarms"][0]["message"]
-    station.command("goto", az_deg=220, el_deg=15)
+    reply = station.command("goto", az_deg=220, el_deg=15)
+    assert not reply["ok"] and "pocket" in reply["error"]
     station.run(30)
-    assert "no_path" in station.alarms and station.pointing["el_deg"] == 90
+    assert station.alarms == {"mask_pocket"} and station.pointing["el_deg"] == 90
+    assert station.command("goto", az_deg=220, el_deg=45)["ok"]  # over its roof
     station.command("auto")
     station.run(600)
     assert not station.alarms

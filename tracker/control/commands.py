@@ -24,6 +24,7 @@ from tracker.control.state import TRY_LATER, OperatingState, why_refused
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
+from tracker.motion.pockets import PocketMap
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.mount.mount import Mount
 from tracker.protocol.alarms import AlarmCode
@@ -50,6 +51,7 @@ class CommandContext:
     clock_is_doubtful: bool
     rehearsal: bool
     resting: bool
+    pockets: PocketMap | None
 
 
 class CommandHandler:
@@ -149,10 +151,10 @@ class CommandHandler:
                 at_tai_ns = _instant_of(str(command.at), tai_ns)
                 return self._defer(BookingCommand(action, str(command.sat), at_tai_ns), command)
             case "jog":
-                self._give_order(ManualOrder("goto", self._jogged_deg(command, context)))
+                self._go_to(self._jogged_deg(command, context), context)
             case "goto":
                 axes_deg = validation.goto_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
-                self._give_order(ManualOrder("goto", axes_deg))
+                self._go_to(axes_deg, context)
             case "stow":
                 self._latches.set("stow", tai_ns)
                 self._replace_order(_STOW)
@@ -179,6 +181,14 @@ class CommandHandler:
                 f"Only a resting dish can be jogged. To correct a track, use offset. Or try {TRY_LATER}"
             )
         return validation.jog_axes_deg(command, context.mount, context.axes_deg, context.sun_deg)
+
+    def _go_to(self, axes_deg: Pair, context: CommandContext) -> None:
+        if context.pockets and context.pockets.strands(context.axes_deg, axes_deg):
+            raise InputError(
+                "That is in a pocket of the masks, from which the dish could not stow. "
+                "To go there, open the pocket in mount.keep_out or mount.horizon, and reload."
+            )
+        self._give_order(ManualOrder("goto", axes_deg))
 
     def _give_order(self, manual: ManualOrder | None) -> None:
         """Make this the standing order, in place of any `stow`."""

@@ -21,6 +21,7 @@ from tracker.control.saved import Orders
 from tracker.control.timer import Timer
 from tracker.earth.timescales import DAY_S, SECOND_NS
 from tracker.earth.timetext import format_utc
+from tracker.motion.pockets import PocketMap
 from tracker.mount.axes import Pair
 from tracker.orbits.elements import Elements
 from tracker.orbits.orbit import Span
@@ -66,6 +67,7 @@ class ContactQueue:
         self._asked: tuple[Job, ScheduleRequest, list[PendingCommand]] | None = None
         self._timer, self._period_s = Timer(), _SCHEDULE_EVERY_S
         self._pocket_warning: str | None = None
+        self._pockets: PocketMap | None = None
         self._elements: dict[str, Elements] = {}
         self._reconsiders = False
         self.waiting: list[PendingCommand] = []
@@ -84,6 +86,11 @@ class ContactQueue:
     def first_scheduled(self) -> Contact | None:
         """The schedule's contact under way, or else its next, whatever an operator has put ahead of it."""
         return next(iter(self._scheduled), None)
+
+    def pockets(self, settings: Settings) -> PocketMap | None:
+        """The pockets that the last schedule job found, unless they are those of other settings."""
+        found, wanted = self._pockets, (settings.mount, settings.pointing.min_el_deg)
+        return found if found and (found.mount, found.floor_el_deg) == wanted else None
 
     def mark_outdated(self) -> None:
         """Have the schedule made again at the next update."""
@@ -202,6 +209,7 @@ class ContactQueue:
             self._outbox.add(Save(name, content))
         for code in _CODES:
             self._alarms.set(code, " ".join(text for own, text in result.problems if own == code), tai_ns)
+        self._pockets = result.pockets
         if result.pocket_warning != self._pocket_warning:
             self._pocket_warning = result.pocket_warning
             self._alarms.flash(AlarmCode.MASK_POCKET, result.pocket_warning or "", tai_ns, for_s=600)

@@ -8,6 +8,7 @@ from tracker.autotrack.steering import Steering
 from tracker.control.goals import SlewGoal, TrackGoal
 from tracker.control.signal_log import SignalBatch
 from tracker.motion.planner import TrackPlan
+from tracker.motion.pockets import PocketMap
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
 from tracker.orbits.elements import Elements
@@ -150,4 +151,5 @@ class ScheduleResult:
     why_unable_to_track: str | None
     orbit_changes: OrbitChanges
     pocket_warning: str | None = None
+    pockets: PocketMap | None = None
     state_files: dict[str, dict[str, Any]] = field(default_factory=dict)  # to be stored, by name

@@ -468,6 +468,7 @@ class Station:
             self._clock_is_doubtful,
             self._simulated,
             self._setpoints.at_rest(tai_ns) and self._setpoints.mode is not Mode.TRACK,
+            self._queue.pockets(self._settings),
         )
 
     def _publish_status(self, now: Snapshot) -> None:

@@ -24,7 +24,7 @@ from tracker.errors import InputError, TrackerWarning
 from tracker.jobs.bookings import NEAR_PASS_NS, judge_booking
 from tracker.jobs.orbit_changes import find_orbit_changes
 from tracker.motion.planner import axes_for, slew_time_s
-from tracker.motion.pockets import pocket_warning
+from tracker.motion.pockets import pocket_map, pocket_warning
 from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.sun import Sun
@@ -121,6 +121,7 @@ class _ScheduleJob:
             why_unable_to_track=why_unable_to_track(self.settings, catalogue, bad_sources),
             orbit_changes=find_orbit_changes(in_use, self.settings, catalogue, self.tai_ns),
             state_files=state_files,
+            pockets=pocket_map(self.settings.mount, self.settings.pointing.min_el_deg),
             pocket_warning=pocket_warning(self.settings.mount, self.settings.pointing.min_el_deg),
         )
 

@@ -33,9 +33,15 @@ class TravelGrid:
 
     def cells_at(self, axes_deg: Floats) -> tuple[Ints, Ints]:
         """Return the rows and columns of the cells that hold these positions."""
-        index = np.rint((axes_deg - self.centres_deg[0, 0]) / self.size_deg).astype(np.int64)
-        index = np.clip(index, 0, np.array(self.free.shape) - 1)
-        return index[..., 0], index[..., 1]
+        return cells_at(axes_deg, self.centres_deg[0, 0], self.size_deg, self.free.shape)
+
+
+def cells_at(
+    axes_deg: Floats, first_deg: Floats, size_deg: Floats, shape: tuple[int, ...]
+) -> tuple[Ints, Ints]:
+    """Return the rows and columns that hold these positions, in a grid whose first centre is given."""
+    index = np.clip(np.rint((axes_deg - first_deg) / size_deg).astype(np.int64), 0, np.array(shape) - 1)
+    return index[..., 0], index[..., 1]
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ other cells belong to the nearest region. For the second kind, a flood runs from
 masks, and only ever deeper. Where it does not arrive, the planner's own search for an exit has the last word.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +17,7 @@ from tracker.arrays import Bools, Floats, Ints
 from tracker.errors import InputError
 from tracker.motion import slews
 from tracker.motion.detours import detour_corners, exit_position
-from tracker.motion.grid import TravelGrid, regions, steps_from, travel_grid
+from tracker.motion.grid import TravelGrid, cells_at, regions, steps_from, travel_grid
 from tracker.motion.obstacles import Obstacles
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.mount import Mount
@@ -25,6 +25,31 @@ from tracker.sky.directions import separation_deg
 
 _MOST_TRIES = 12
 _SAME_PLACE_DEG = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class PocketMap:
+    """The cells that the masks close off from stow. It is slow to make, but quick to ask."""
+
+    mount: Mount
+    floor_el_deg: float
+    first_deg: Floats
+    size_deg: Floats
+    closed: Bools
+
+    def strands(self, from_deg: Pair, goal_deg: Pair) -> bool:
+        """Return whether a slew would lead from the open sky into a pocket."""
+        cells = cells_at(np.array([from_deg, goal_deg]), self.first_deg, self.size_deg, self.closed.shape)
+        starts_inside, ends_inside = self.closed[cells].tolist()
+        return bool(ends_inside and not starts_inside and goal_deg != self.mount.stow_deg)
+
+
+def pocket_map(mount: Mount, floor_el_deg: float) -> PocketMap | None:
+    """Return the map of the open sky that the masks enclose, or None if there is none."""
+    if not (mount.horizon or mount.keep_outs) or not (closed := _enclosed_cells(mount, floor_el_deg)).any():
+        return None
+    grid = travel_grid(mount, floor_el_deg)
+    return PocketMap(mount, floor_el_deg, grid.centres_deg[0, 0].copy(), grid.size_deg, closed)
 
 
 def reaches_stow(mount: Mount, floor_el_deg: float, from_deg: Pair) -> bool:
