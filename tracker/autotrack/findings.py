@@ -16,7 +16,7 @@ from tracker.autotrack.learned import (
     most_term_deg,
     mount_key,
 )
-from tracker.autotrack.loop import Loop, Phase
+from tracker.autotrack.state import Loop, Phase
 
 _TEACHES_BIAS_S, _TEACHES_MOUNT_S = 10.0, 90.0  # of tracking the main lobe
 _TEACHES_SIGMAS = 2.5  # of its curvature, over the whole pass

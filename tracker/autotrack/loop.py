@@ -5,8 +5,7 @@ only once its level has risen and fallen as the main lobe's must. Until then it 
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,8 +20,9 @@ from tracker.autotrack.learned import MOST_BIAS_S, most_term_deg
 from tracker.autotrack.path import Scans
 from tracker.autotrack.peak import locate_peak
 from tracker.autotrack.readings import Readings
-from tracker.autotrack.scan import LAGS_S, Centre, Curvature, Rosette, Survey, delayed, fit_centre, is_ridge
+from tracker.autotrack.scan import LAGS_S, Centre, Curvature, delayed, fit_centre, is_ridge
 from tracker.autotrack.search import Leash, Search
+from tracker.autotrack.state import Loop, Phase
 
 _BY_LEVEL, _BY_LOCK = Hearing(1.6, 3.0, 0.6), Hearing(1.2, 0.8, 2.6)
 _PATIENT_FROM_S, _PATIENT_S, _PATIENT_EVERY_S = 40.0, 20.0, 120.0  # in case only a lock will show the signal
@@ -49,65 +49,6 @@ _CURVATURE_S = 120.0  # how long its evidence is kept
 # Step-tracking: scan until this sure, then rest until this unsure or until the level has dropped.
 _SURE_HALF_BEAMS, _UNSURE_HALF_BEAMS, _DROP_DB = 0.07, 0.22, 0.7
 _LEAST_REST_S, _MOST_REST_S, _MOST_BURST_TURNS = 60.0, 900.0, 6
-
-
-class Phase(Enum):
-    """The step that the loop has reached in finding and following the signal."""
-
-    SEARCH = auto()  # which may be no more than waiting on the estimate
-    CONFIRM = auto()
-    SURVEY = auto()  # something is heard, but it is not the main lobe
-    TRACK = auto()
-    REST = auto()  # between the scans of a slow target
-    UNPROVEN = auto()  # locked, but the level says nothing
-
-
-@dataclass
-class Loop:
-    """The loop's memory from one review to the next. Times are seconds from the contact's start."""
-
-    belief: Belief
-    phase: Phase = Phase.SEARCH
-    since_s: float = -math.inf  # when this phase began
-    used_s: float = -math.inf  # readings up to here have been dealt with
-    search: Search | None = None
-    scans: Scans | None = None
-    candidate: Floats | None = None  # the correction that would explain an unproven signal
-    curvature: Curvature = field(default_factory=Curvature)
-    threshold_db: float = math.inf  # a level above this is a signal, locked or not
-    floor_from_s: float = -math.inf  # readings before this do not show the present floor
-    by_lock: bool = False  # the receiver has locked on the signal that is being tracked
-    lock_fix: DirectionFix | None = None  # where an unproven lock was found
-    hears_only_lock: bool = False  # the level has been seen to stay flat as a lock came
-    ignores_lock: bool = False  # a lock that came from no direction is still there
-    surveys: int = 0
-    best_db: float = -math.inf  # the strongest level of the last survey, or the level as a rest began
-    measured: bool = False  # the belief owes something to this pass
-    guessed: bool = False  # the belief has taken a bare lock for the main lobe, so it is not published
-    tracked_s: float = 0.0
-    proof: Curvature = field(default_factory=Curvature)  # of all that has been tracked
-    surprises: int = 0  # turns in a row that the belief did not foresee
-    roughness: float = 2.0  # the variance of the turns' measurements, against what their own fits say
-    doubted: bool = False  # something has happened that makes this pass a poor teacher
-    newest_s: float = -math.inf  # the newest reading, and when it was first seen
-    newest_seen_s: float = -math.inf
-
-    @property
-    def aim(self) -> Floats:
-        """The correction that the dish is steered by."""
-        return self.belief.mean if self.candidate is None else self.candidate
-
-    @property
-    def pattern(self) -> Rosette | Survey | None:
-        """What is added to the aim in this phase."""
-        if not self.scans:
-            return None
-        patterns: dict[Phase, Rosette | Survey] = {
-            Phase.CONFIRM: self.scans.wide,
-            Phase.SURVEY: Survey(self.since_s, self.scans.survey_s),
-            Phase.TRACK: self.scans.narrow,
-        }
-        return patterns.get(self.phase)
 
 
 class Review:

@@ -16,9 +16,10 @@ from tracker.autotrack import priors
 from tracker.autotrack.correction import BIAS
 from tracker.autotrack.findings import Findings, findings_of
 from tracker.autotrack.geometry import PassGeometry, PassSetup
-from tracker.autotrack.loop import Loop, Phase, Review
+from tracker.autotrack.loop import Review
 from tracker.autotrack.path import STEP_S, Agility, Grain, Path, Scans, scanned
 from tracker.autotrack.readings import Observations, Readings, servo_lag_s
+from tracker.autotrack.state import Loop, Phase
 from tracker.earth.timescales import ns_from_s
 from tracker.mount.axes import Pair
 from tracker.orbits.orbit import Span
