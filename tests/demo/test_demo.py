@@ -27,7 +27,7 @@ def test_it_recovers_a_late_satellite_and_a_poor_mount_on_the_users_own_orbit(tm
     assert (
         re.search(r"Tracked POLAR for 54\d s", done.stdout) and "Dashboard: http://127.0.0.1:" in done.stdout
     )
-    assert float(re.search(r"RMS ([\d.]+)°", done.stdout)[1]) < 0.1  # the scan's radius is 0.05°
+    assert float(re.search(r"RMS ([\d.]+)°", done.stdout)[1]) < 0.22  # the half beam; it includes the search
     assert float(re.search(r"found (\S+)", done.stdout)[1]) == pytest.approx(-5, abs=0.3)
     assert " dB, locked" in done.stdout and int(re.search(r"locked for (\d+) s", done.stdout)[1]) > 480
     assert float(re.search(r"0.30° out; the daemon found (\S+)°", done.stdout)[1]) == pytest.approx(
