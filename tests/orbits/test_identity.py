@@ -116,6 +116,16 @@ def test_siblings_with_a_borrowed_number_and_like_names_stay_two(number, designa
         assert [Catalogue(some).find(it.name).orbits for it in some] == [[it] for it in some]
 
 
+@pytest.mark.parametrize(("name", "place"), [("SAT 11-1", {}), ("SAT 11-1", OPPOSITE), ("SAT 111", OPPOSITE)])
+def test_the_break_between_two_numbers_is_part_of_a_name(name, place):
+    first, second = elements("SAT 1-11", 99999), elements(name, 99999, **place)
+    for some in ([first, second], [second, first]):
+        assert [Catalogue(some).find(it.name).orbits for it in some] == [[it] for it in some]
+    assert len(Catalogue([first, elements("sat_1_11", 99999), elements("SAT111", 99999)])) == 1
+    with pytest.raises(InputError, match="no satellite"):
+        Catalogue([first]).find("SAT 11-1")
+
+
 def test_two_line_sets_with_a_stand_in_go_by_their_files():
     first, second = elements("99999", 99999), elements("99999", 99999, **AHEAD)
     first.identity, second.identity = (replace(first.identity, source=f"in/{name}.tle") for name in "ab")

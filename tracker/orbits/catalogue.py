@@ -10,7 +10,14 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning, did_you_mean
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.grouping import Group, grouped
-from tracker.orbits.identity import catalogue_number, described, name_key, name_parts, succeeds
+from tracker.orbits.identity import (
+    catalogue_number,
+    described,
+    name_key,
+    name_parts,
+    parted_differently,
+    succeeds,
+)
 from tracker.orbits.orbit import BODY_NAMES, Ephemeris, Identity, Orbit, is_body
 from tracker.orbits.timeline import Timeline
 from tracker.text.numbers import shown
@@ -250,7 +257,8 @@ def _keys(identity: Identity) -> list[int | str | None]:
 def _first_match(text: str, index: Index) -> list[Satellite]:
     """Look a text up as a name, or else as a number. Digits alone are first of all a number."""
     keys = name_key(text), catalogue_number(text) or ""
-    return next((index[key] for key in keys[:: -1 if text.isdigit() else 1] if key in index), [])
+    found = next((index[key] for key in keys[:: -1 if text.isdigit() else 1] if key in index), [])
+    return [it for it in found if not parted_differently(text, it.name)]
 
 
 def warn_if_stale(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int) -> None:

@@ -24,11 +24,13 @@ from tracker.orbits.identity import (
     STAND_INS,
     described,
     designators_differ,
+    figures,
     is_telling,
     is_temporary,
     name_key,
     names_agree,
     own_name,
+    parted_differently,
     real_number,
 )
 from tracker.orbits.orbit import Ephemeris, Identity, Orbit
@@ -81,7 +83,8 @@ def _claims(orbits: list[Orbit]) -> list[Group]:
     alike: dict[tuple[object, ...], list[Orbit]] = defaultdict(list)
     for orbit in orbits:
         identity = orbit.identity
-        alike[name_key(identity.name), identity.norad_id, identity.cospar_id, identity.alias].append(orbit)
+        name = name_key(identity.name), figures(identity.name)
+        alike[name, identity.norad_id, identity.cospar_id, identity.alias].append(orbit)
     claims = [Group(own, _latest(own).identity) for same in alike.values() for own in _told_apart(same)]
     return sorted(claims, key=lambda claim: (not claim.identity.cospar_id, -_rank(_latest(claim.orbits))[1]))
 
@@ -163,9 +166,8 @@ def _only_look_alike(one: Group, other: Group) -> bool:
     """Return whether two with a borrowed number are siblings, such as TEVEL 1 and TEVEL2 1."""
     first, second = one.identity, other.identity
     is_borrowed = is_temporary(first.norad_id) or first.norad_id in STAND_INS
-    return (
-        is_borrowed and own_name(first) != own_name(second) and _elements_disagree(one.orbits, other.orbits)
-    )
+    differ = own_name(first) != own_name(second) or figures(first.name) != figures(second.name)
+    return is_borrowed and differ and _elements_disagree(one.orbits, other.orbits)
 
 
 def _epochs_apart_ns(one: Group, other: Group) -> int:
@@ -257,7 +259,7 @@ class _Placing:
 
     def _owner(self, claim: Group) -> Group | None:
         identity = claim.identity
-        namesakes = self._namesakes(identity)
+        namesakes = [it for it in self._namesakes(identity) if not _only_share_a_key(claim, it)]
         if designated := self._with(identity.cospar_id):
             return self._by_designator(claim, designated, namesakes)
         numbered = [
@@ -304,6 +306,14 @@ class _Placing:
 
 def _names_agree(claim: Group, group: Group) -> bool:
     return names_agree(claim.identity, group.identity) and not _only_look_alike(claim, group)
+
+
+def _only_share_a_key(claim: Group, group: Group) -> bool:
+    """Return whether two names that differ only in punctuation are of two satellites."""
+    first, second = claim.identity.name, group.identity.name
+    return parted_differently(first, second) or (
+        name_key(first) == name_key(second) and _only_look_alike(claim, group)
+    )
 
 
 def _may_share_a_name(claim: Identity, other: Identity) -> bool:

@@ -16,6 +16,17 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
+def figures(name: str) -> tuple[str, ...]:
+    """Return the numbers in a name. Its key does not show where one ends and the next begins."""
+    return tuple(re.findall(r"\d+", name))
+
+
+def parted_differently(one: str, other: str) -> bool:
+    """Return whether two names share a key only by chance, as SAT 1-11 and SAT 11-1 do."""
+    both_parted = all(re.search(r"\d[\W_]+\d", name) for name in (one, other))
+    return both_parted and figures(one) != figures(other) and name_key(one) == name_key(other)
+
+
 def catalogue_number(text: str) -> int | None:
     """Parse a catalogue number, or return None if the text is not one.
 
@@ -63,7 +74,7 @@ def name_parts(name: str) -> list[str]:
 def names_agree(one: Identity, other: Identity) -> bool:
     """Return whether two real names are the same, or one is a part or a short form of the other."""
     first, second = own_name(one), own_name(other)
-    if not (first and second):
+    if not (first and second) or parted_differently(one.name, other.name):
         return False
     if first == second or first in name_parts(other.name) or second in name_parts(one.name):
         return True
@@ -91,4 +102,5 @@ def succeeds(old: Identity, new: Identity) -> bool:
     if old.cospar_id and new.cospar_id:
         was_temporary = is_temporary(real_number(old)) and not is_temporary(new.norad_id)
         return names_agree(old, new) or was_temporary or not (old.norad_id and new.norad_id)
-    return (not real_number(old) or is_temporary(old.norad_id)) and bool(own_name(old) == own_name(new) != "")
+    is_namesake = own_name(old) == own_name(new) and names_agree(old, new)
+    return (not real_number(old) or is_temporary(old.norad_id)) and is_namesake

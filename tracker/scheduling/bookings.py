@@ -6,7 +6,7 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue, Satellite
-from tracker.orbits.identity import name_key
+from tracker.orbits.identity import name_key, parted_differently
 from tracker.orbits.orbit import Span, merged
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
@@ -95,9 +95,9 @@ class OrderBook:
 
 def satellite_named(settings: Settings, catalogue: Catalogue, sat: str) -> Satellite:
     """Return the satellite that an order names, by its `schedule_name` or as the catalogue finds it."""
-    key = name_key(sat)
     for section in settings.satellites:
-        if section.schedule_name and name_key(section.schedule_name) == key:
+        name = section.schedule_name
+        if name and name_key(name) == name_key(sat) and not parted_differently(name, sat):
             return catalogue.find(section.id)
     return catalogue.find(sat)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue, Satellite
-from tracker.orbits.identity import name_key
+from tracker.orbits.identity import figures, name_key
 from tracker.orbits.orbit import Span, merged
 from tracker.scheduling.allocate.coverage import Term, covered_spans, worth_terms
 from tracker.scheduling.allocate.whole import Antenna, choose_whole_passes
@@ -260,7 +260,7 @@ class _Sharing:
 
 def _key(satellite: Satellite) -> str:
     """Return what names a satellite alike in every antenna's catalogue."""
-    return str(satellite.norad_id or name_key(satellite.name))
+    return str(satellite.norad_id or "-".join([name_key(satellite.name), *figures(satellite.name)]))
 
 
 def _overlap(first: Request, second: Request) -> bool:
