@@ -153,6 +153,24 @@ def test_the_stated_error_covers_a_swing_past_the_moon(step_h, width, start_rad)
 
 
 @pytest.mark.parametrize(
+    ("step_s", "warns"), [(7200, True), (3600, True), (86_400, True), (85_000, True), (120, False)]
+)
+def test_positions_alone_do_not_hide_an_orbit_round_the_moon(step_s, warns):
+    def probe_m(tai_ns):
+        """A circle of two hours, 120 km above the Moon."""
+        angle_rad = 2 * np.pi * (tai_ns - START) / 7200e9
+        own = np.column_stack([np.cos(angle_rad), 0 * angle_rad, np.sin(angle_rad)])
+        return geocentric("moon", tai_ns)[:, :3] + 1.86e6 * own
+
+    rows = START + np.arange(14) * step_s * 10**9
+    (orbit,), warned = read_with_warnings(horizons_of("Orbiter", oracle.times(rows), probe_m(rows)))
+    tai_ns = time_grid(*orbit.coverage[0], step_s / 7.3)[1:-1]
+    error_km = np.linalg.norm(orbit.state_gcrf(tai_ns).position_m - probe_m(tai_ns), axis=1).max() / 1000
+    assert bool(warned) == warns
+    assert error_km < (float(re.search(r"([\d.]+) km off", warned)[1]) if warns else 1)
+
+
+@pytest.mark.parametrize(
     ("body", "head", "cause"),
     [
         ("moon", "time,x_km,y_km,z_km", "move as inertial ones do"),

@@ -12,7 +12,7 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.orbits.orbit import Allowance, Span
-from tracker.orbits.roughness import interpolation_errors_m, orbital_rate_rad_s
+from tracker.orbits.roughness import hidden_lunar_orbit_m, interpolation_errors_m, orbital_rate_rad_s
 from tracker.orbits.sparse import LONGEST_STEP_NS, SparseSegment, integration_errors_m
 from tracker.orbits.vectors import Segment
 
@@ -65,6 +65,8 @@ def screened(
         if inertial and width == 3:
             hidden_m = _hidden_orbit_m(tai_ns, own)
         tai_ns, table, own = tai_ns[kept], table[kept, :width], own[kept, :width]
+    if inertial and own.shape[1] == 3:
+        hidden_m = np.maximum(hidden_m, hidden_lunar_orbit_m(tai_ns, own))
     gaps, too_long = _breaks(tai_ns, table)
     segments, errors_m = _interpolated(tai_ns, own, inertial, ~(gaps | too_long), usable)
     if not inertial and errors_m.max() > _ROUGH_M and np.abs(position_m).max() > _HIGH_M:
