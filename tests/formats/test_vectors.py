@@ -344,6 +344,8 @@ HEADER, *ROWS = fixture("vectors.csv").splitlines()
         (["# name = A", HEADER, *ROWS, "# name = B", "# norad = 7", HEADER, *ROWS], [("A", None), ("B", 7)]),
         ([HEADER, *ROWS[:9], "# name = B", HEADER, *ROWS[9:]], [("sent", None), ("B", None)]),
         ([HEADER, *ROWS, "# name = B"], [("B", None)]),
+        (["# Origin: Mars Society ground station", HEADER, *ROWS], [("sent", None)]),
+        ([HEADER, *ROWS, *["# idle"] * 1000, "# name = B", *ROWS], [("sent", None), ("B", None)]),
         ([f"name,{HEADER}", f"A,{ROWS[0]}", f"B,{ROWS[1]}"], [("A", None), ("B", None)]),
         ([f"name,{HEADER}", *(f"P{at},{row}" for at, row in enumerate(ROWS))], [("sent", None)]),
         (
@@ -367,3 +369,18 @@ def test_each_row_of_a_table_goes_to_its_own_satellite(lines, owners):
 )
 def test_a_table_s_centre_and_frame_are_not_passed_over(lines, cause):
     assert cause in refusal("\n".join(lines) + "\n")
+
+
+@pytest.mark.parametrize(("count", "cells"), [(1, 7), (8, 7), (8, 4)])
+@pytest.mark.parametrize("ids", [("1", "2"), ("25544", "27424")])
+def test_an_id_parts_satellites_but_not_the_arcs_of_one(count, cells, ids):
+    def names(sign):
+        lines = [",".join(["id", *HEADER.split(",")[:cells]])]
+        for place, row in enumerate(ROWS[: 2 * count]):
+            time, *values = row.split(",")[:cells]
+            values = [str(float(value) * (sign if place >= count else 1)) for value in values]
+            lines.append(",".join([ids[place >= count], time, *values]))
+        return [orbit.name for orbit in read_with_warnings("\n".join(lines) + "\n")[0]]
+
+    assert names(1) == ["sent"]
+    assert names(-1) == list(ids)  # the second is across the Earth

@@ -116,7 +116,7 @@ class TimeColumnReader:
     def _systems(self, table: Table, places: list[int]) -> list[TimeSystem]:
         """Return what is stated of each row's time, which is in these columns."""
         stated = stated_in(table.remarks, table.source)
-        if self._stated not in (None, stated) or _changes_among_rows(table):
+        if _effect(self._stated or stated) != _effect(stated) or _changes_among_rows(table):
             raise InputError(f"{table.source} states its time scale or zone among its rows. Move that up.")
         self._stated = noted, hint = stated
         try:
@@ -194,6 +194,12 @@ class TimeColumnReader:
                 utc_ns = reading.count_ns - utc_offset_ns(reading.count_ns, system.zone)
                 return tai_from_unix_ns(utc_ns) + reading.leap * 10**9
         return parse_time(text, system.scale or "UTC", self._day_first)
+
+
+def _effect(stated: tuple[TimeSystem, str]) -> tuple[object, ...]:
+    """Return what a statement and a hint do to the times. To state UTC changes nothing."""
+    system, hint = stated
+    return system.scale or "UTC", system.zone or UTC, bool(system.doubt or hint)
 
 
 def _changes_among_rows(table: Table) -> bool:

@@ -25,7 +25,11 @@ _SPELLINGS = {
 _KEYWORDS = {key: keyword for keyword, keys in _SPELLINGS.items() for key in keys.split()}
 _LABELS = ("NAME", "NORADID", "DESIGNATOR")
 _CENTRE_KEYS = ("center", "centre", "centername", "centrename", "centralbody", "centerbody", "origin")
-_OTHER_BODY = re.compile(r"(the )?(moon|luna|sun|solar|ssb|mercury|venus|mars|jupiter|saturn)\b", re.I)
+_OTHER_BODY = re.compile(  # but not "Mars Society" or "Sun-synchronous"
+    r"(the )?(moon|lunar?|sun|solar[ _]system|ssb|mercury|venus|mars|jupiter|saturn)\b"
+    r"(?![ -](?!bary|cent|body|mass|system|fixed|inertial|earth|icrf|eme)[a-z]{3})",
+    re.IGNORECASE,
+)
 # These columns may name a satellite, or only label the rows.
 _PERHAPS_NAMES = (
     "name",
@@ -130,6 +134,16 @@ class Owners:
             )
             owners += [owner for _ in same]
         return owners
+
+    def unlabelled(self) -> Owner | None:
+        """Return the table's only owner, if it has no name, number or designator."""
+        first, *others = self.numbers
+        return None if others or any(first[: len(_LABELS)]) else first
+
+    def part(self, names: Mapping[str, int]) -> None:
+        """Put satellites with these names and numbers in the place of the only owner."""
+        (owner,) = self.numbers
+        self.numbers = {(name, *owner[1:]): number for name, number in names.items()}
 
     def identity(self, owner: Owner) -> Identity:
         """Return an owner's identity. A table of one satellite also goes by its file's name."""

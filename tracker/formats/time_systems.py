@@ -10,6 +10,7 @@ from tracker.earth.timetext import SCALES
 from tracker.errors import InputError
 from tracker.text.layout import column_key
 from tracker.text.numbers import shown
+from tracker.text.remarks import MAX_NOTES
 from tracker.text.time_headers import SCALE_BY_WORD, VAGUE_ZONES, ZONE_PATTERN
 from tracker.text.zones import parse_zone
 
@@ -33,7 +34,11 @@ _STATED = re.compile(
     re.IGNORECASE,
 )
 _REGIONS = "eastern|central|mountain|pacific|atlantic|european"
-_OTHER_SYSTEM = rf"(?:GPS|TAI|TDB|TT|UT1|local|(?-i:{VAGUE_ZONES.upper()})|{_REGIONS})\b"
+_ABBREVIATION = rf"(?:GPS|TAI|TDB|TT|UT1|(?-i:{VAGUE_ZONES.upper()}))\b"
+# An everyday word names a zone only where no noun follows it, as one does in "date: local copy".
+_EVERYDAY = (
+    rf"(?:local|{_REGIONS})\b(?! (?!time|zone|clock|standard|daylight|europ|and|unless|at|to|in|for)[a-z])"
+)
 # These can hardly be anything but a time scale or a zone, wherever they stand.
 _UNMISTAKABLE = (
     r"(?<![\w-])(?-i:TAI|TDB|GPST)(?![\w]| ?[-−] ?UT)|\b(?:UTC|GMT) ?[+−-] ?\d+|"
@@ -41,12 +46,47 @@ _UNMISTAKABLE = (
 )
 _HINTED = re.compile(
     rf"\b(?:GPS|TAI|TDB|TT|UT1|{VAGUE_ZONES}|{_REGIONS}|standard|daylight|summer|terrestrial|atomic|dynamical)"
-    rf"[ _-]time\b(?! of| at)|{_TIMES_ARE}{_OTHER_SYSTEM}|^\W*{_OTHER_SYSTEM}\W*$|{_UNMISTAKABLE}"
+    rf"[ _-]time\b(?! of| at)|{_TIMES_ARE}(?:{_ABBREVIATION}|{_EVERYDAY})"
+    rf"|^\W*(?:{_ABBREVIATION}|local)\W*$|{_UNMISTAKABLE}"
     r"|\((?-i:[CEW]ES?T|[ECMP][SD]T)\)|\boffset\W+?[+−-]\d\d:\d\d(?!:)",
     re.IGNORECASE,
 )
 # A time with its own zone, as in "made at 10:04 CET", says nothing of the rows.
 _STAMP = re.compile(r"\d:\d\d(?::\d\d\S*)?(?<![,;]) (?:[AP]M )?[^,;]*", re.IGNORECASE)
+_ANY = rf"(?:{_ABBREVIATION}|GPST|local|{_REGIONS})"
+# Phrases that name a scale or a zone, but are about something else than the rows' times.
+_ASIDES = (
+    # when the file was made, or whom to ask about it
+    r"\b(?:(?:generat|creat|made|export|written|printed|saved|updated|modified|download|issued|launch)\w*"
+    r"(?: (?:on|at|date|time))?[ :=]+(?:[a-z]+ ){0,2}\d|(?:author|e-?mail|phone|office|support)\b)"
+    r"(?![^,;]*\b(?:times|time ?stamps|epochs|in|using|with|as|GPST?|TAI|TDB|TT|UT1)\b)(?:[^,;.]|\.\S)*",
+    r"\b(?:built|made|operated) by TAI\b",
+    # what the times no longer are, or never were
+    r"\b(?:converted|corrected|shifted) "
+    r"(?:from [^,;]{1,30} (?:in)?to UTC|to UTC from [^,;]{1,30})(?! ?[+−-])",
+    r"(?<=UTC )\(local (?:time )?(?:is|=) [^)]*\)",
+    rf"\b(?:not|never|rather than|instead of) (?:in )?{_ANY}(?: time)?",
+    r"\bno (?:daylight|summer)[ -]time",
+    # the difference of two scales
+    r"\b(?:TAI|GPS|UT1|TT|TDB|UTC)(?: time)? ?(?:[-−]|minus) ?(?:UTC|UT1|TAI|TT|GPS)\b[ =:+−\d.-]*",
+    r"\b(?:delta[ _]TAI|TAI offset|clock offset(?=\W+00:))\b",
+    r"\b(?:leap[ _]seconds?|DE ?4\d\d) \((?:TAI|TDB|GPS)\)",
+    # the Sun's hour under an orbit
+    r"\b(?:mean|solar|node|nodal|crossing|LTAN|LTDN|ascending|descending)\W+local time",
+    r"\blocal time\W+(?:LT[AD]N|\d\d?:\d\d)",
+    # other things that go by these words
+    r"\b\w+[ -]time[ -](?:series|history)\b|\bstandard time[ -](?:step|interval|format|span|grid)",
+    r"\bGPS[ -](?:week|receiver|fix|solution|data|position|orbit|nav|sat|antenna|derived|based|PRN)",
+    r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)"
+    r"(?:/(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Oceania|Middle|North|South))+s?\b",
+)
+_ASIDE = re.compile("|".join(_ASIDES), re.IGNORECASE)
+# A length of time or an instant, as in "time scale: 3 days", is not the name of a scale.
+_SPAN = re.compile(
+    r"[\d.]+ ?(?:[mun]?s|sec|min|h|d|week|month|year|k?hz)[a-z]*|\d{4}-\d\d-\d\d|start of [a-z ]+|launch",
+    re.IGNORECASE,
+)
+_UTC_WITH_GLOSS = re.compile(r"(?:UTC|(?:coordinated )?universal time)(?:\.| ?[(,;].*)?", re.IGNORECASE)
 _UNIX_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - a reading of a wall clock, which has no zone yet
 
 
@@ -129,6 +169,26 @@ def _is_offset(text: str) -> bool:
     return bool(re.fullmatch(r"\s*[+−-] ?\d+\s*", text))
 
 
+@functools.lru_cache(maxsize=MAX_NOTES)
+def _said_in(line: str) -> tuple[TimeSystem | None, str]:
+    """Return what one remark states, or else the words in it that may be about the scale or the zone."""
+    note = _NOTE.fullmatch(line)
+    key, value = (column_key(note[1]), note[2]) if note else ("", "")
+    if _UTC_WITH_GLOSS.fullmatch(value) and not _HINTED.search(_ASIDE.sub(";", value)):
+        value = "UTC"
+    if key in SCALE_KEYS and not _SPAN.fullmatch(value):
+        return time_system(value), ""
+    if (key in ZONE_KEYS and value.casefold() not in ("none", "n/a")) or (
+        key in LOOSE_KEYS and names_a_system(value)
+    ):
+        return named_zone(re.sub(r"\s+\(.*\)$", "", value)), ""
+    line = _ASIDE.sub("~", line)
+    if stated := _STATED.search(line):
+        return named_zone(next(filter(None, stated.groups()))), ""
+    hinted = _HINTED.search(_STAMP.sub("0", line))
+    return None, hinted[0].strip("#,;~ ") if hinted else ""
+
+
 def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]:
     """Return what a table's titles and comments state, and the doubt that a mere mention raises.
 
@@ -137,18 +197,9 @@ def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]
     """
     whole, hint = TimeSystem(), ""
     for at, line in remarks.items():
-        line = line.strip()[:300]
-        note = _NOTE.fullmatch(line)
-        key, value = (column_key(note[1]), note[2]) if note else ("", "")
-        if key in SCALE_KEYS:
-            system = time_system(value)
-        elif key in ZONE_KEYS or (key in LOOSE_KEYS and names_a_system(value)):
-            system = named_zone(re.sub(r"\s+\(.*\)$", "", value))
-        elif stated := _STATED.search(line):
-            system = named_zone(next(filter(None, stated.groups())))
-        else:
-            if hinted := _HINTED.search(_STAMP.sub("0", line)):
-                hint = f"line {at} speaks of {shown(hinted[0].strip('#,; '))}. {SAY_WHICH}"
+        system, mention = _said_in(line.strip()[:300])
+        if system is None:
+            hint = f"line {at} speaks of {shown(mention)}. {SAY_WHICH}" if mention else hint
             continue
         try:
             if system.zone and whole.zone and system.zone != whole.zone:

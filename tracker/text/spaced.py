@@ -18,9 +18,13 @@ _DATE = (
     rf"\d\d?[- /]{_MONTH}[- /]\d{{4}}|\d{{4}}[- /]{_MONTH}[- /]\d\d?|{_MONTH}  ?\d\d?,? \d{{4}},?|\d{{8}}"
 )
 _CLOCK = r"\d\d?:\d\d\S*(?: (?i:[ap]\.?m\.?)(?!\S))?"
-_SYSTEM = rf"(?: (?i:{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|z|(?:utc|gmt)?[+-]\d\d:\d\d)(?!\S))?"
+_SYSTEM = rf"{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|z|(?:utc|gmt)?[+-]\d\d:\d\d"
+_PADDED_OFFSET = r"[+-]0\d(?:00|30|45)"  # a number is seldom written so
+_OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)"
+_AFTER_CLOCK = re.compile(rf"(?<![+\d:-]){_CLOCK} ([+-][\d:.]+)(?!\S)( +\d)?")
+_ZONE_HEADING = re.compile(r"zone|tz|offset", re.IGNORECASE)
 _WIDE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
-_SEVERAL_WORDS = re.compile(r' \d\d?:|[A-Za-z]{2}|"')  # signs that a cell may hold a space
+_SEVERAL_WORDS = re.compile(r' \d\d?:|[A-Za-z]{2}|"| [+-][01]\d:?[034][05]\s')  # a cell may hold a space
 _WORD = re.compile(r'"[^"]*"|\S+')
 _HEADING = re.compile(
     r'"[^"]*"|[^\s(\[]*+(?:\s?[(\[][^)\]]{0,40}[)\]]\S*)+|'
@@ -56,7 +60,7 @@ class Spacing:
     def cells(self, line: str) -> list[str]:
         """Return a row's cells. If it cannot be matched to the headings, their number differs."""
         width = len(self.headings)
-        if len(cells := line.split()) == width and not _SEVERAL_WORDS.search(line):
+        if len(cells := line.split()) == width and not _SEVERAL_WORDS.search(line + " "):
             return cells
         line = plainly_spaced(line)
         if self.wide and len(cells := _WIDE.findall(line)) == width:
@@ -94,10 +98,24 @@ def _unquoted(cells: list[str], line: str) -> list[str]:
     return [cell.strip('"') for cell in cells] if '"' in line else cells
 
 
-def _cell_pattern(date_apart: bool, system_apart: bool) -> re.Pattern[str]:
-    system = "" if system_apart else _SYSTEM
+def _cell_pattern(date_apart: bool, system_apart: bool, offset: str = "") -> re.Pattern[str]:
+    system = "" if system_apart else rf"(?: (?i:{_SYSTEM}{'|' * bool(offset)}{offset})(?!\S))?"
     clock = "" if date_apart else rf"(?: +{_CLOCK}{system})?"
     return re.compile(rf'"[^"]*"|(?:{_DATE}){clock}(?!\S)|(?:\S+T)?{_CLOCK}{system}|\S+')
+
+
+def _offsets(rows: Sequence[str]) -> tuple[str, bool]:
+    """Return the pattern of the offsets, such as +0100, that these rows may have, and whether they surely do.
+
+    Such a word after a time may also be a number. A row that lacks its last cell then seems to be whole.
+    """
+    found = [match for row in rows if (match := _AFTER_CLOCK.search(row))]
+    if not all(re.fullmatch(_OFFSET, match[1]) for match in found):
+        return "", False
+    if not found or len(found) < len(rows):
+        return _PADDED_OFFSET, False
+    # A number keeps its plus only where its neighbours do.
+    return _OFFSET, all(it[1][1] == "0" or ":" in it[1] or (it[1][0] == "+" and it[2]) for it in found)
 
 
 def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) -> Spacing:
@@ -109,12 +127,14 @@ def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) ->
     rows = list(map(plainly_spaced, rows))
     wide, narrow = _found(_WIDE, header), _found(_HEADING, header)
     joined = _joined(narrow, known_keys)
+    offset, is_sure = _offsets(rows)
+    is_sure &= not _ZONE_HEADING.search(header)
     choices = []
     for headings in (wide, narrow, joined)[len(wide) == 1 :]:
         has_date = any(read_time_header(it.text).is_date for it in headings)
         for date_apart in (True, False)[not has_date :]:
-            for system_apart in (False, True):
-                pattern = _cell_pattern(date_apart, system_apart)
+            for system_apart in (False, True)[: 2 - is_sure]:
+                pattern = _cell_pattern(date_apart, system_apart, offset)
                 choices.append(Spacing(tuple(headings), pattern, headings == wide))
     if len(wide) > 1 and any(len(_WIDE.findall(row)) == len(wide) for row in rows):
         return choices[0]
@@ -126,7 +146,7 @@ def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) ->
 
 def spacing_without_header(line: str) -> Spacing:
     """Return the splitting of a table whose first line is already a row."""
-    pattern = _cell_pattern(date_apart=False, system_apart=False)
+    pattern = _cell_pattern(date_apart=False, system_apart=False, offset=_PADDED_OFFSET)
     return Spacing(tuple(_found(pattern, line)), pattern)
 
 

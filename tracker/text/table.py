@@ -13,6 +13,7 @@ from tracker.errors import InputError
 from tracker.text.decode import MAX_BYTES, MAX_LINE_CHARACTERS, read_lines
 from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, Layout, column_key, find_layout, is_comment
 from tracker.text.numbers import BadCell, parse_numbers, shown
+from tracker.text.remarks import Remarks
 from tracker.text.time_headers import read_time_header
 
 __all__ = ["HEADER_WITHIN_LINES", "MAX_WHOLE_BYTES", "Aliases", "Table", "column_key", "find_layout"]
@@ -25,7 +26,6 @@ MAX_ROWS = 500_000
 MAX_CELLS = 4_000_000
 MAX_WHOLE_BYTES = 64_000_000
 MAX_WHOLE_LINES = 2_000_000
-_MAX_REMARKS = 1000
 _SERIAL_NUMBER = re.compile(r"#\d+(?!\S)")
 _CHUNK_CELLS = 200_000
 
@@ -145,19 +145,21 @@ def table_chunks(
     rows: list[list[str]] = []
     numbers: list[int] = []
     misfits: dict[int, str] = {}
-    remarks = {at: line for at, line in enumerate(head[: layout.header_row], 1) if line.strip()}
-    chunks_made, ragged = 0, False
+    remarks = Remarks({at: it for at, it in enumerate(head[: layout.header_row], 1) if it.strip()}, source)
+    held: list[Table] = []  # a chunk waits for the next row, so that the last has the comments below it
+    ragged = False
 
     def chunk(columns: list[list[str]], places: list[int]) -> Table:
         return Table(
-            source, header, columns, places, layout.found, layout.separator, misfits, ragged, remarks
+            source, header, columns, places, layout.found, layout.separator, misfits, ragged, remarks.by_line
         )
 
     body = itertools.chain(head[layout.first_row :], lines)
     before, batch_rows = layout.first_row, _CHUNK_CELLS // (width + 8)
     while (batch := list(itertools.islice(body, batch_rows))) and (plain := _plain_columns(batch, layout)):
-        yield chunk(plain, list(range(before + 1, before + len(batch) + 1)))
-        before, chunks_made = before + len(batch), chunks_made + 1
+        yield from held
+        held = [chunk(plain, list(range(before + 1, before + len(batch) + 1)))]
+        before += len(batch)
     fewest = _fewest_cells(layout)
     for number, row in _rows(itertools.chain(batch, body), layout, before, source):
         first = row[0].strip() if row else ""
@@ -168,9 +170,10 @@ def table_chunks(
         if first.startswith("```") and not any(row[1:]):
             continue  # pasted from a message
         if first.startswith("#") and _is_remark(row, layout):
-            if len(remarks) < _MAX_REMARKS:
-                remarks[number] = " ".join(row)[:300]
+            remarks.add(number, " ".join(row))
             continue
+        if held:
+            yield held.pop()
         ragged = len(row) < width
         if len(row) != width:
             if len(row) < fewest or any(map(str.strip, row[width:])):
@@ -181,10 +184,9 @@ def table_chunks(
         rows.append(row)
         numbers.append(number)
         if len(rows) * (width + 8) >= _CHUNK_CELLS:
-            yield chunk(_by_column(rows, width), numbers)
-            rows, numbers, chunks_made = [], [], chunks_made + 1
-    if rows or not chunks_made:
-        yield chunk(_by_column(rows, width), numbers)
+            held = [chunk(_by_column(rows, width), numbers)]
+            rows, numbers = [], []
+    yield from held or [chunk(_by_column(rows, width), numbers)]
 
 
 def _is_remark(row: list[str], layout: Layout) -> bool:

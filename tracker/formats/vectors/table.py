@@ -11,6 +11,7 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
 from tracker.formats.notes import Owners
 from tracker.formats.origin import MAX_VECTORS, Origin, ends_mid_number, lines_of
+from tracker.formats.vectors.ids import Ids
 from tracker.formats.vectors.rows import Vectors, earth_fixed, frame_named, orbit_of
 from tracker.orbits.gravity import propagate
 from tracker.orbits.orbit import Identity, Orbit
@@ -94,7 +95,7 @@ def _orbit(identity: Identity, vectors: Vectors, frame_name: str, origin: Origin
 
 def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, Table, bool]:
     """Return the vectors in order of time, their owners, the last chunk, and whether metres are a guess."""
-    parts, times = [], TimeColumnReader()
+    parts, times, ids = [], TimeColumnReader(), Ids()
     for table in table_chunks(lines_of(text), origin.source, _REQUIRED, _VELOCITY):
         names = [name for name in (*_POSITION, *_VELOCITY) if table.has(name)]
         if len(names) not in (3, 6):
@@ -102,10 +103,10 @@ def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, 
         origin.vectors += len(table)
         origin.limit(origin.vectors, MAX_VECTORS, "vectors")
         tai_ns, numbers = times(table), np.column_stack([table.numbers(name) for name in names])
-        parts.append((tai_ns, numbers, np.array(table.lines), np.array(owners(table))))
+        parts.append((tai_ns, numbers, np.array(table.lines), np.array(owners(table)), ids(table)))
     if not origin.vectors:
         raise origin.cut_short("no vector follows its header")
-    tai_ns, numbers, lines, owner_numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
+    tai_ns, numbers, lines, owner_numbers, id_numbers = map(np.concatenate, zip(*parts, strict=True))
     numbers = np.clip(numbers, -1e30, 1e30)
     # No satellite is under 6,300 km from the Earth's centre, and few are over 6.3 million: the size tells.
     unit_m = 1000.0 if np.linalg.norm(numbers[0, :3]) < _LEAST_RADIUS_M else 1.0
@@ -113,7 +114,14 @@ def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, 
     numbers *= [unit or units[0] or unit_m for unit in units]
     vectors = Vectors(tai_ns, numbers[:, :3], numbers[:, 3:] if len(names) == 6 else None, lines)
     order = np.argsort(tai_ns, kind="stable")
-    return vectors[order], owner_numbers[order], table, unit_m == 1 and not units[0]
+    vectors = vectors[order]
+    if len(ids.names) > 1 and (owner := owners.unlabelled()):
+        # An inertial table that names no frame is one satellite too, and is refused as such.
+        frames = [frame_named(name, origin)] if (name := owners.frame(owner)) else [Frame.ITRF, Frame.TEME]
+        if ids.are_satellites(vectors, id_numbers[order], frames):
+            owners.part(ids.names)
+            owner_numbers = id_numbers
+    return vectors, owner_numbers[order], table, unit_m == 1 and not units[0]
 
 
 def _require_no_inertial_title(table: Table, origin: Origin) -> None:
