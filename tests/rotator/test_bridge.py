@@ -8,6 +8,7 @@ import signal
 import pytest
 from structlog.testing import capture_logs
 
+from tests.rotator.emulators import Drives, Hamlib, md01
 from tests.rotator.rig import Process, Tap, command, now_ns
 from tests.servers import Rotctld, ScriptedNtp, running, until, wait_until
 from tests.stations import make_settings, write_station
@@ -53,6 +54,17 @@ async def send(listener, az_deg=lambda _: 2.0, el_deg=1.0, offset_s=0.0, valid_s
 
 def creeping(count):
     return 1 + count / 1000
+
+
+async def test_it_stops_an_md01_behind_the_rot2prog_backend_and_exits_2(tmp_path, broker, listener):
+    with md01(Drives((1, 1))) as box, Hamlib(tmp_path, 901, box, "-C", "min_az=-270") as rotctld:
+        config = write_station(tmp_path, mqtt={"url": broker.url}, bridge={"rotctld": rotctld.address})
+        with Process(tmp_path, "bridge", "--config", config) as bridge:
+            await until(lambda: "rotctld connected" in bridge.log)
+            async with running(send(listener, lambda count: 1 + count / 25)):
+                assert await asyncio.to_thread(bridge.popen.wait, 90) == 2
+            assert "-m 903" in bridge.log and "could not stop" not in bridge.log
+        assert box.drives.is_halted
 
 
 async def test_it_moves_the_rotator_reports_it_and_stops_it_when_commands_cease(bridged, listener, tap):

@@ -7,10 +7,12 @@ import re
 import pytest
 from structlog.testing import capture_logs
 
-from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, Rt21, md01, rot2prog
+from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, Rt21, Spid, md01, rot2prog
+from tests.rotator.rig import Tap
 from tests.servers import free_port, until
 from tests.stations import AXIS, make_settings
 from tracker.errors import InputError
+from tracker.rotator.drivers.hamlib_spid import TenthsProof
 from tracker.rotator.drivers.rotctld import RotctldLink
 
 
@@ -192,15 +194,109 @@ async def test_a_relay_that_hides_its_model_gets_no_negative_azimuth(tmp_path):
             pass
 
 
-@pytest.mark.parametrize(("make_box", "is_wrong"), [(md01, True), (rot2prog, False)])
-async def test_an_md01_behind_the_rot2prog_backend_is_warned_of(tmp_path, make_box, is_wrong):
+QUICK = ("-C", "post_write_delay=20")
+
+
+async def sweep(driver, drives, step_deg=0.1):
+    for count in range(1, 11):
+        await driver.move((10 + count * step_deg,) * 2)
+        await until(lambda: drives.at_deg == pytest.approx(drives.goals[-1]))
+        await driver.read()
+
+
+async def test_a_garbled_divisor_cannot_scale_a_goal_once_tenths_are_proved(tmp_path):
+    async with connected(tmp_path, 903, box := md01(drives := Drives((10, 10), 1000)), *QUICK) as driver:
+        await sweep(driver, drives)
+        box.mangle = lambda reply: reply[:5] + b"\x02" + reply[6:]
+        await driver.move((60, 20))
+    assert drives.goals[-1] == (60, 20)
+
+
+async def test_a_box_whose_resolution_cannot_be_proved_is_warned_of_once(tmp_path):
     with capture_logs() as logs:
-        async with connected(tmp_path, 901, make_box(Drives((10, 10)))) as driver:
-            await driver.move((10, 10))
-            for _ in range(20 if is_wrong else 1):  # a loaded machine makes some readings slow
-                if await driver.read() and logs:
-                    break
-    assert ("-m 903" in str(logs)) == is_wrong
+        async with connected(tmp_path, 901, Spid(Drives((10, 10)), 115_200, 2), *QUICK) as driver:
+            for _ in range(40):
+                await driver.read()
+                await driver.move((10, 10))
+    assert str(logs).count('bridge.driver = "spid"') == 1
+
+
+async def test_a_coarse_encoder_is_not_taken_for_a_coarse_divisor(tmp_path):
+    async with connected(tmp_path, 903, md01(drives := Drives((10, 10), 1000)), *QUICK) as driver:
+        await sweep(driver, drives, 0.5)
+        await driver.move((60, 20))
+    assert drives.goals[-1] == (60, 20)
+
+
+@pytest.mark.parametrize("is_stopped", [True, False], ids=["stopped", "killed"])
+async def test_a_resolution_that_we_set_does_not_outlive_a_change_of_the_box(tmp_path, is_stopped):
+    with md01(drives := Drives((10, 10), 1000)) as box, Hamlib(tmp_path, 903, box, *QUICK) as rotctld:
+        link = link_to(tmp_path, rotctld.address)
+        async with contextlib.AsyncExitStack() as stack:
+            driver = await stack.enter_async_context(link.connect())
+            await sweep(driver, drives)
+            await driver.move((11, 11))
+            if is_stopped:
+                await driver.stop()
+            else:
+                await stack.aclose()
+                driver = await stack.enter_async_context(link.connect())
+            box.divisor = 2
+            await driver.move((60, 20))
+    assert drives.goals[-1] == (60, 20)
+
+
+@pytest.mark.parametrize("divisor", [1, 2, 4, 5, 10])
+def test_only_tenths_on_both_axes_are_proof_and_it_lapses_at_rest(divisor):
+    both, one = TenthsProof(), TenthsProof()
+    for count in range(200):
+        read_deg = round(count / divisor - 20, 1) if count % 15 else count + 0.1  # some are garbled
+        both.on_reading((read_deg, read_deg), count)
+        one.on_reading((read_deg, count / 2), count)
+    assert both.holds(200) == (divisor == 10) and not one.holds(200) and not both.holds(300)
+
+
+async def slew(driver, rest_goals):
+    for az_deg in [10] * rest_goals + list(range(12, 50, 2)):
+        await driver.move((az_deg, 10))
+        await driver.read()
+
+
+@pytest.mark.parametrize("rest_goals", [0, 20])
+async def test_an_md01_behind_the_rot2prog_backend_is_stopped_and_refused(tmp_path, rest_goals):
+    async with connected(tmp_path, 901, md01(drives := Drives((10, 10), 1000)), *QUICK) as driver:
+        with pytest.raises(InputError, match="-m 903"):
+            await slew(driver, rest_goals)
+        assert drives.is_halted and drives.at_deg[0] < 40
+
+
+async def test_a_quick_box_that_only_trails_its_goals_is_tried_once_and_driven_on(tmp_path):
+    async with connected(tmp_path, 901, box := Spid(Drives((10, 10)), 115_200, 10), *QUICK) as driver:
+        await slew(driver, 0)
+        await until(lambda: box.drives.goals[-1] == (48, 10))
+    assert sum(request[11] == 0x0F for request in box.requests) <= 2  # at rest, and moving
+
+
+@pytest.mark.parametrize("model", [1001, 2201])
+async def test_a_backend_that_rounds_elevation_gets_goals_in_whole_degrees(tmp_path, model):
+    async with connected(tmp_path, model, gs232()) as driver:
+        assert driver.info.step_deg == 1
+
+
+async def test_a_cancelled_connect_leaves_the_limits_of_a_rotctld_with_an_offset(tmp_path):
+    async def travel_deg(address):
+        async with link_to(tmp_path, address, (0, 340)).connect() as driver:
+            return driver.info.travel_deg[0]
+
+    with gs232() as box, Hamlib(tmp_path, 603, box, "-o", "10", "-C", "min_az=5,max_az=355") as rotctld:
+        async with Tap(rotctld.port) as tap:
+            tap.delay_s = 0.1
+            connecting = asyncio.create_task(travel_deg(tap.address))
+            await until(lambda: tap.sent("\\set_conf"))
+            connecting.cancel()
+            await asyncio.wait([connecting])
+            await asyncio.sleep(tap.delay_s)
+        assert await travel_deg(rotctld.address) == (-5, 345)
 
 
 async def test_a_controller_that_takes_ten_seconds_is_waited_for(tmp_path):

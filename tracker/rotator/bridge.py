@@ -1,6 +1,7 @@
 """The bridge as a service: it joins the core to the broker, the clock, the disk and a driver."""
 
 import asyncio
+import contextlib
 import itertools
 import math
 import secrets
@@ -194,8 +195,13 @@ class Bridge:
             last_try = self._ending
             try:
                 async with self._link.connect() as driver:
-                    await self._on_connect(driver)
-                    await self._drive(driver)
+                    try:
+                        await self._on_connect(driver)
+                        await self._drive(driver)
+                    except InputError:
+                        with contextlib.suppress(OSError):
+                            await self._carry_out(Stop("the controller cannot be driven rightly"), driver)
+                        raise
                     return
             except InputError as error:
                 self._core.on_fault("settings", str(error))

@@ -33,7 +33,10 @@ class Driver(Protocol):
     def info(self) -> ControllerInfo: ...
 
     async def read(self) -> tuple[Pair, float]:
-        """Return the axis angles, and the seconds until they were read."""
+        """Return the axis angles, and the seconds until they were read.
+
+        Raise InputError if the readings show that the controller cannot be driven rightly.
+        """
 
     async def move(self, axes_deg: Pair) -> float:
         """Set the rotator off towards these angles. Return the seconds until it acts on them."""

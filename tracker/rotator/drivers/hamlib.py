@@ -47,7 +47,7 @@ def _spid(name: str) -> Backend:
     return Backend(name, 0.1, 0.3, 2.0, ((-360, 639.9), (-360, 639.9)), may_widen=True, is_spid=True)
 
 
-RT_21, ROT2PROG, _RELAY = 405, 901, 2
+RT_21, ROT2PROG, MD_0X, _RELAY = 405, 901, 903, 2
 _ONE_AXIS = (401, 402, 403, 404, 406, 501, 609, 610, 611, 612, 801, 902, 1002, 1102, 1701, 1702, 1704)
 _BACKENDS = {
     1: Backend("Hamlib's dummy", may_widen=True),
@@ -71,10 +71,11 @@ _BACKENDS = {
     607: _gs232("LVB Tracker", 0.0),
     608: _gs232("FoxDelta ST2", 0.0),
     ROT2PROG: replace(_spid("SPID Rot2Prog"), usual_step_deg=0.5),
-    903: _spid("SPID MD-01/02"),
-    1001: Backend("M2 RC2800"),  # it rounds elevation to whole degrees, and azimuth not at all
+    MD_0X: _spid("SPID MD-01/02"),
+    1001: Backend("M2 RC2800", 1.0),  # it rounds elevation to whole degrees, as the Radant does
     1003: Backend("M2 RC2800, early", 1.0),
     1703: Backend("Prosistel Combi-Track", 0.1),
+    2201: Backend("Radant", 1.0),
 } | {model: Backend(f"Hamlib model {model}", one_axis=True) for model in _ONE_AXIS}
 
 

@@ -3,7 +3,7 @@
 Timing. Many backends write a request, sleep, and only then read the answer. If a reading takes just that
 sleep, the answer was waiting, and was made at the start. Otherwise the line sets the pace, and the request
 and the answer take half of the time each. A goal takes as long to reach the controller as that request did,
-but SPID's backends send it only after a reading of their own.
+but SPID's backends send it only after a reading of their own, unless their resolution is set.
 
 Offsets. `\\dump_state` gives each limit plus the offset, and nothing gives the offset itself. So the least
 limit is set to the value that was given. That changes nothing unless there is an offset, in which case the
@@ -24,7 +24,8 @@ from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.mount import Mount
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.drivers.driver import Declined
-from tracker.rotator.drivers.hamlib import ROT2PROG, RT_21, RotctldState, backend_of
+from tracker.rotator.drivers.hamlib import MD_0X, ROT2PROG, RT_21, RotctldState, backend_of
+from tracker.rotator.drivers.hamlib_spid import TENTHS, BacklogWatch, TenthsProof, has_moved
 from tracker.rotator.drivers.port import drop_unsent_at_close
 from tracker.runtime.notify import notify
 from tracker.settings.address import host_and_port
@@ -38,6 +39,8 @@ _QUIET_S = 0.3
 _MOST_LINES = 200
 _AWAKE_S = 0.06  # a reading that outlasts Hamlib's sleep by less than this was waiting
 _QUICK_LINE_S = 0.01
+_UNCHECKED_GOALS = 30  # more than a proof of tenths takes
+_SETTLE_S = 1.0  # beyond the time that the mount takes to brake
 _PAST_STEP_DEG = 0.02  # added for a backend that truncates, so that it lands on the step that was meant
 _RT_21_WITHOUT_ELEVATION = "20220104.0"  # the backend's version in Hamlib 4.5
 _LIMIT_KEYS = ("min_az", "max_az", "min_el", "max_el")
@@ -115,7 +118,9 @@ class Rotctld:
         self._backend = backend_of(None)
         self._own_answer_s = _OWN_ANSWER_S
         self._polls_s: deque[float] = deque(maxlen=5)
-        self._has_moved = self._has_warned = False
+        self._tenths, self._backlog = TenthsProof(), BacklogWatch()
+        self._unchecked_goals = 0
+        self._resolution: int | None = None  # what we last set; at first, an earlier run may have left one
         self.info = ControllerInfo(self._backend.name)
 
     async def identify(self, is_slow: bool = False) -> None:
@@ -125,7 +130,7 @@ class Rotctld:
         self._own_answer_s += 2 * (time.monotonic() - asked_s)
         if given is None:
             return
-        first, second = [await self._offset_deg(index, given) for index in (0, 1)]
+        first, second = await self._offsets_deg(given)
         (min_az, max_az), (min_el, max_el) = given.limits_deg
         limits_deg = (min_az - first, max_az - first), (min_el - second, max_el - second)
         self._state = state = RotctldState(given.model, limits_deg, (first, second), given.south_zero)
@@ -176,6 +181,20 @@ class Rotctld:
         if len(lines) != (1 if is_code else 2):
             raise _AnsweredLate("it is slow, or busy with another request")
 
+    async def _offsets_deg(self, given: RotctldState) -> Pair:
+        """Return both offsets. If cancelled, finish first, so that rotctld's limits are put back."""
+
+        async def probe() -> Pair:
+            return await self._offset_deg(0, given), await self._offset_deg(1, given)
+
+        probing = asyncio.create_task(probe())
+        try:
+            return await asyncio.shield(probing)
+        except asyncio.CancelledError:
+            with contextlib.suppress(OSError):
+                await asyncio.wait_for(probing, 2 * self._own_answer_s)
+            raise
+
     async def _offset_deg(self, index: int, given: RotctldState) -> float:
         """Return the offset of one axis, by the method that the module describes."""
         setting, given_deg = f"\\set_conf {_LIMIT_KEYS[2 * index]}", given.limits_deg[index][0]
@@ -212,31 +231,41 @@ class Rotctld:
 
     async def read(self) -> tuple[Pair, float]:
         asked_s = time.monotonic()
+        axes_deg, taken_s = await self._read()
+        own_deg = axes_deg[0] + self._offset(0), axes_deg[1] + self._offset(1)
+        self._tenths.on_reading(own_deg, time.monotonic())
+        # A Rot2Prog's 600 baud line takes longer than Hamlib's sleep, so its answer is never waiting.
+        may_be_old = self._model == ROT2PROG and self._poll_s < self._backend.sleep_s + _AWAKE_S
+        if may_be_old and (count := self._backlog.readings_to_try(axes_deg)):
+            return await self._check_is_fresh(count), time.monotonic() - asked_s
+        return axes_deg, taken_s
+
+    async def _check_is_fresh(self, count: int) -> Pair:
+        """Stop the dish, and return where it is. Raise InputError if the readings go on moving."""
+        await self.stop()
+        await asyncio.sleep(max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._mount.axes) + _SETTLE_S)
+        readings_deg = [(await self._read())[0] for _ in range(3)]
+        while len(readings_deg) < count:
+            readings_deg.append((await self._read())[0])
+            if has_moved(readings_deg):
+                raise InputError(
+                    "The readings went on moving after the dish was stopped, so they are old. That is what "
+                    "rotctld -m 901 does with an MD-01 or MD-02. Restart rotctld with -m 903, or set "
+                    'bridge.driver = "spid".'
+                )
+        return readings_deg[-1]
+
+    async def _read(self) -> tuple[Pair, float]:
+        asked_s = time.monotonic()
         first = _number(await self._ask("p"))
         second = _number(await self._line(_ANSWER_S))
         if not (abs(first) <= MAX_TRAVEL_DEG and abs(second) <= MAX_TRAVEL_DEG):  # NaN too
             raise _declined(-8)
         took_s = time.monotonic() - asked_s
         self._polls_s.append(took_s)
-        self._warn_of_backlog(took_s)
         # One that took far longer than usual was retried, and it was the last try that was answered.
         late_s = took_s - self._poll_s if took_s > 2 * self._poll_s + _AWAKE_S else 0.0
         return (self._unturned_deg(first), second), min(late_s + self._one_way_s, took_s)
-
-    def _warn_of_backlog(self, took_s: float) -> None:
-        """Warn once if a Rot2Prog's answer was waiting. Its 600 baud line takes longer than Hamlib's sleep.
-
-        That backend never empties its port, and does not read the answer that an MD-0x gives to each goal.
-        """
-        is_early = self._backend == backend_of(ROT2PROG) and took_s < self._backend.sleep_s + _AWAKE_S
-        if is_early and self._has_moved and not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                "readings may be old",
-                message="They come sooner than a Rot2Prog can give them. On an MD-01 or MD-02, -m 901 makes "
-                "them ever older.",
-                cure='Restart rotctld, with -m 903 for those boxes, or use bridge.driver = "spid".',
-            )
 
     def _unturned_deg(self, az_deg: float) -> float:
         """Return the azimuth on the mount's own turn. With `south_zero`, Hamlib reports 0..360 only."""
@@ -247,6 +276,10 @@ class Rotctld:
         if turn_deg < 0 and not is_past_south:
             return az_deg + 360
         return az_deg
+
+    @property
+    def _model(self) -> int | None:
+        return self._state.model if self._state else None
 
     @property
     def _poll_s(self) -> float:
@@ -264,22 +297,48 @@ class Rotctld:
         if self._backend.is_spid and self.info.travel_deg:
             first = min(first + _PAST_STEP_DEG, self.info.travel_deg[0][1])
             second = min(second + _PAST_STEP_DEG, self.info.travel_deg[1][1])
+        await self._set_resolution(TENTHS if self._tenths.holds(time.monotonic()) else 0)
         asked_s = time.monotonic()
         await self._execute(f"P {first:.4f} {second:.4f}")
-        self._has_moved = True
+        self._backlog.on_goal(axes_deg)
         took_s = time.monotonic() - asked_s
         if not self._polls_s:
             return took_s / 2
         read_first = self._backend.is_spid and took_s > 1.3 * self._poll_s
+        if read_first and not self._resolution:
+            self._count_unchecked_goal()
         return self._one_way_s + (self._poll_s if read_first else 0.0)
 
+    def _count_unchecked_goal(self) -> None:
+        self._unchecked_goals += 1
+        if self._unchecked_goals == _UNCHECKED_GOALS:
+            log.warning(
+                "goals are open to noise",
+                message="Hamlib scales each by an unchecked byte of a reply, so noise can falsify one.",
+                cure='Set bridge.driver = "spid" and bridge.device, and end rotctld.',
+            )
+
+    async def _set_resolution(self, per_deg: int) -> None:
+        """Tell Hamlib an MD-0x's steps in a degree, or with 0 to ask the box before each goal."""
+        if self._model != MD_0X or per_deg == self._resolution:
+            return
+        self._resolution = None
+        for key in ("az_resolution", "el_resolution"):
+            with contextlib.suppress(Declined):  # a rotctld that takes no settings has none of ours
+                await self._execute(f"\\set_conf {key} {per_deg}")
+        self._resolution = per_deg
+
     async def stop(self) -> bool:
+        self._tenths.forget()
+        self._backlog.on_stop()
         try:
             await self._execute("S")
         except Declined as declined:
             if not declined.unsupported:
                 raise
             return False
+        if self._resolution:
+            await self._set_resolution(0)
         return not self._backend.stops_azimuth_only
 
     async def _execute(self, request: str) -> None:
@@ -290,6 +349,7 @@ class Rotctld:
         self._send(request)
         answer = await self._line(_ANSWER_S)
         if answer.startswith("RPRT -") and answer[6:].isdecimal():
+            self._tenths.forget()  # the box may be restarting, with another setting
             raise _declined(int(answer[5:]))
         return answer
 
