@@ -229,6 +229,22 @@ def test_a_frozen_encoder_does_not_make_the_bridge_stow_again_from_its_reading(s
     assert world.last("rotator/state")["state"] == "stowing"
 
 
+@pytest.mark.parametrize("fault", ["reboot", "outage"])
+def test_a_dish_that_the_daemon_has_stowed_past_a_frozen_encoder_is_not_forgotten(scene, fault):
+    bridge = {"wind_stow": fault == "outage"}
+    world = scene(EAST_OF_WALL, walls=[WALL], bridge=bridge, mount={"stow_deg": [120, 60]})
+    world.dish.freeze_encoder()
+    world.publish("weather", wind_m_s=40)
+    world.run_until(lambda: world.is_at((120, 60)), 90)
+    world.host.end()
+    world.bridge.disconnect()
+    if fault == "reboot":
+        world.bridge = Bridge(world, world.bridge.core.saved)
+        world.start_daemon()
+    world.run(10)  # the judge keeps it out of the wall
+    assert fault == "reboot" or world.is_at((120, 60))
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_without_feedback_the_daemon_starts_where_the_bridge_has_left_the_dish(scene, restarts):
     world, come_back = stowed_by_the_bridge(scene, "none", "dead")

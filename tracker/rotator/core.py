@@ -119,9 +119,9 @@ class BridgeCore:
         """Take up the latches of an earlier run. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
         # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
-        self._has_led = saved.has_stowed
-        if saved.has_stowed:
-            self._position.restore(self._mount.stow_deg, saved.stuck_deg)
+        self._has_led = saved.stowed_deg is not None and self._settings.bridge.wind_stow
+        if saved.stowed_deg:
+            self._position.restore(saved.stowed_deg, saved.stuck_deg)
 
     @property
     def reading_wait_s(self) -> float:
@@ -135,19 +135,20 @@ class BridgeCore:
     @property
     def saved(self) -> SavedLatches:
         """What to hand to the next run."""
-        if not self._has_stowed_unseen:
+        stuck_deg = self._position.reading_deg
+        if not (self._has_stowed_unseen and (self._has_led or stuck_deg)):
             return self._latches.saved
-        return replace(self._latches.saved, has_stowed=True, stuck_deg=self._position.reading_deg)
+        return replace(self._latches.saved, stowed_deg=self._mount.stow_deg, stuck_deg=stuck_deg)
 
     @property
     def _has_stowed_unseen(self) -> bool:
-        """Whether our own stow has arrived by the reckoning, while the readings are absent or stuck."""
+        """Whether the dish is at stow by the reckoning, while the readings are absent or stuck."""
         reckoned, read = (
             each and axis_distance_deg(each, self._mount.stow_deg)
             for each in (self._position.reckoned_deg, self._position.reading_deg)
         )
         is_unseen = read is None or read > 2 * _JOINED_DEG
-        return self._has_led and reckoned is not None and reckoned <= _JOINED_DEG and is_unseen
+        return reckoned is not None and reckoned <= _JOINED_DEG and is_unseen
 
     # Inputs
 

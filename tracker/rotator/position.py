@@ -16,7 +16,7 @@ exactly 0,0 is what a controller gives when it has no data, and is never believe
 import math
 from dataclasses import dataclass
 
-from tracker.earth.timescales import SECOND_NS
+from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.mount.axes import Pair, axis_distance_deg, turn_within_deg
 from tracker.mount.mount import Mount
 from tracker.rotator.clearance import box_holds, box_round
@@ -62,6 +62,7 @@ class PositionEstimate:
     def restore(self, reckoned_deg: Pair, stuck_deg: Pair | None) -> None:
         """Take up an earlier run's reckoning, and the reading that stood still against it, if any."""
         self.reckoned_deg, self.reading_deg = reckoned_deg, stuck_deg
+        self._changed_ns = [self._read_ns - DAY_NS] * 2  # long ago, so that it counts as stuck at once
 
     @property
     def dish_deg(self) -> Pair | None:
