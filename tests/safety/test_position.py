@@ -242,3 +242,11 @@ def test_removing_the_saved_position_says_that_the_dish_is_at_stow(scene, tmp_pa
     world.start_daemon()
     world.run(5)
     assert next(angles(it) for it in world.heard("pointing")[1:] if it["seq"] == 1) == (0, 90)
+
+
+def test_a_stale_word_that_the_controller_stows_does_not_hide_a_runaway(scene):
+    world = scene((100, 40), controller=PlainController, pointing={"rate_hz": 2})
+    world.publish("rotator/state", state="stowing", reason="wind")
+    world.run(65)
+    world.dish.drives[0].runaway_deg_s = 5
+    world.run_until(lambda: "rotator_runaway" in world.host.alarms, 5)

@@ -274,3 +274,20 @@ def test_a_runaway_in_the_bridges_own_stow_latches_the_stop(scene):
     world.start_daemon()
     world.run(4)
     assert world.host.alarms == {"rotator_runaway", "stopped", "wind"}
+
+
+@pytest.mark.parametrize("after_s", [11, 20], ids=["moving", "at rest"])
+def test_a_restarted_bridge_does_not_believe_a_frozen_encoder_away_from_stow(scene, after_s):
+    world = scene((100, 40), walls=[WALL], mount={"stow_deg": [100, 40]})
+    world.dish.freeze_encoder()
+    assert world.command("goto", az_deg=168, el_deg=40)["ok"]
+    world.run(after_s)
+    world.host.end()
+    world.bridge.disconnect()
+    assert world.dish.axes_deg[0] > 150  # above the wall
+    world.bridge = Bridge(world, world.bridge.core.saved)
+    world.broker.retained.clear()
+    world.start_daemon("second")  # which knows nothing of the encoder
+    world.run(2)
+    world.command("goto", az_deg=100, el_deg=10)
+    world.run(20)  # the judge keeps it out of the wall

@@ -119,9 +119,9 @@ class BridgeCore:
         """Take up the latches of an earlier run. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
         # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
-        self._has_led = saved.stowed_deg is not None and self._settings.bridge.wind_stow
-        if saved.stowed_deg:
-            self._position.restore(saved.stowed_deg, saved.stuck_deg)
+        self._has_led = saved.reckoned_deg == self._mount.stow_deg and self._settings.bridge.wind_stow
+        if saved.reckoned_deg:
+            self._position.restore(saved.reckoned_deg, saved.stuck_deg)
 
     @property
     def reading_wait_s(self) -> float:
@@ -135,10 +135,15 @@ class BridgeCore:
     @property
     def saved(self) -> SavedLatches:
         """What to hand to the next run."""
-        stuck_deg = self._position.reading_deg
-        if not (self._has_stowed_unseen and (self._has_led or stuck_deg)):
+        stuck_deg, reckoned_deg = self._position.reading_deg, self._position.reckoned_deg
+        if self._has_stowed_unseen and (self._has_led or stuck_deg):
+            reckoned_deg = self._mount.stow_deg
+        elif stuck_deg and reckoned_deg and axis_distance_deg(stuck_deg, reckoned_deg) > 2 * _JOINED_DEG:
+            # Whole degrees, so that the file is not written in every round.
+            reckoned_deg = float(round(reckoned_deg[0])), float(round(reckoned_deg[1]))
+        else:
             return self._latches.saved
-        return replace(self._latches.saved, stowed_deg=self._mount.stow_deg, stuck_deg=stuck_deg)
+        return replace(self._latches.saved, reckoned_deg=reckoned_deg, stuck_deg=stuck_deg)
 
     @property
     def _has_stowed_unseen(self) -> bool:

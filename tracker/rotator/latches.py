@@ -35,7 +35,7 @@ class SavedLatches(msgspec.Struct, frozen=True):
     latches: Latches = Latches()
     daemon_stopped: bool = False
     daemon_windy: bool = False
-    stowed_deg: Pair | None = None  # where the dish was stowed, if no reading has shown it
+    reckoned_deg: Pair | None = None  # where the dish was sent, if no reading has shown it
     stuck_deg: Pair | None = None  # the reading that stood still meanwhile
 
 

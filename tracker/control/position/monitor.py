@@ -26,6 +26,7 @@ _LEAST_SPACING_NS = 45_000_000
 _MOST_AHEAD_S = 5.0
 _FRESH_NS = 2 * SECOND_NS
 _ALARMS_HOLD_NS = 300 * SECOND_NS  # after this, another daemon's word on the encoders may be out of date
+_STOWING_HOLDS_NS = 60 * SECOND_NS  # a controller that stows by itself says so every 5 s
 _SAME_AGE_NS = SECOND_NS // 40
 _LAG_S = {Mode.TRACK: 0.1}  # a slewing dish may trail by a second
 _SAVE_EVERY_S, _SAVE_STEP_DEG = 0.5, 0.5
@@ -65,6 +66,7 @@ class PositionMonitor:
         self._starts_at_stow = saved.position_was_removed
         self._saved: tuple[Pair, str | None] | None = None
         self._save = Timer()
+        self._stowing_since_tai_ns: int | None = None  # the first reading since the controller last said so
         setpoints.reset_position(saved.position_deg, tai_ns)
         self.supervisor.watch.inherit(saved.feedback_fault)
 
@@ -97,6 +99,7 @@ class PositionMonitor:
         """Take a `rotator/state` message, or None if that topic has been emptied."""
         controller = Controller.from_message(state) if state else Controller()
         self.supervisor.on_controller(controller)
+        self._stowing_since_tai_ns = None
         measured = MeasuredController(
             controller.delay_s, controller.period_s, controller.step_deg, controller.deadband_deg
         )
@@ -125,11 +128,20 @@ class PositionMonitor:
             return None  # one of the two is on a rehearsal's clock
         if (last := self.feedback.last) and -SECOND_NS < at_tai_ns - last.tai_ns < _LEAST_SPACING_NS:
             return None
+        self._expire_stowing(tai_ns)
         believed = True
         if self._is_current(tai_ns - stamp_tai_ns) and self._may_steer(position):
             believed = self.supervisor.on_reading(axes_deg, at_tai_ns, tai_ns)
         check_age(stamp_tai_ns, tai_ns)
         return self._record(axes_deg, at_tai_ns, position.simulated, tai_ns) if believed else None
+
+    def _expire_stowing(self, tai_ns: int) -> None:
+        """Forget an old word that the controller stows by itself, since that excuses any motion."""
+        controller = self.supervisor.controller
+        if controller.stows_by_itself:
+            self._stowing_since_tai_ns = self._stowing_since_tai_ns or tai_ns
+            if tai_ns - self._stowing_since_tai_ns > _STOWING_HOLDS_NS:
+                self.supervisor.on_controller(Controller())
 
     def _is_current(self, age_ns: int) -> bool:
         """Whether a reading shows the dish as it is now.
