@@ -6,7 +6,8 @@ import pytest
 
 from tests.motion.checker import check
 from tests.motion.follower import deepest_deg, flown_deg
-from tests.motion.test_walls import WALL
+from tests.motion.scenes import x_y
+from tests.motion.test_walls import WALL, mask
 from tests.stations import make_settings
 from tracker.earth.timescales import SECOND_NS
 from tracker.motion.planner import plan_slew
@@ -23,6 +24,7 @@ def walled_mount(folder, **pointing):
         (10, 0.1, (-7.5, 20), (9.995, 20)),
         (2, 0.5, (-7.5, 20), (9.995, 20)),
         (2, 0.1, (-7.5, 20), (9.5, 20)),
+        (10, 0.06, (-3, 20), (9.2, 20)),
     ],
 )
 def test_the_dish_does_not_overshoot_into_a_wall(tmp_path, rate_hz, lead_s, from_deg, to_deg):
@@ -33,6 +35,13 @@ def test_the_dish_does_not_overshoot_into_a_wall(tmp_path, rate_hz, lead_s, from
     check(mount, kept, AxisState(from_deg), guard_hz=[rate_hz])
     assert deepest_deg(mount, WALL, flown_deg(mount, grazing, rate_hz, lead_s)) > 0.01
     assert deepest_deg(mount, WALL, flown_deg(mount, kept, rate_hz, lead_s)) < 0.003
+
+
+def test_a_servo_that_must_guess_is_left_enough_acceleration_to_recover():
+    points = [(91.6, 7), (234, 7), (234, 40), (273.2, 2.3), (320.7, 2.3), (320.7, 39.7), (394, 7)]
+    mount = x_y(horizon=mask(points), reaction_s=0.745, short_lead=True)
+    trajectory = plan_slew(mount, AxisState((-36.3, 35.9)), 0, (-44.345, -26.669), floor_el_deg=5.0)
+    assert deepest_deg(mount, points, flown_deg(mount, trajectory, 2, 0.1)) < 0.003
 
 
 @pytest.mark.parametrize(("from_deg", "most_s"), [((120, 20), 0), ((60.01, 10), 1)])

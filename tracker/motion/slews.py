@@ -15,7 +15,7 @@ from tracker.errors import InputError
 from tracker.motion.detours import detour_corners, exit_corners, sun_free_position
 from tracker.motion.obstacles import Obstacles
 from tracker.motion.profiles import braking, can_join, join, quickest, straight, trajectory_from
-from tracker.motion.standoff import straight_with_standoff, with_reserve
+from tracker.motion.standoff import for_direct_slews, straight_with_standoff, with_reserve
 from tracker.mount.axes import AxisState, Pair
 from tracker.mount.trajectory import Trajectory
 
@@ -99,7 +99,7 @@ def move(
 def _move(
     obstacles: Obstacles, state: AxisState, tai_ns: int, goal_deg: Pair, due_tai_ns: int | None
 ) -> Trajectory | None:
-    mount = obstacles.mount
+    mount = for_direct_slews(obstacles.mount)
     direct = quickest(mount, state, tai_ns, goal_deg)
     if obstacles.safe(direct):
         return direct

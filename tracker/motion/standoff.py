@@ -9,7 +9,8 @@ A straight line is slowed where it lacks the standoff. Each point of it gets the
 A sweep from each end then brings these rates within the acceleration.
 
 A servo at its full rate or acceleration cannot make up an error, and each reversal then multiplies it. A
-detour has many reversals, so it leaves the servo a reserve of both.
+detour has many reversals, so it leaves the servo a reserve of both. A controller that must guess between
+setpoints errs at every change of acceleration, so it is left a reserve in direct slews too.
 """
 
 from dataclasses import replace
@@ -29,6 +30,7 @@ _STOP_SHARES = np.array([0.0, 0.75, 1.0])[:, None, None]  # of the distance: at 
 _LEAST_STEP_DEG = 0.1
 _NEAR_ENDS_DEG = np.geomspace(0.001, 1, 20)
 _RATE_SHARE, _ACCEL_SHARE = 0.99, 0.9  # what a detour may use
+_SHORT_LEAD_ACCEL_SHARE = 0.7
 _SLOWER, _MOST_SLOWINGS = 0.7, 16
 
 
@@ -37,13 +39,24 @@ def needs_standoff(mount: Mount) -> bool:
     return bool(mount.reaction_s and (mount.horizon or mount.keep_outs))
 
 
-@lru_cache(maxsize=4)
 def with_reserve(mount: Mount) -> Mount:
     """Return the mount with the rates and accelerations that a detour may use."""
-    if not needs_standoff(mount):
-        return mount
+    return _reserved(mount, _RATE_SHARE) if needs_standoff(mount) else mount
+
+
+def for_direct_slews(mount: Mount) -> Mount:
+    """Return the mount with the accelerations that a direct slew may use."""
+    return _reserved(mount, 1.0) if needs_standoff(mount) and mount.short_lead else mount
+
+
+@lru_cache(maxsize=4)
+def _reserved(mount: Mount, rate_share: float) -> Mount:
+    # The later a servo is, the more it has to make up.
+    accel_share = (
+        min(_SHORT_LEAD_ACCEL_SHARE, 1 / (1 + mount.reaction_s)) if mount.short_lead else _ACCEL_SHARE
+    )
     first, second = (
-        replace(axis, rate_deg_s=axis.rate_deg_s * _RATE_SHARE, accel_deg_s2=axis.accel_deg_s2 * _ACCEL_SHARE)
+        replace(axis, rate_deg_s=axis.rate_deg_s * rate_share, accel_deg_s2=axis.accel_deg_s2 * accel_share)
         for axis in mount.axes
     )
     return replace(mount, axes=(first, second))

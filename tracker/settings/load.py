@@ -37,7 +37,7 @@ def load_settings(path: Path) -> Settings:
     with _naming_key(path, "dish"):
         half_beam_deg = dish.half_beamwidth_deg or beam.half_beamwidth_deg(dish.diameter_m, dish.frequency_hz)
     with _naming_key(path, "mount"):
-        mount = _mount(file.mount, site, _reaction_s(file.pointing))
+        mount = _mount(file.mount, site, file.pointing)
     with _naming_key(path, "orbits.sources"):
         if not (file.orbits.sources or all(is_body(entry.id) for entry in file.satellite)):
             raise InputError("it must be set. List the files, folders or addresses that hold the orbits.")
@@ -91,7 +91,7 @@ def _reaction_s(pointing: sections.PointingSection) -> float:
     return _SERVO_STEP_S + period_s / 4 + 1.5 * max(period_s - pointing.lead_s, 0.0)
 
 
-def _mount(section: sections.MountSection, site: Site, reaction_s: float) -> Mount:
+def _mount(section: sections.MountSection, site: Site, pointing: sections.PointingSection) -> Mount:
     names = section.kind.split("-")
     terms = asdict(section.model)
     for name in ("az", "el", "x", "y"):
@@ -104,6 +104,7 @@ def _mount(section: sections.MountSection, site: Site, reaction_s: float) -> Mou
     zeros_deg = [terms[f"{name}_zero_deg"] for name in names]
     other_terms = {key: value for key, value in terms.items() if "_zero_" not in key}
     horizon = _horizon(section)
+    masked = bool(horizon or section.keep_out)  # without masks, a new rate must not make a new mount
     return Mount(
         kind=section.kind,
         axes=(_axis(section, names[0]), _axis(section, names[1])),
@@ -114,7 +115,8 @@ def _mount(section: sections.MountSection, site: Site, reaction_s: float) -> Mou
         keep_outs=tuple(KeepOut(**asdict(zone)) for zone in section.keep_out),
         sun_keep_out_deg=section.sun_keep_out_deg,
         site=site,
-        reaction_s=reaction_s if horizon or section.keep_out else 0.0,  # so a new rate is no new mount
+        reaction_s=_reaction_s(pointing) if masked else 0.0,
+        short_lead=masked and pointing.lead_s * pointing.rate_hz < 0.99,
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from tracker.cli.checks.finding import Finding
 from tracker.earth.places import describe_site
 from tracker.motion.pockets import pocket_warning
-from tracker.motion.standoff import needs_standoff
 from tracker.protocol.alarms import CURES, AlarmCode
 from tracker.settings.settings import Settings
 
@@ -19,11 +18,12 @@ def check_station(settings: Settings) -> Iterator[Finding]:
     yield Finding("ok", "site", describe_site(settings.site))
     if warning := pocket_warning(settings.mount, settings.pointing.min_el_deg):
         yield Finding("warn", "masks", f"{warning} {CURES[AlarmCode.MASK_POCKET]}")
-    period_s = 1 / settings.pointing.rate_hz
-    if needs_standoff(settings.mount) and settings.pointing.lead_s < 0.99 * period_s:
+    if settings.mount.short_lead:
+        period_s = 1 / settings.pointing.rate_hz
         yield Finding(
             "warn",
             "masks",
-            "The lead is shorter than the time between setpoints, so the controller must guess, and the dish "
-            f"may stray into a mask. Set pointing.lead_s to {period_s:.3g}, or raise pointing.rate_hz.",
+            "The lead is shorter than the time between setpoints, so the controller must guess. Slews are "
+            f"slower, and the dish strays further. Set pointing.lead_s to {period_s:.3g}, "
+            "or raise pointing.rate_hz.",
         )
