@@ -42,7 +42,7 @@ def test_a_clock_step_at_different_polls_gives_the_true_reason(scene, first, ste
     assert refusing == any("clock" in it["message"] for it in world.last("status")["alarms"])
 
 
-@pytest.mark.parametrize("after_s", [0.6, 2, 4])
+@pytest.mark.parametrize("after_s", [0.6, 2.6, 4, 4.2])
 def test_a_bridge_that_stalls_beside_a_mask_is_led_on(scene, controller, after_s):
     world = scene((175, 10), walls=[WALL], controller=controller)
     world.publish("weather", wind_m_s=40)
@@ -50,6 +50,14 @@ def test_a_bridge_that_stalls_beside_a_mask_is_led_on(scene, controller, after_s
     world.bridge.stalled = True
     world.run(4)
     world.bridge.stalled = False
+    reaches_stow(world)
+
+
+def test_feedback_that_ceases_beside_a_mask_does_not_prevent_a_stow(scene, controller):
+    world = scene((175, 10), walls=[WALL], controller=controller)
+    world.publish("weather", wind_m_s=40)
+    world.run(4)
+    world.dish.read = lambda: None
     reaches_stow(world)
 
 

@@ -25,6 +25,7 @@ from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 
 _LOOK_AHEAD_S = 0.4  # beyond the next setpoint: until the next check, and some to spare
+_FROZEN_AFTER_S = 1.5  # of silence, which is more than the usual gap between readings
 _HALT_S = 1.0  # from a stalled dish's first move until its setpoints have expired
 _FEW_READINGS_S = 2.5  # after this, at start, fewer than several will do
 _LONGEST_WAIT_S = 60.0
@@ -181,7 +182,7 @@ class DishSupervisor:
         if setpoints.withheld or not setpoints.has_sent:
             return
         fresh = last is not None and self._is_fresh(last, tai_ns) and not self.watch.estimate.doubted
-        if last and (stall or (fresh and self.watch.is_behind)):
+        if last and (stall or (fresh and self.watch.is_behind) or self._may_have_frozen(last, tai_ns)):
             dish_deg = last.axes_deg
         elif self._left_deg:
             dish_deg = self._left_deg
@@ -201,6 +202,16 @@ class DishSupervisor:
             self._recover("blocked", tai_ns, withhold=False)
         if self._recovery and not self._recovery.slew and is_blocked(setpoints.axes_deg(soon_tai_ns)):
             setpoints.withheld = True
+
+    def _may_have_frozen(self, last: Sample, tai_ns: int) -> bool:
+        """Whether a controller that publishes no state has just fallen silent.
+
+        It may have left the dish at its last reading, and would then go on from there by its own way.
+        """
+        if self.controller.state != "unknown" or self.watch.estimate.doubted:
+            return False
+        silent_s = (tai_ns - last.tai_ns) / SECOND_NS
+        return _FROZEN_AFTER_S < silent_s <= self.silence_s
 
     def _halted_by_deg(self, dish_deg: Pair, goal_deg: Pair) -> Pair:
         """How far towards its goal a stalled dish can get, if it comes free, before it has been halted.
