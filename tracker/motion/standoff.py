@@ -29,8 +29,7 @@ _CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])[:, None]
 _STOP_SHARES = np.array([0.0, 0.75, 1.0])[:, None, None]  # of the distance: at full rate, half, and rest
 _LEAST_STEP_DEG = 0.1
 _NEAR_ENDS_DEG = np.geomspace(0.001, 1, 20)
-_RATE_SHARE, _ACCEL_SHARE = 0.99, 0.9  # what a detour may use
-_SHORT_LEAD_ACCEL_SHARE = 0.7
+_RATE_SHARE, _ACCEL_SHARE = 0.99, 0.7  # what a slew may use. The servo needs the rest to make up for errors
 _SLOWER, _MOST_SLOWINGS = 0.7, 16
 
 
@@ -46,15 +45,13 @@ def with_reserve(mount: Mount) -> Mount:
 
 def for_direct_slews(mount: Mount) -> Mount:
     """Return the mount with the accelerations that a direct slew may use."""
-    return _reserved(mount, 1.0) if needs_standoff(mount) and mount.short_lead else mount
+    return _reserved(mount, 1.0) if needs_standoff(mount) else mount
 
 
 @lru_cache(maxsize=4)
 def _reserved(mount: Mount, rate_share: float) -> Mount:
     # The later a servo is, the more it has to make up.
-    accel_share = (
-        min(_SHORT_LEAD_ACCEL_SHARE, 1 / (1 + mount.reaction_s)) if mount.short_lead else _ACCEL_SHARE
-    )
+    accel_share = min(_ACCEL_SHARE, 1 / (1 + mount.reaction_s))
     first, second = (
         replace(axis, rate_deg_s=axis.rate_deg_s * rate_share, accel_deg_s2=axis.accel_deg_s2 * accel_share)
         for axis in mount.axes

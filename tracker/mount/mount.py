@@ -67,7 +67,6 @@ class Mount:
 
     The limits and the stow position are encoder angles. The masks are true directions of the beam.
     `reaction_s` is how late a drive may be in following its setpoints. It sets the standoff from the masks.
-    With a `short_lead`, a setpoint runs out before the next one comes, and the controller must guess.
     """
 
     kind: Literal["az-el", "x-y"]
@@ -80,7 +79,6 @@ class Mount:
     sun_keep_out_deg: float = 0.0
     site: Site | None = None
     reaction_s: float = 0.0
-    short_lead: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in ("az-el", "x-y"):

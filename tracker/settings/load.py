@@ -23,6 +23,7 @@ from tracker.sky.horizon import Horizon
 from tracker.text.table import read_table
 
 _SERVO_STEP_S = 0.02
+_DELIVERY_S = 0.05  # allowed for the broker and the network
 
 
 def load_settings(path: Path) -> Settings:
@@ -84,11 +85,11 @@ def _reaction_s(pointing: sections.PointingSection) -> float:
     """Return how late a drive may be in following the setpoints.
 
     A curve through them blurs a change of acceleration, by up to a quarter of their period. With a lead of
-    less than a period, the controller must also guess until the next one comes. Making up for a wrong
-    guess takes it further off, by about half as much again.
+    less than a period and the delivery, the controller must also guess until the next one comes. Making up
+    for a wrong guess takes it further off, by about half as much again.
     """
     period_s = 1 / pointing.rate_hz
-    return _SERVO_STEP_S + period_s / 4 + 1.5 * max(period_s - pointing.lead_s, 0.0)
+    return _SERVO_STEP_S + period_s / 4 + 1.5 * max(period_s + _DELIVERY_S - pointing.lead_s, 0.0)
 
 
 def _mount(section: sections.MountSection, site: Site, pointing: sections.PointingSection) -> Mount:
@@ -116,7 +117,6 @@ def _mount(section: sections.MountSection, site: Site, pointing: sections.Pointi
         sun_keep_out_deg=section.sun_keep_out_deg,
         site=site,
         reaction_s=_reaction_s(pointing) if masked else 0.0,
-        short_lead=masked and pointing.lead_s * pointing.rate_hz < 0.99,
     )
 
 

@@ -18,7 +18,7 @@ def check_station(settings: Settings) -> Iterator[Finding]:
     yield Finding("ok", "site", describe_site(settings.site))
     if warning := pocket_warning(settings.mount, settings.pointing.min_el_deg):
         yield Finding("warn", "masks", f"{warning} {CURES[AlarmCode.MASK_POCKET]}")
-    if settings.mount.short_lead:
+    if settings.mount.reaction_s and settings.pointing.lead_s * settings.pointing.rate_hz < 0.99:
         period_s = 1 / settings.pointing.rate_hz
         yield Finding(
             "warn",
