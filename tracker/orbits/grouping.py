@@ -17,9 +17,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.errors import InputError
-from tracker.orbits.elements import ElementOrbit
+from tracker.earth.timescales import SECOND_NS
 from tracker.orbits.identity import (
     STAND_INS,
     described,
@@ -33,11 +31,10 @@ from tracker.orbits.identity import (
     parted_differently,
     real_number,
 )
-from tracker.orbits.orbit import Ephemeris, Identity, Orbit
+from tracker.orbits.orbit import Identity, Orbit
+from tracker.orbits.separation import elements_disagree, label_rank, latest_orbit, same_place, separation_m
 
 _MOST_COMPARED = 20  # claims to one number, name or designator. Any more are simply kept apart
-_SAME_PLACE_M, _DRIFT_M_DAY, _ROUGH_DRIFT_M_DAY = 25e3, 5e3, 2e6
-_SAME_INCLINATION_DEG = 1.0
 _ONE_TIME_NS = 600 * SECOND_NS
 _MOST_NUMBERS = 3  # that one satellite goes through. A crowd with one designator is a launch, or a model
 _LOW_LABEL = 10_000
@@ -85,8 +82,10 @@ def _claims(orbits: list[Orbit]) -> list[Group]:
         identity = orbit.identity
         name = name_key(identity.name), figures(identity.name)
         alike[name, identity.norad_id, identity.cospar_id, identity.alias].append(orbit)
-    claims = [Group(own, _latest(own).identity) for same in alike.values() for own in _told_apart(same)]
-    return sorted(claims, key=lambda claim: (not claim.identity.cospar_id, -_rank(_latest(claim.orbits))[1]))
+    claims = [Group(own, latest_orbit(own).identity) for same in alike.values() for own in _told_apart(same)]
+    return sorted(
+        claims, key=lambda claim: (not claim.identity.cospar_id, -label_rank(latest_orbit(claim.orbits))[1])
+    )
 
 
 def _told_apart(orbits: list[Orbit]) -> list[list[Orbit]]:
@@ -94,29 +93,18 @@ def _told_apart(orbits: list[Orbit]) -> list[list[Orbit]]:
     if orbits[0].norad_id not in STAND_INS or own_name(orbits[0].identity):
         return [orbits]
     parts: list[list[Orbit]] = []
-    for orbit in sorted(orbits, key=_rank):
-        own = next(
-            (part for part in parts[:_MOST_COMPARED] if not _elements_disagree(part[-1:], [orbit])), []
-        )
+    for orbit in sorted(orbits, key=label_rank):
+        own = next((part for part in parts[:_MOST_COMPARED] if not elements_disagree(part[-1:], [orbit])), [])
         if not own:
             parts.append(own)
         own.append(orbit)
     return parts
 
 
-def _rank(orbit: Orbit) -> tuple[bool, int]:
-    """Return how well an orbit's labels stand for the satellite: those of the newest element set do best."""
-    return (True, orbit.elements.epoch_tai_ns) if isinstance(orbit, ElementOrbit) else (False, 0)
-
-
-def _latest(orbits: list[Orbit]) -> Orbit:
-    return max(orbits, key=_rank)
-
-
 def _join(group: Group, other: Group) -> None:
     """Add another group's orbits. The newest real name is kept, since objects are renamed after launch."""
     mine, theirs = group.identity, other.identity
-    is_newer = _rank(_latest(other.orbits)) > _rank(_latest(group.orbits))
+    is_newer = label_rank(latest_orbit(other.orbits)) > label_rank(latest_orbit(group.orbits))
     name = mine.name
     if (own_name(theirs) and (not own_name(mine) or (is_newer and real_number(theirs)))) or (
         name == str(mine.norad_id) and theirs.name != str(theirs.norad_id)
@@ -156,10 +144,10 @@ def _are_two(one: Group, other: Group) -> bool:
         # Those who share a launch copy both labels from one template. A catalogue does not, so there
         # only two places at nearly one time outweigh them.
         may_be_copied = is_temporary(first.norad_id) or _epochs_apart_ns(one, other) <= _ONE_TIME_NS
-        return are_named and may_be_copied and _elements_disagree(one.orbits, other.orbits)
+        return are_named and may_be_copied and elements_disagree(one.orbits, other.orbits)
     if designators_differ(first, second) and are_named:
         return True
-    return _elements_disagree(one.orbits, other.orbits)
+    return elements_disagree(one.orbits, other.orbits)
 
 
 def _only_look_alike(one: Group, other: Group) -> bool:
@@ -167,11 +155,11 @@ def _only_look_alike(one: Group, other: Group) -> bool:
     first, second = one.identity, other.identity
     is_borrowed = is_temporary(first.norad_id) or first.norad_id in STAND_INS
     differ = own_name(first) != own_name(second) or figures(first.name) != figures(second.name)
-    return is_borrowed and differ and _elements_disagree(one.orbits, other.orbits)
+    return is_borrowed and differ and elements_disagree(one.orbits, other.orbits)
 
 
 def _epochs_apart_ns(one: Group, other: Group) -> int:
-    return abs(_rank(_latest(one.orbits))[1] - _rank(_latest(other.orbits))[1])
+    return abs(label_rank(latest_orbit(one.orbits))[1] - label_rank(latest_orbit(other.orbits))[1])
 
 
 def _merge_renumbered(groups: list[Group]) -> list[Group]:
@@ -188,7 +176,9 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
     for key, some in rivals.items():
         if not 1 < len(some) <= _MOST_NUMBERS:
             continue
-        some.sort(key=lambda it: (not is_temporary(it.identity.norad_id), _rank(_latest(it.orbits))))
+        some.sort(
+            key=lambda it: (not is_temporary(it.identity.norad_id), label_rank(latest_orbit(it.orbits)))
+        )
         for old, new in itertools.combinations(some, 2):
             if old in gone or new in gone:
                 continue
@@ -208,20 +198,20 @@ def _is_renumbered(old: Group, new: Group) -> bool:
         return False
     was_temporary = is_temporary(first.norad_id)
     if not (first.cospar_id and second.cospar_id):
-        return was_temporary and names_agree(first, second) and not _elements_disagree(old.orbits, new.orbits)
+        return was_temporary and names_agree(first, second) and not elements_disagree(old.orbits, new.orbits)
     if names_agree(first, second):
         # Early elements are rough, so only two places at nearly one time outweigh both labels.
         apart_ns = _epochs_apart_ns(old, new)
         if not apart_ns and was_temporary == is_temporary(second.norad_id):
             return False  # neither number has replaced the other
         is_certain = is_telling(first) and apart_ns > _ONE_TIME_NS
-        return is_certain or not _elements_disagree(old.orbits, new.orbits)
+        return is_certain or not elements_disagree(old.orbits, new.orbits)
     if not was_temporary or is_temporary(second.norad_id):  # those who share a launch guess one designator
         return False
     return (
-        _same_place(old, new)
+        same_place(old.orbits, new.orbits)
         if own_name(first) and own_name(second)
-        else not _elements_disagree(old.orbits, new.orbits)
+        else not elements_disagree(old.orbits, new.orbits)
     )
 
 
@@ -270,11 +260,15 @@ class _Placing:
                 return group
         namesakes = [it for it in namesakes if _may_share_a_name(identity, it.identity)]
         if len(namesakes) == 1:
-            if identity.number_is_label and _apart_m(claim.orbits, namesakes[0].orbits)[0] > _ELSEWHERE_M:
+            if identity.number_is_label and separation_m(claim.orbits, namesakes[0].orbits)[0] > _ELSEWHERE_M:
                 _note("are far apart, but are taken for one satellite by name", namesakes[0], claim)
             return namesakes[0]
         for group in numbered:
-            if identity.number_is_label and real_number(group.identity) and _same_place(claim, group):
+            if (
+                identity.number_is_label
+                and real_number(group.identity)
+                and same_place(claim.orbits, group.orbits)
+            ):
                 if own_name(identity) and own_name(group.identity):
                     _note("differ in name, but are in one place, and are taken for one", group, claim)
                 return group
@@ -296,9 +290,9 @@ class _Placing:
             _note("have one name, but different designators, and are taken for two", namesakes[0], claim)
         is_guess = identity.norad_id in STAND_INS or group.identity.norad_id in STAND_INS
         are_named = own_name(identity) and own_name(group.identity)
-        is_another = is_guess and (are_named or _elements_disagree(claim.orbits, group.orbits))
+        is_another = is_guess and (are_named or elements_disagree(claim.orbits, group.orbits))
         is_doubtful = claim.disputed or len(designated) > 1 or is_another
-        if not is_doubtful and not _ELSEWHERE_M < _apart_m(claim.orbits, group.orbits)[0] < np.inf:
+        if not is_doubtful and not _ELSEWHERE_M < separation_m(claim.orbits, group.orbits)[0] < np.inf:
             return group
         _note("have one designator, and are taken for two satellites", group, claim)
         return None
@@ -376,44 +370,6 @@ def _note_moved_names(groups: list[Group]) -> None:
 
 def _key(identity: Identity) -> str:
     return "" if identity.norad_id and not own_name(identity) else name_key(identity.name)
-
-
-def _apart_m(one: list[Orbit], other: list[Orbit]) -> tuple[float, float]:
-    """Return how far apart two groups put the satellite, and for how many days one had to be carried on.
-
-    The distance is NaN if they have no time in common, or none within ten days of an element set's epoch.
-    """
-    first, second = sorted((_latest(one), _latest(other)), key=_rank)
-    spans = first.coverage if isinstance(first, Ephemeris) else [(_rank(first)[1],) * 2]
-    shared = next((found[0] for span in spans[:_MOST_COMPARED] if (found := second.spans(*span))), None)
-    if shared is None:
-        return np.nan, 0.0
-    tai_ns = min(max(_rank(second)[1], shared[0]), shared[1])
-    days = abs(tai_ns - _rank(second)[1]) / DAY_NS if isinstance(second, ElementOrbit) else 0.0
-    try:
-        here, there = (orbit.state_itrf(np.array([tai_ns])).position_m for orbit in (first, second))
-    except InputError:
-        return np.nan, 0.0
-    return float(np.linalg.norm(here - there)) if days < 10 else np.nan, days
-
-
-def _same_place(one: Group, other: Group) -> bool:
-    apart_m, days = _apart_m(one.orbits, other.orbits)
-    return apart_m < _SAME_PLACE_M + _DRIFT_M_DAY * days
-
-
-def _elements_disagree(one: list[Orbit], other: list[Orbit]) -> bool:
-    """Return whether two groups' elements cannot be of one satellite, even just after its launch."""
-    first, second = _latest(one), _latest(other)
-    if not (isinstance(first, ElementOrbit) and isinstance(second, ElementOrbit)):
-        return False
-    if abs(first.elements.epoch_tai_ns - second.elements.epoch_tai_ns) > 10 * DAY_NS:
-        is_low = min(first.elements.mean_motion_rev_day, second.elements.mean_motion_rev_day) > 11
-        return is_low and abs(first.elements.inclination_deg - second.elements.inclination_deg) > 1
-    if abs(first.elements.inclination_deg - second.elements.inclination_deg) > _SAME_INCLINATION_DEG:
-        return True
-    apart_m, days = _apart_m(one, other)
-    return apart_m > _SAME_PLACE_M + _ROUGH_DRIFT_M_DAY * days
 
 
 def _note(what: str, one: Group, other: Group) -> None:
