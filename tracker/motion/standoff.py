@@ -8,9 +8,9 @@ still rest on the edge of a mask, and follow a pass along it.
 A straight line is slowed where it lacks the standoff. Each point of it gets the highest rate that has room.
 A sweep from each end then brings these rates within the acceleration.
 
-A servo at its full rate or acceleration cannot make up an error, and each reversal then multiplies it. A
-detour has many reversals, so it leaves the servo a reserve of both. A controller that must guess between
-setpoints errs at every change of acceleration, so it is left a reserve in direct slews too.
+A servo at its full rate or acceleration cannot make up an error, and each reversal then multiplies it. So
+every slew leaves the servo a reserve of acceleration. A detour has many reversals, and also leaves it a
+reserve of rate.
 """
 
 from dataclasses import replace
