@@ -70,7 +70,7 @@ async def test_it_records_from_the_warm_up_to_the_end_and_then_processes(serving
     assert start["unix_s"] >= began_s + 1 and end["unix_s"] >= began_s + 3.99
     assert (folder / "AQUA.png").read_text() == str(start["pid"])
     assert (recording(listener)["folder"], recording(listener)["exit_status"]) == (str(folder), 0)
-    assert state(listener)["state"] == "offline"
+    await until(lambda: state(listener)["state"] == "offline")  # the broker has yet to pass it on
 
 
 async def test_a_withdrawn_contact_ends_a_stubborn_recorder_and_its_children(serving, listener, notes):
