@@ -95,6 +95,11 @@ class Mount:
             raise InputError(f"stow_deg cannot be used. {reason} Choose another stow position.")
 
     @property
+    def braking_s(self) -> float:
+        """The longest that an axis takes to brake."""
+        return max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self.axes)
+
+    @property
     def axis_names(self) -> tuple[str, str]:
         return ("az", "el") if self.kind == "az-el" else ("x", "y")
 

@@ -397,8 +397,7 @@ class BridgeCore:
 
     def _own_stow_goal(self, ahead_s: float, tai_ns: int, now_ns: int) -> Pair | None:
         if self._own_stow is None:
-            braking_s = max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._mount.axes)
-            if self.may_be_moving or now_ns < self._stopped_ns + ns_from_s(braking_s):
+            if self.may_be_moving or now_ns < self._stopped_ns + ns_from_s(self._mount.braking_s):
                 return None  # a slew is planned from rest
             if now_ns < self._plan_ns and self._no_stow:
                 self._blocked = self._no_stow

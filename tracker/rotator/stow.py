@@ -25,8 +25,7 @@ class OwnStow:
     def __init__(self, mount: Mount, from_deg: Pair | None, tai_ns: int, now_ns: int) -> None:
         self._trajectory = _plan(mount, from_deg, tai_ns).delayed(now_ns - tai_ns)
         self._asked_ns = now_ns
-        self._runaway = RunawayWatch()
-        self._braking_s = max(axis.rate_deg_s / axis.accel_deg_s2 for axis in mount.axes)
+        self._runaway, self._braking_s = RunawayWatch(), mount.braking_s
 
     def runs_away(self, reading_deg: Pair, goal_deg: Pair, lag_s: float, step_deg: float) -> bool:
         """Take a believed reading, and return whether an axis has run away. No daemon watches this slew."""

@@ -55,7 +55,7 @@ class FollowingWatch:
     @property
     def braking_s(self) -> float:
         """The longest that an axis takes to brake."""
-        return max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._setpoints.settings.mount.axes)
+        return self._setpoints.settings.mount.braking_s
 
     @property
     def _grain_deg(self) -> float:

@@ -243,7 +243,7 @@ class Rotctld:
     async def _check_is_fresh(self, count: int) -> Pair:
         """Stop the dish, and return where it is. Raise InputError if the readings go on moving."""
         await self.stop()
-        await asyncio.sleep(max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self._mount.axes) + _SETTLE_S)
+        await asyncio.sleep(self._mount.braking_s + _SETTLE_S)
         readings_deg = [(await self._read())[0] for _ in range(3)]
         while len(readings_deg) < count:
             readings_deg.append((await self._read())[0])
