@@ -22,7 +22,7 @@ from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.integrations.publisher import Publisher
 from tracker.jobs.dispatch import attempt
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.store import report_writer
 from tracker.store.files import write_state_file
 
@@ -153,10 +153,10 @@ class Rig:
         if leaf == "pointing":
             self.on_pointing(self.pointing)
             if self.simulation and not self.deaf:
-                pointing = messages.decode(publish.payload, messages.Pointing)
+                pointing = codec.decode(publish.payload, messages.Pointing)
                 self._feed(self.simulation.on_pointing(pointing, self.tai_ns, self.tai_ns / 1e9))
 
     def _feed(self, publications):
         for leaf, message in publications:
             if not self.mute and (self.online or not self.heard):
-                self.handle(inputs.MessageReceived(leaf, messages.encode(message)))
+                self.handle(inputs.MessageReceived(leaf, codec.encode(message)))

@@ -8,7 +8,7 @@ from tests.stations import make_settings
 from tracker.coordinator.antenna import LEAVES
 from tracker.coordinator.core import Coordinator
 from tracker.coordinator.planning import Planner
-from tracker.protocol import messages
+from tracker.protocol import codec
 
 
 def followers(*behind_deg):
@@ -87,4 +87,4 @@ class Site:
             self.coordinator.on_plan(None if self.planning_fails else self.planner.plan(request), self.now_s)
         for name, assignments in self.coordinator.advice(self.now_s):
             if name not in self.dead:
-                self.rigs[name].publish("assignments", messages.encode(assignments) if assignments else b"")
+                self.rigs[name].publish("assignments", codec.encode(assignments) if assignments else b"")

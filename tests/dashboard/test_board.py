@@ -14,7 +14,8 @@ from tracker.dashboard import board as limits
 from tracker.dashboard import view
 from tracker.dashboard.board import Board
 from tracker.dashboard.metrics import exposition
-from tracker.protocol.messages import Direction, SignalStatus, TimeBias, encode
+from tracker.protocol.codec import encode
+from tracker.protocol.messages import Direction, SignalStatus, TimeBias
 
 RETAINED = scenes.retained()
 AT_REST = replace(scenes.pointing(), az_rate_deg_s=0.0, el_rate_deg_s=0.0)

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from tests.dashboard import scenes
 from tests.stations import make_settings
 from tracker.integrations import home_assistant
-from tracker.protocol.messages import Command, decode, encode
+from tracker.protocol.codec import decode, encode
+from tracker.protocol.messages import Command
 
 SHARED_OPTIONS = {
     "device",

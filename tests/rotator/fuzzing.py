@@ -7,7 +7,8 @@ import math
 
 from tests.rotator.rig import command
 from tracker.errors import InputError
-from tracker.protocol.messages import RotatorState, decode, encode
+from tracker.protocol.codec import decode, encode
+from tracker.protocol.messages import RotatorState
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.rotctld import Rotctld
 from tracker.rotator.drivers.spid import find_reply

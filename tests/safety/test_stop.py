@@ -10,7 +10,8 @@ from tests.safety.world import Bridge, PlainController
 from tracker.control import inputs
 from tracker.earth.timetext import format_utc
 from tracker.integrations.outputs import Outputs
-from tracker.protocol.messages import Pointing, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Pointing
 
 
 def stop_and_settle(world):

@@ -22,7 +22,7 @@ from tracker.daemon.election import Election
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.jobs.dispatch import attempt
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.core import BridgeCore, Move
 from tracker.rotator.gate import Gate, SetpointRefused
@@ -136,7 +136,7 @@ class Host(Client):
         for effect in self.station.handle(event, self.tai_ns):
             match effect:
                 case Publish(leaf, message, delivery):
-                    payload = b"" if message is None else messages.encode(message)
+                    payload = b"" if message is None else codec.encode(message)
                     self.send(leaf, payload, delivery is Delivery.RETAINED)
                 case Job(request):
                     is_slew = isinstance(getattr(request, "goal", None), SlewGoal)
@@ -250,7 +250,7 @@ class Bridge(Client):
                 dish.stop()
             core.on_done(action, tai_ns, tai_ns)
         for leaf, message, retain in core.take_publications(tai_ns):
-            self.send(leaf, messages.encode(message), retain)
+            self.send(leaf, codec.encode(message), retain)
 
 
 class PlainController(Client):
@@ -272,7 +272,7 @@ class PlainController(Client):
     def on_message(self, leaf, payload, retained):
         try:
             self.gate.admit_message(
-                messages.decode(payload, messages.Pointing), self.world.dish.axes_deg, self.tai_ns
+                codec.decode(payload, messages.Pointing), self.world.dish.axes_deg, self.tai_ns
             )
         except SetpointRefused:
             return
@@ -292,7 +292,7 @@ class PlainController(Client):
         if reading_deg:
             angles = messages.axis_fields(self.world.settings.mount.axis_names, reading_deg)
             self.send(
-                "rotator/position", messages.encode(messages.Position(time=format_utc(self.tai_ns), **angles))
+                "rotator/position", codec.encode(messages.Position(time=format_utc(self.tai_ns), **angles))
             )
 
     def _crosses_mask(self, from_deg, to_deg):

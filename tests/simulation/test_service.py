@@ -15,7 +15,8 @@ from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.mount.axes import Axis
 from tracker.mount.mount import Mount
-from tracker.protocol.messages import Pointing, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Pointing
 from tracker.simulation.service import Setpoint, SimulatedRotator, Simulation
 
 MOUNT = Mount(kind="az-el", axes=(Axis(-20, 20, 6, 3), Axis(0, 90, 2, 1)), stow_deg=(0, 88))

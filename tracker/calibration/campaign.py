@@ -17,7 +17,8 @@ from tracker.control.latches.weather import WeatherMonitor
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError
-from tracker.protocol.messages import Command, Event, Pointing, Position, Reply, Signal, Status, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Command, Event, Pointing, Position, Reply, Signal, Status
 from tracker.settings.settings import Settings
 
 LEAVES = ("status", "reply", "event", "pointing", "rotator/position", "signal", "weather")

@@ -6,7 +6,8 @@ import msgspec
 
 from tracker.errors import TrackerError
 from tracker.mqtt.operator import OperatorClient
-from tracker.protocol.messages import ClockMessage, Direction, M, RotatorState, Schedule, Status, decode
+from tracker.protocol.codec import M, decode
+from tracker.protocol.messages import ClockMessage, Direction, RotatorState, Schedule, Status
 from tracker.protocol.receiver import ReceiverState
 from tracker.protocol.reports import RecentReports
 from tracker.protocol.status_text import signal_state

@@ -4,7 +4,7 @@ from msgspec import structs
 
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
-from tracker.protocol import assignments, messages
+from tracker.protocol import assignments, codec
 from tracker.protocol.assignments import Assignments
 
 _EARLY_NS = 60 * SECOND_NS  # a message from further ahead means that one of the clocks is wrong
@@ -22,7 +22,7 @@ class AssignmentMonitor:
         if not payload:
             self._last = None
             return
-        message = messages.decode(payload, Assignments, assignments.MAX_BYTES)
+        message = codec.decode(payload, Assignments, assignments.MAX_BYTES)
         if message.simulated == self._simulated:
             from_tai_ns = parse_time(message.time) - _EARLY_NS
             expires_tai_ns = min(parse_time(message.expires), parse_time(message.until))

@@ -35,7 +35,7 @@ from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Mode
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.protocol.alarms import AlarmCode
 from tracker.settings.settings import Settings
 
@@ -217,13 +217,13 @@ class Station:
             elif leaf == "rotator/state":
                 self._on_rotator_state(payload, tai_ns)
             elif leaf == "rotator/position" and payload and not retained:
-                position = messages.decode(payload, messages.Position)
+                position = codec.decode(payload, messages.Position)
                 reading = self._position.on_position(position, tai_ns)
                 if reading:
                     self._reporter.on_position(reading.axes_deg, reading.tai_ns)
                     self._contacts.on_position(reading.axes_deg, reading.tai_ns)
             elif leaf == "signal" and payload and not retained:
-                self._on_signal(messages.decode(payload, messages.Signal), tai_ns)
+                self._on_signal(codec.decode(payload, messages.Signal), tai_ns)
             elif leaf == "receiver/state" and payload:
                 self._receiver.on_service(payload, tai_ns)
                 self._reporter.on_recordings()
@@ -260,7 +260,7 @@ class Station:
             self._status.hand_over_latches(self.snapshot(tai_ns), self._alarms.standing)
 
     def _on_rotator_state(self, payload: bytes, tai_ns: int) -> None:
-        state = messages.decode(payload, messages.RotatorState, _MOST_STATE_BYTES) if payload else None
+        state = codec.decode(payload, messages.RotatorState, _MOST_STATE_BYTES) if payload else None
         if state and not (state.simulated if self._simulated else self._position.believes(state.simulated)):
             return  # a rehearsal has nothing to do with the real dish, nor that with a simulator
         self._position.on_rotator_state(state)

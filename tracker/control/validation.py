@@ -9,7 +9,8 @@ from tracker.motion.planner import axes_for
 from tracker.mount.axes import Pair, turn_within_deg
 from tracker.mount.mount import Mount
 from tracker.protocol.actions import action_hint
-from tracker.protocol.messages import Command, CommandId, decode, encode, salvage
+from tracker.protocol.codec import decode, encode, salvage
+from tracker.protocol.messages import Command, CommandId
 from tracker.sky.directions import enu_from_az_el, separation_deg
 
 MAX_OFFSET_DEG = 10.0

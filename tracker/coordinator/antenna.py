@@ -7,7 +7,7 @@ import msgspec
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.mount.axes import Pair
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.assignments import AssignedContact
 from tracker.scheduling.contact import Booking
@@ -61,9 +61,9 @@ class AntennaView:
         if leaf == "availability" and payload != b"online" and not retained:
             self._standing = Standing.OFFLINE
         elif leaf == "status" and payload and not retained:  # a retained one may be a dead daemon's
-            self._on_status(messages.decode(payload, _Status, _MAX_BYTES), now_s)
+            self._on_status(codec.decode(payload, _Status, _MAX_BYTES), now_s)
         elif leaf == "schedule" and payload:
-            self._on_schedule(messages.decode(payload, messages.Schedule, _MAX_BYTES))
+            self._on_schedule(codec.decode(payload, messages.Schedule, _MAX_BYTES))
 
     def standing(self, now_s: float) -> Standing:
         """How it stands now."""

@@ -13,7 +13,7 @@ from tracker.coordinator.core import VALID_S, Coordinator
 from tracker.coordinator.planning import Planner, PlanRequest, PlanResult
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol import assignments, messages
+from tracker.protocol import assignments, codec, messages
 from tracker.scheduling.allocate.plan import check_antennas
 from tracker.settings.sections import MqttSection
 from tracker.settings.settings import Settings
@@ -59,7 +59,7 @@ class CoordinatorService:
 
     def _publish(self, now_s: float) -> None:
         for station, message in self._core.advice(now_s):
-            payload = messages.encode(message) if message else b""
+            payload = codec.encode(message) if message else b""
             self._client.publish(messages.topic(station, "assignments"), payload, retain=True, qos=1)
             if message is None or self._core.antennas[station].coordinated:
                 self._unheeded_since_s.pop(station, None)
@@ -117,7 +117,7 @@ class CoordinatorService:
 
     def _on_assignments(self, station: str, payload: bytes, now_s: float) -> None:
         """Stand by for as long as an older coordinator advises one of these antennas."""
-        other = messages.decode(payload, assignments.Assignments, assignments.MAX_BYTES).instance
+        other = codec.decode(payload, assignments.Assignments, assignments.MAX_BYTES).instance
         if other < self._instance:
             self._silent_until_s = now_s + VALID_S / 2
             self._core.mark_outdated()

@@ -3,7 +3,7 @@
 import msgspec
 
 from tracker.errors import InputError
-from tracker.protocol.messages import decode
+from tracker.protocol.codec import decode
 
 _RETAINED_WAIT_S = 0.15
 _RETURN_WAIT_S = 0.7  # a daemon that has lost its broker tries again four times a second

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.protocol.messages import (
     ClockMessage,
     Doppler,
@@ -180,7 +180,7 @@ class Board:
     def _store(
         self, station: StationRecord, leaf: str, message: msgspec.Struct, retained: bool, now_s: float
     ) -> None:
-        json = messages.encode(message)
+        json = codec.encode(message)
         old = station.parts.get(leaf)
         # Room is kept for statuses, so that a flood of schedules blinds nobody.
         room_bytes = MAX_HELD_BYTES - self._held_bytes + (len(old.json) if old else 0)
@@ -262,7 +262,7 @@ class Board:
 
 
 def _read(leaf: str, payload: bytes) -> msgspec.Struct:
-    message = messages.decode(payload, *_KINDS[leaf])
+    message = codec.decode(payload, *_KINDS[leaf])
     if isinstance(message, Status | Schedule):
         parse_time(message.time[:40])
         message = replace(message, time=message.time[:40])

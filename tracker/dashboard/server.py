@@ -22,7 +22,8 @@ from tracker.dashboard.board import TOPICS, Board
 from tracker.errors import TrackerError
 from tracker.mqtt.access_list import NEWER_LEAVES
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import encode, topic
+from tracker.protocol.codec import encode
+from tracker.protocol.messages import topic
 from tracker.settings.sections import MqttSection
 
 _OVERVIEW_S = 0.25  # all pages share one for this long

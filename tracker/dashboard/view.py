@@ -7,6 +7,7 @@ import msgspec
 
 from tracker.dashboard.board import MAX_HELD_BYTES, MAX_STATIONS, NOTICE_S, Board, Health, StationRecord
 from tracker.dashboard.outline import LEAVES, outline
+from tracker.protocol.codec import encode
 from tracker.protocol.messages import (
     Alarm,
     ClockMessage,
@@ -16,10 +17,8 @@ from tracker.protocol.messages import (
     Schedule,
     SignalStatus,
     Status,
-    encode,
-    next_pass,
 )
-from tracker.protocol.status_text import offset_size_deg
+from tracker.protocol.status_text import next_pass, offset_size_deg
 
 Level = Literal["good", "idle", "warn", "bad", "unknown"]
 

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from tracker.demo.scene import Scene
 from tracker.earth.timetext import parse_time
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.protocol.messages import Autotrack, ClockMessage, Direction, Status
 from tracker.protocol.reports import Report
 from tracker.text.safe import printable
@@ -44,11 +44,11 @@ class View:
         """Keep a clock message or a report, or show a status."""
         leaf = topic.removeprefix(messages.topic("demo", ""))
         if leaf == "clock":
-            self._clock = messages.decode(payload, ClockMessage, 100_000)
+            self._clock = codec.decode(payload, ClockMessage, 100_000)
         elif leaf == "report":
-            self.report = messages.decode(payload, Report, 1_000_000)
+            self.report = codec.decode(payload, Report, 1_000_000)
         elif leaf == "status":
-            self._show(messages.decode(payload, Status, 100_000))
+            self._show(codec.decode(payload, Status, 100_000))
 
     def _show(self, status: Status) -> None:
         scene = self._scene

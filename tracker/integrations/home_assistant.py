@@ -3,18 +3,10 @@
 from typing import Any
 
 from tracker.control.timer import Timer
-from tracker.protocol.messages import (
-    ClockMessage,
-    Command,
-    Message,
-    Schedule,
-    Status,
-    encode,
-    next_pass,
-    topic,
-)
+from tracker.protocol.codec import encode
+from tracker.protocol.messages import ClockMessage, Command, Message, Schedule, Status, topic
 from tracker.protocol.reports import RecentReports, Report
-from tracker.protocol.status_text import offset_size_deg, signal_state
+from tracker.protocol.status_text import next_pass, offset_size_deg, signal_state
 from tracker.settings.settings import Settings
 
 STATE_LEAF = "home_assistant"

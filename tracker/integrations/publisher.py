@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tracker.control.effects import Delivery, Publish
 from tracker.integrations.home_assistant import STATE_LEAF, HomeAssistant
 from tracker.integrations.outputs import Outputs
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.settings.settings import Settings
 
 
@@ -38,7 +38,7 @@ class Publisher:
     def packets(self, effect: Publish, tai_ns: int) -> list[Packet]:
         """What to send for this effect, in order."""
         name, message = self._settings.name, effect.message
-        payload = b"" if message is None else messages.encode(message)
+        payload = b"" if message is None else codec.encode(message)
         qos = int(effect.delivery in (Delivery.EVENT, Delivery.REPLY))
         packets = [
             Packet(messages.topic(name, effect.leaf), payload, effect.delivery is Delivery.RETAINED, qos)
@@ -50,7 +50,7 @@ class Publisher:
         elif (
             state := self._home_assistant.on_message(message, tai_ns)
         ) and self._settings.mqtt.home_assistant:
-            packets.append(Packet(messages.topic(name, STATE_LEAF), messages.encode(state)))
+            packets.append(Packet(messages.topic(name, STATE_LEAF), codec.encode(state)))
         return packets
 
     def discovery(self) -> list[Packet]:

@@ -13,7 +13,8 @@ from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.access_list import daemon_account_hint
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import Command, CommandId, Reply, Status, decode, encode, topic
+from tracker.protocol.codec import decode, encode
+from tracker.protocol.messages import Command, CommandId, Reply, Status, topic
 from tracker.settings.sections import MqttSection
 
 _RESEND_S = 2.0  # safe, because a repeated id is not acted on again

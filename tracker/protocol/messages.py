@@ -1,16 +1,13 @@
 """Every MQTT payload, as a typed record. Times are ISO 8601 text, in UTC."""
 
-import json
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
 from tracker.errors import InputError
+from tracker.protocol.codec import decode, encode  # noqa: F401  # two benchmarks still import these here
 from tracker.protocol.latches import Latches
-
-MAX_INBOUND_BYTES = 4096
-_MAX_SALVAGED_BYTES = 262_144
 
 AxisAngle = Annotated[float, Meta(ge=-1080, le=1080)]
 CommandId = str | int | float
@@ -365,44 +362,3 @@ class Doppler(Message, frozen=True):
     doppler_hz: float
     simulated: bool = False
     range_m: float | None = None
-
-
-M = TypeVar("M", bound=msgspec.Struct)
-
-encode = msgspec.json.Encoder().encode
-
-
-def decode(payload: bytes, kind: type[M], max_bytes: int = MAX_INBOUND_BYTES) -> M:
-    """Decode a payload as this kind of message, or raise InputError if it is invalid or too long."""
-    if len(payload) > max_bytes:
-        raise InputError(f"The message has {len(payload):,} bytes, and the limit is {max_bytes:,}.")
-    try:
-        return msgspec.json.decode(payload, type=kind)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"Not a valid {kind.__name__.lower()} message: {error}.") from None
-
-
-def salvage(payload: bytes) -> dict[str, Any]:
-    """Return what fields can be read from a payload that `decode` may refuse.
-
-    Such a payload may have a NaN, a wrong type or too many bytes. The result is empty if nothing can be read.
-    """
-    try:
-        fields = json.loads(payload) if len(payload) <= _MAX_SALVAGED_BYTES else None
-    except (ValueError, RecursionError):
-        return {}
-    return fields if isinstance(fields, dict) else {}
-
-
-def salvage_action(payload: bytes) -> str | None:
-    """Return a command's action in lower case, however wrong the rest of the command may be."""
-    action = salvage(payload).get("action")
-    return action.strip().lower() if isinstance(action, str) else None
-
-
-def next_pass(schedule: Schedule | None, time: str) -> ScheduledPass | None:
-    """Return the first scheduled pass to start after `time`. The daemon's times sort as text."""
-    if schedule is None:
-        return None
-    coming = (entry for entry in schedule.passes if entry.start > time)
-    return min(coming, key=lambda entry: entry.start, default=None)

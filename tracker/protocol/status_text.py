@@ -1,8 +1,8 @@
-"""Readings of a status that the page, the metrics, Home Assistant and `ctl` must agree on."""
+"""Readings of the status and the schedule that the page, the metrics, Home Assistant and `ctl` share."""
 
 import math
 
-from tracker.protocol.messages import SignalStatus, Status
+from tracker.protocol.messages import Schedule, ScheduledPass, SignalStatus, Status
 
 
 def offset_size_deg(status: Status) -> float:
@@ -22,3 +22,11 @@ def signal_state(signal: SignalStatus) -> str:
     if not signal.has_lock:
         return "level only"
     return "locked" if signal.locked else "unlocked"
+
+
+def next_pass(schedule: Schedule | None, time: str) -> ScheduledPass | None:
+    """Return the first scheduled pass to start after `time`. The daemon's times sort as text."""
+    if schedule is None:
+        return None
+    coming = (entry for entry in schedule.passes if entry.start > time)
+    return min(coming, key=lambda entry: entry.start, default=None)

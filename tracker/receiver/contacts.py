@@ -8,7 +8,8 @@ from tracker.arrays import Floats
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.protocol.messages import Doppler, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Doppler
 from tracker.protocol.receiver import MAX_RECEIVER_BYTES, ContactMessage
 
 

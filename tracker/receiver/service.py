@@ -17,7 +17,7 @@ from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.access_list import daemon_account_hint
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.protocol.receiver import MAX_RECEIVER_BYTES, ReceiverState
 from tracker.receiver.contacts import AnnouncedContact, follow, read_contact
 from tracker.receiver.faults import Faults
@@ -83,7 +83,7 @@ class ReceiverService:
         clock = Clock(settings.clock, settings.clock_tolerance_s)
         leaves = ("contact", "doppler", "status") if self._rehearses else ("contact", "doppler")
         topics = [messages.topic(settings.name, leaf) for leaf in leaves]
-        will = messages.topic(settings.name, "receiver/state"), messages.encode(ReceiverState("offline"))
+        will = messages.topic(settings.name, "receiver/state"), codec.encode(ReceiverState("offline"))
         client = MqttClient(mqtt, unique_id("receiver"), topics, self._on_message, self._on_broker, will)
         self._preparations += 1
         return self._run(settings, clock, client, radio, satdump, warnings, self._preparations)
@@ -109,7 +109,7 @@ class ReceiverService:
         if self._rehearses or not self._in_rehearsal:
             level_db = round(reading.level_db, 3)
             signal = messages.Signal(format_utc(tai_ns), level_db, reading.locked, None, self._in_rehearsal)
-            self._client.publish(messages.topic(self._settings.name, "signal"), messages.encode(signal))
+            self._client.publish(messages.topic(self._settings.name, "signal"), codec.encode(signal))
 
     # The work.
 
@@ -192,7 +192,7 @@ class ReceiverService:
             return
         self._published = state, now_s
         if self._client.connected:
-            payload = messages.encode(replace(state, time=format_utc(self.now_tai_ns())))
+            payload = codec.encode(replace(state, time=format_utc(self.now_tai_ns())))
             topic = messages.topic(self._settings.name, "receiver/state")
             self._client.publish(topic, payload, retain=True, qos=1)
 
@@ -212,9 +212,9 @@ class ReceiverService:
             if leaf == "contact":
                 self._on_contact(payload)
             elif leaf == "doppler" and self._contact and not retained:
-                self._contact = self._contact.corrected(messages.decode(payload, messages.Doppler))
+                self._contact = self._contact.corrected(codec.decode(payload, messages.Doppler))
             elif leaf == "status" and payload and not retained and self._rehearses:
-                self._on_status(messages.decode(payload, messages.Status, MAX_RECEIVER_BYTES))
+                self._on_status(codec.decode(payload, messages.Status, MAX_RECEIVER_BYTES))
         except InputError as error:
             if time.monotonic() - self._complained_s >= _COMPLAIN_EVERY_S:
                 self._complained_s = time.monotonic()

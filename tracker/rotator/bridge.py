@@ -15,7 +15,7 @@ from tracker.clock.client import Clock
 from tracker.earth.timescales import ns_from_s
 from tracker.errors import InputError
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.rotator.access import PATIENCE_S, explain_silence
 from tracker.rotator.core import BridgeCore, Move, Stop
 from tracker.rotator.drivers.driver import Declined, Driver
@@ -65,7 +65,7 @@ class Bridge:
             self._on_broker,
             (
                 messages.topic(settings.name, "rotator/state"),
-                messages.encode(messages.RotatorState("offline")),
+                codec.encode(messages.RotatorState("offline")),
             ),
             priority_topics=[messages.topic(settings.name, "command")],
             optional_topics=[topic for topic, leaf in self._leaves.items() if leaf != "pointing"],
@@ -175,7 +175,7 @@ class Bridge:
                 self._log_state(message)
 
     def _send(self, leaf: str, message: messages.Message, retain: bool) -> None:
-        self._client.publish(messages.topic(self._settings.name, leaf), messages.encode(message), retain)
+        self._client.publish(messages.topic(self._settings.name, leaf), codec.encode(message), retain)
 
     def _log_state(self, state: messages.RotatorState) -> None:
         """Log a change of state, unless the refused setpoint or the fault has a line of its own."""

@@ -24,7 +24,8 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import CURES, AlarmCode
-from tracker.protocol.messages import Position, RotatorState, axis_fields, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Position, RotatorState, axis_fields
 from tracker.rotator.clearance import Box, Grid, box_round
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint

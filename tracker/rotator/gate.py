@@ -20,7 +20,8 @@ from tracker.errors import InputError
 from tracker.mount.axes import Pair
 from tracker.mount.guard import SLACK
 from tracker.mount.mount import Mount
-from tracker.protocol.messages import Pointing, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Pointing
 from tracker.rotator.setpoints import Setpoint, SetpointBuffer
 from tracker.rotator.skew import JITTER_NS, SkewDetector
 

@@ -21,8 +21,9 @@ from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Pair
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.codec import decode, salvage, salvage_action
 from tracker.protocol.latches import Latches
-from tracker.protocol.messages import Command, Pointing, Weather, decode, salvage, salvage_action
+from tracker.protocol.messages import Command, Pointing, Weather
 from tracker.settings.sections import WeatherSection
 
 _CONFIRM_NS = 2 * SECOND_NS  # a live daemon publishes its status every second

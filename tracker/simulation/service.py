@@ -13,7 +13,7 @@ from tracker.errors import InputError
 from tracker.mount.axes import Pair
 from tracker.mount.model import PointingModel
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol import messages
+from tracker.protocol import codec, messages
 from tracker.rotator.setpoints import Setpoint
 from tracker.settings.sections import MqttSection
 from tracker.settings.settings import Settings
@@ -136,12 +136,12 @@ async def run_simulator(
 
     def publish(publications: list[Publication]) -> None:
         for leaf, message in publications:
-            client.publish(messages.topic(settings.name, leaf), messages.encode(message))
+            client.publish(messages.topic(settings.name, leaf), codec.encode(message))
 
     def on_message(topic: str, payload: bytes, retained: bool) -> None:
         if topic == pointing and not retained:
             try:
-                message = messages.decode(payload, messages.Pointing)
+                message = codec.decode(payload, messages.Pointing)
                 publish(simulation.on_pointing(message, clock.now_tai_ns(), time.monotonic()))
             except InputError:
                 return  # as a controller does

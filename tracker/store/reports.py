@@ -20,7 +20,8 @@ from msgspec.structs import replace
 from tracker.earth.timescales import DAY_S, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerError, TrackerWarning
-from tracker.protocol.messages import ClockState, encode
+from tracker.protocol.codec import encode
+from tracker.protocol.messages import ClockState
 from tracker.protocol.receiver import Recording
 from tracker.protocol.reports import Cause, Report
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.dashboard.scenes import HALF_BEAM_DEG, finished, recorder, tai_ns
 from tracker.control.scoring.recorder import Conditions
 from tracker.control.scoring.report import MAX_TRACE_POINTS
-from tracker.protocol.messages import encode
+from tracker.protocol.codec import encode
 from tracker.protocol.reports import Report
 
 

@@ -10,7 +10,8 @@ from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, unique_id
-from tracker.protocol.messages import RotatorState, decode, salvage, topic
+from tracker.protocol.codec import decode, salvage
+from tracker.protocol.messages import RotatorState, topic
 from tracker.rotator.core import BridgeCore
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.links import link_for

@@ -31,7 +31,8 @@ from tracker.errors import InputError, TrackerError
 from tracker.mount.axes import MAX_TRAVEL_DEG
 from tracker.mqtt.operator import OperatorClient
 from tracker.protocol.actions import action_hint
-from tracker.protocol.messages import Command, salvage
+from tracker.protocol.codec import salvage
+from tracker.protocol.messages import Command
 from tracker.settings.link import load_link
 
 _ARGUMENTS: dict[str, tuple[str, ...]] = {

@@ -11,8 +11,9 @@ from tracker.control.saved import LATCH_FILES, ManualOrder, SavedState
 from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
 from tracker.protocol.alarms import AlarmCode
+from tracker.protocol.codec import decode, salvage
 from tracker.protocol.latches import Latch, Latches
-from tracker.protocol.messages import Alarm, AxisAngle, decode, salvage
+from tracker.protocol.messages import Alarm, AxisAngle
 
 LatchName = Literal["stop", "wind", "stow"]
 

@@ -6,7 +6,8 @@ from tracker.control.timer import Timer
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.protocol.messages import Weather, decode, salvage
+from tracker.protocol.codec import decode, salvage
+from tracker.protocol.messages import Weather
 from tracker.settings.sections import WeatherSection
 from tracker.sky.refraction import Atmosphere
 

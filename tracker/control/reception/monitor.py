@@ -11,7 +11,8 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.protocol.alarms import AlarmCode
-from tracker.protocol.messages import Signal, SignalStatus, decode
+from tracker.protocol.codec import decode
+from tracker.protocol.messages import Signal, SignalStatus
 from tracker.protocol.receiver import MAX_RECEIVER_BYTES, ReceiverState, Recording
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
