@@ -1,4 +1,4 @@
-"""Judging a simulated station by where its dish really is, against the invariants in docs/architecture.md.
+"""Judging a simulated station by where its dish really is, against the invariants in docs/safety.md.
 
 The masks are worked out here by plain geometry, for an az-el mount with no pointing model.
 """

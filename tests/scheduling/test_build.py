@@ -17,11 +17,12 @@ from tracker.orbits.catalogue import Catalogue
 from tracker.orbits.elements import ElementOrbit, Elements
 from tracker.orbits.orbit import Identity
 from tracker.protocol.alarms import CURES
-from tracker.scheduling.build import build_contact_plan, next_contact
+from tracker.scheduling.build import build_contact_plan
 from tracker.scheduling.candidates import CandidateFinder
 from tracker.scheduling.contact import Booking, plan_trajectory
 from tracker.scheduling.demand import ContactUnderWay
 from tracker.scheduling.paths import coarse_paths
+from tracker.scheduling.unscheduled import next_contact
 from tracker.scheduling.wraps import EndpointFinder
 from tracker.settings.load import load_settings
 from tracker.sky.look import look_angles

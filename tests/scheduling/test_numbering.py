@@ -9,8 +9,8 @@ from tests.scheduling.test_build import EPOCH, Station
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.formats.load import load_catalogue, load_orbits
 from tracker.orbits.catalogue import Catalogue
-from tracker.scheduling.build import next_contact
 from tracker.scheduling.numbering import pass_id, revolution
+from tracker.scheduling.unscheduled import next_contact
 
 
 @pytest.mark.parametrize("name", ["polar.tle", "eccentric.tle"])

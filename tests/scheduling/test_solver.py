@@ -5,8 +5,10 @@ import random
 import pytest
 
 from tracker.earth.timescales import SECOND_NS
+from tracker.scheduling.chains import best_whole_passes
 from tracker.scheduling.reasons import Rivals
-from tracker.scheduling.solver import HANDOVER_S, Request, Slot, best_whole_passes, schedule
+from tracker.scheduling.slots import HANDOVER_S, Request, Slot
+from tracker.scheduling.solver import schedule
 
 STOW = (0.0, 90.0)
 

@@ -9,12 +9,12 @@ from tracker.control.saved import ORDERS_FILE, Orders
 from tracker.earth.timescales import DAY_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning
+from tracker.orbits.catalogue import found_in
 from tracker.orbits.orbit import Span
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.allocate.plan import AntennaInputs, check_antennas, share
 from tracker.scheduling.build import ContactPlan, build_contact_plan
 from tracker.scheduling.contact import Booking
-from tracker.scheduling.demand import found_in
 from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.scheduling.listing import Listing, listing_of
 from tracker.settings.settings import Settings

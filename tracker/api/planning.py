@@ -9,11 +9,12 @@ from tracker.analysis.budget import dish
 from tracker.analysis.budget.dish import BeamBudget
 from tracker.analysis.design.elements import tle_text
 from tracker.analysis.design.kinds import Design, design_orbit
-from tracker.analysis.groundtrack import areas, crossing
+from tracker.analysis.groundtrack import areas, crossing, swaths
 from tracker.analysis.groundtrack import nodes as node_tables
 from tracker.analysis.groundtrack.areas import AreaEntry, NodeRange
 from tracker.analysis.groundtrack.crossing import CircularOrbit, Crossing, circular_orbit
-from tracker.analysis.groundtrack.nodes import Imaging, Nodes
+from tracker.analysis.groundtrack.nodes import Nodes
+from tracker.analysis.groundtrack.swaths import Imaging
 from tracker.analysis.sar.events import RadarEvent
 from tracker.analysis.sar.radars import Steering
 from tracker.analysis.sar.search import WITHIN_MIN, RadarSearch
@@ -68,9 +69,7 @@ def radar_event(
     polar_motion_arcsec: tuple[float, float] | None = None,
     apparent: bool = False,
 ) -> RadarEvent:
-    """Return the imaging nearest a rough time. `steering` is "yaw" or "none", and needless for a known
-    radar.
-    """
+    """Return the imaging nearest a rough time. An unknown radar needs `steering`: "yaw" or "none"."""
     search = RadarSearch(orbit, site, steering, min_el_deg, polar_motion_arcsec, apparent)
     return search.near(to_tai_ns(near), within_min)
 
@@ -120,7 +119,7 @@ def imagings(
     circle: CircularOrbit, nodes: Nodes, site: Site, swath_km: tuple[float, float], *, squint_deg: float = 0.0
 ) -> list[Imaging]:
     """Return the revolutions that have the site between two offsets to the right of the track."""
-    return node_tables.images(circle, nodes, site, swath_km, squint_deg)
+    return swaths.imagings(circle, nodes, site, swath_km, squint_deg)
 
 
 def area_node_ranges(circle: CircularOrbit, area_deg: Box) -> list[NodeRange]:
@@ -145,8 +144,9 @@ def beam_budget(
     height_km: float = dish.HEIGHT_KM,
     speed_km_s: float | None = None,
 ) -> BeamBudget:
-    """Return a dish's beam, and what it asks of clock and ephemeris. The speed defaults to a circular
-    orbit's.
+    """Return a dish's beam, and what it asks of clock and ephemeris.
+
+    The speed defaults to a circular orbit's.
     """
     return dish.overhead_budget(dish.dish_half_beam_deg(diameter_m, frequency_hz), height_km, speed_km_s)
 

@@ -45,7 +45,7 @@ def make_site(text: str) -> Site:
 def look_angles(orbit: Orbit, site: Site, times: TimeOrTimes, *, apparent: bool = False) -> Look:
     """Return arrays of azimuth, elevation, range and their rates, one value a time.
 
-    TimeOrTimes are ISO 8601 text, `datetime` or `numpy.datetime64`, in UTC unless they say otherwise. The
+    Times are ISO 8601 text, `datetime` or `numpy.datetime64`, in UTC unless they say otherwise. The
     angles are geometric; `apparent` adds light time and refraction in a standard atmosphere.
     """
     tai_ns = to_tai_ns_array(times)

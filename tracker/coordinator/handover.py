@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.catalogue import Catalogue, Satellite, found_in
 from tracker.orbits.orbit import Span, clipped
 from tracker.scheduling.allocate.plan import AntennaInputs
 from tracker.scheduling.bookings import NEAR_NS, satellite_named, span_of
 from tracker.scheduling.contact import Booking, Order
-from tracker.scheduling.demand import found_in
 from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.settings.settings import Settings
 
@@ -37,7 +36,7 @@ def with_bookings_of(
                     _named(owner, catalogue, it) for it in _near(others, span_of(order))
                 )
             if _would_take(settings, catalogue, satellite):
-                heirs[number] = str(satellite.norad_id or satellite.name)
+                heirs[number] = satellite.key
         if heirs and not is_settled:
             heir = min(heirs, key=lambda number: len(dealt[number]))
             dealt[heir].append(_renamed(order, heirs[heir]))

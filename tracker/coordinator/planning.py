@@ -100,5 +100,5 @@ class Planner:
 
 def _satellites_of(plan: ContactPlan) -> set[str]:
     """Return the satellites whose passes were weighed. A daemon may know orbits that cannot be read here."""
-    weighed = {str(each.norad_id or each.satellite) for each in plan.dropped if not each.expired}
+    weighed = {each.key for each in plan.dropped if not each.expired}
     return weighed | {contact.key for contact in plan.contacts}

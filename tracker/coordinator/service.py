@@ -38,7 +38,7 @@ class CoordinatorService:
         self._client = MqttClient(
             mqtt, unique_id("coordinate"), self._topics, self._on_message, self._on_state
         )
-        self._started_s, self._silent_until_s = time.monotonic(), 0.0
+        self._started_s, self._stand_by_until_s = time.monotonic(), 0.0
         self._standings: dict[str, Standing] = {}
         self._unheeded_since_s: dict[str, float] = {}
         self._said: dict[str, object] = {}
@@ -51,7 +51,7 @@ class CoordinatorService:
             while True:
                 now_s = time.monotonic()
                 self._log_standings(now_s)
-                if now_s >= self._silent_until_s:
+                if now_s >= self._stand_by_until_s:
                     if request := self._core.request(now_s):
                         tasks.create_task(self._plan(request))
                     self._publish(now_s)
@@ -64,7 +64,7 @@ class CoordinatorService:
             if message is None or self._core.antennas[station].coordinated:
                 self._unheeded_since_s.pop(station, None)
             elif now_s - self._unheeded_since_s.setdefault(station, now_s) > VALID_S:
-                self._warn_once(
+                self._warn(
                     f"unheeded {station}",
                     f"{station} does not follow its assignments. Check that its daemon is up to date, and "
                     "run the installer again to update the broker's access list.",
@@ -75,14 +75,14 @@ class CoordinatorService:
         try:
             result = await asyncio.to_thread(self._plan_quietly, request)
         except TrackerError as error:
-            self._warn_once("planning", f"No plan can be made, so each daemon schedules by itself. {error}")
+            self._warn("planning", f"No plan can be made, so each daemon schedules by itself. {error}")
         except Exception:  # the daemons do without a plan, and the next may succeed
             self._log.exception("planning failed")
         self._core.on_plan(result, time.monotonic())
         if result:
             counts = {name: len(contacts) for name, contacts in result.contacts.items()}
             self._log.info("planned", contacts=counts, gap=result.gap)
-            self._warn_once("planning", " ".join(result.problems))
+            self._warn("planning", " ".join(result.problems))
 
     def _plan_quietly(self, request: PlanRequest) -> PlanResult:
         with warnings.catch_warnings(action="ignore"):  # each daemon logs its own orbits' warnings
@@ -113,17 +113,15 @@ class CoordinatorService:
             elif payload and not retained:
                 self._on_assignments(station, payload, now_s)
         except InputError as error:
-            self._warn_once(topic, f"A message on {topic} is ignored. {error}", once=True)
+            self._warn(topic, f"A message on {topic} is ignored. {error}", once=True)
 
     def _on_assignments(self, station: str, payload: bytes, now_s: float) -> None:
         """Stand by for as long as an older coordinator advises one of these antennas."""
         other = codec.decode(payload, assignments.Assignments, assignments.MAX_BYTES).instance
         if other < self._instance:
-            self._silent_until_s = now_s + VALID_S / 2
+            self._stand_by_until_s = now_s + VALID_S / 2
             self._core.mark_outdated()
-            self._warn_once(
-                "rival", f"Another coordinator advises {station}, so this one stands by.", once=True
-            )
+            self._warn("rival", f"Another coordinator advises {station}, so this one stands by.", once=True)
 
     def _log_standings(self, now_s: float) -> None:
         if now_s < self._started_s + SILENT_S:
@@ -134,7 +132,7 @@ class CoordinatorService:
                 log = self._log.info if standing is Standing.WORKING else self._log.warning
                 log("antenna", station=name, standing=standing.value)
 
-    def _warn_once(self, subject: str, text: str, once: bool = False) -> None:
+    def _warn(self, subject: str, text: str, once: bool = False) -> None:
         """Log a text unless it is the last that was said on its subject. With `once`, only the first."""
         if text and self._said.get(subject) != text and not (once and subject in self._said):
             self._log.warning("coordinator", message=text)

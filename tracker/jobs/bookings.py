@@ -4,13 +4,12 @@ from tracker.control.requests import BookingCommand, Unbooking
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.catalogue import Catalogue, Satellite, found_in
 from tracker.orbits.orbit import Span
 from tracker.scheduling.bookings import NEAR_NS, nearest_pass, satellite_named
-from tracker.scheduling.build import next_contact
 from tracker.scheduling.candidates import CandidateFinder
 from tracker.scheduling.contact import Booking
-from tracker.scheduling.demand import found_in
+from tracker.scheduling.unscheduled import next_contact
 from tracker.settings.settings import Settings
 
 NEAR_PASS_NS = 60 * SECOND_NS
@@ -40,7 +39,7 @@ def judge_booking(
                 f"{satellite.name} has no pass at {format_utc(at_tai_ns, 0)}. "
                 f"The next starts at {format_utc(contact.start_tai_ns, 0)}."
             )
-    return Booking(command.action, str(satellite.norad_id or satellite.name), at_tai_ns)
+    return Booking(command.action, satellite.key, at_tai_ns)
 
 
 def _in_next_pass(settings: Settings, satellite: Satellite, now_tai_ns: int) -> int:

@@ -8,7 +8,7 @@ from tracker.control.requests import OrbitChanges, OrbitsInUse
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.errors import InputError
-from tracker.orbits.catalogue import Catalogue
+from tracker.orbits.catalogue import Catalogue, found_in
 from tracker.orbits.elements import ElementOrbit, Elements
 from tracker.orbits.orbit import Identity
 from tracker.scheduling.contact import Contact
@@ -36,9 +36,7 @@ def _newest_elements(settings: Settings, catalogue: Catalogue) -> dict[str, Elem
     """The newest element set of each of the station's satellites that has any, by name."""
     newest = {}
     for entry in settings.satellites:
-        try:
-            satellite = catalogue.find(entry.id)
-        except InputError:
+        if not (satellite := found_in(catalogue, entry.id)):
             continue  # the contact plan raises that alarm
         sets = [orbit.elements for orbit in reversed(satellite.orbits) if isinstance(orbit, ElementOrbit)]
         if sets:

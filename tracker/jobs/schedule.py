@@ -4,9 +4,7 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from tracker.calibration.scan import SCAN_TARGET, scan_track
+from tracker.calibration.scan import SCAN_TARGET
 from tracker.control.requests import (
     CommandResult,
     DeferredCommand,
@@ -23,28 +21,24 @@ from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, TrackerWarning
 from tracker.jobs.bookings import NEAR_PASS_NS, judge_booking
 from tracker.jobs.orbit_changes import find_orbit_changes
-from tracker.motion.planner import axes_for, slew_time_s
+from tracker.jobs.sun import SUN_NAME, scan_contact, sun_contact
 from tracker.motion.pockets import pocket_map, pocket_warning
 from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Catalogue
-from tracker.orbits.sun import Sun
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, StoredBooking, Window
-from tracker.scheduling.build import ContactPlan, build_contact_plan, next_contact, with_outages
+from tracker.scheduling.build import ContactPlan, build_contact_plan
 from tracker.scheduling.contact import AssignedContacts, Booking, Contact, Interval, orbit_info
 from tracker.scheduling.demand import ContactUnderWay
+from tracker.scheduling.unscheduled import next_contact, with_outages
 from tracker.settings.settings import Settings
-from tracker.sky.look import look_angles
-from tracker.sky.passes import Pass, find_passes
 from tracker.sources import followed, refresh
 from tracker.sources.catalogue import station_catalogue
 
 # The daemon unpickles the answer on its pointing loop, and asks again within the hour.
-_MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED = 40, 1000, 200
+_MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED, _MOST_ORBITS = 40, 1000, 200, 200
 _MOST_IDENTITY_ALARMS = 5
-SUN_NAME = "Sun"
 _MOST_DETOURS = 15  # an hour's slews, on a crowded day
-_SCAN_NOTICE_S = 10.0
 
 
 def make_schedule(request: ScheduleRequest) -> ScheduleResult:
@@ -141,7 +135,7 @@ class _ScheduleJob:
     ) -> CommandResult:
         """The contact or booking that a deferred command asks for. Raises InputError if there is none."""
         if isinstance(command, ScanCommand):
-            return self._scan()
+            return scan_contact(self.settings, self.tai_ns, self.axes_deg, self.under_way)
         if isinstance(command, TrackCommand):
             contact = self._next_contact(command.sat, catalogue)
             if contact.satellite == SUN_NAME and contact.start_tai_ns > self.tai_ns + SECOND_NS:
@@ -193,41 +187,7 @@ class _ScheduleJob:
         if sat.strip().casefold() != SUN_NAME.casefold():
             contact = next_contact(self.settings, catalogue.find(sat), self.tai_ns)
             return with_outages(self.settings, catalogue, contact)
-        self._allow_sun()
-        settings = self.settings
-        days = find_passes(
-            Sun(),
-            settings.site,
-            self.tai_ns,
-            self.tai_ns + DAY_NS,
-            settings.pointing.min_el_deg,
-            settings.mount.horizon,
-            light_time=True,
-            atmosphere=settings.atmosphere,
-        )
-        if not days:
-            raise InputError("The Sun stays too low here for the next 24 hours.")
-        return Contact(SUN_NAME, None, Sun(), days[0].aos_tai_ns, days[0].los_tai_ns, days[0])
-
-    def _allow_sun(self) -> None:
-        if self.settings.mount.sun_keep_out_deg:
-            raise InputError("mount.sun_keep_out_deg keeps this dish off the Sun. Set it to 0 and reload.")
-
-    def _scan(self) -> Contact:
-        self._allow_sun()
-        if self.under_way:
-            raise InputError(f"No time for a scan: {self.under_way.satellite} is being tracked.")
-        settings, mount = self.settings, self.settings.mount
-        sun = look_angles(Sun(), settings.site, np.array([self.tai_ns]), atmosphere=settings.atmosphere)
-        az_deg, el_deg = float(sun.az_deg[0]), float(sun.el_deg[0])
-        if el_deg < settings.pointing.min_el_deg:
-            raise InputError(f"The Sun is too low for a scan: its elevation is {el_deg:.1f}°.")
-        slew_s = slew_time_s(mount, self.axes_deg, axes_for(mount, az_deg, el_deg, self.axes_deg))
-        start_tai_ns = self.tai_ns + ns_from_s(slew_s + _SCAN_NOTICE_S)
-        scan = scan_track(settings.site, start_tai_ns, settings.half_beam_deg, settings.atmosphere, mount)
-        stop_tai_ns = scan.stop_tai_ns
-        whole = Pass(scan.start_tai_ns, scan.start_tai_ns, stop_tai_ns, el_deg, az_deg, az_deg, clipped=True)
-        return Contact(SCAN_TARGET, None, Sun(), scan.start_tai_ns, stop_tai_ns, whole, scan_track=scan)
+        return sun_contact(self.settings, self.tai_ns)
 
     def _schedule(self, plan: ContactPlan, catalogue: Catalogue, bookings: list[Booking]) -> Schedule:
         return Schedule(
@@ -260,7 +220,7 @@ class _ScheduleJob:
 
     def _orbits(self, catalogue: Catalogue) -> list[OrbitInfo]:
         orbits = []
-        for entry in self.settings.satellites[:_MOST_DROPPED]:
+        for entry in self.settings.satellites[:_MOST_ORBITS]:
             try:
                 satellite = catalogue.find(entry.id)
                 orbit = satellite.orbit_for(self.tai_ns, self.tai_ns)

@@ -49,6 +49,11 @@ class Satellite:
     def norad_id(self) -> int | None:
         return self.identity.norad_id
 
+    @property
+    def key(self) -> str:
+        """The number or name that finds this satellite again in a catalogue."""
+        return str(self.norad_id or self.name)
+
     def timeline(self) -> Orbit:
         """Return one orbit that uses the best source at each instant. It may jump between sources."""
         if self._timeline is None:
@@ -291,3 +296,11 @@ def _listed(satellites: list[Satellite]) -> str:
     if len(satellites) > 5:
         names.append("...")
     return f"{len(satellites):,} satellites: {', '.join(names)}"
+
+
+def found_in(catalogue: Catalogue, sat: int | str) -> Satellite | None:
+    """Return the satellite with this name or number, or None if there is not exactly one."""
+    try:
+        return catalogue.find(sat)
+    except InputError:
+        return None

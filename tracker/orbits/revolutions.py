@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from tracker.arrays import Floats
+from tracker.earth.geodesy import GM_M3_S2
 from tracker.orbits.elements import ElementOrbit
 
 _AT_NODE_TURNS = 0.0005  # most epochs are at a node, and may fall just short of it
@@ -32,6 +33,15 @@ def turns_from_node(position_m: Floats, velocity_m_s: Floats) -> float:
     (x_m, y_m, z_m), (x_m_s, y_m_s, z_m_s) = position_m.tolist(), velocity_m_s.tolist()
     pole = y_m * z_m_s - z_m * y_m_s, z_m * x_m_s - x_m * z_m_s, x_m * y_m_s - y_m * x_m_s
     return math.atan2(z_m * math.hypot(*pole), y_m * pole[0] - x_m * pole[1]) / math.tau % 1
+
+
+def two_body_period_s(position_m: Floats, velocity_m_s: Floats) -> float:
+    """Return the period of a state with an inertial velocity, good to a part in a thousand.
+
+    It is infinite if the body is not in orbit round the Earth.
+    """
+    inverse_axis = float(2 / np.linalg.norm(position_m) - velocity_m_s @ velocity_m_s / GM_M3_S2)
+    return math.tau / math.sqrt(GM_M3_S2 * inverse_axis**3) if inverse_axis > 0 else math.inf
 
 
 def _counted_from_node(turns: float) -> float:

@@ -7,10 +7,10 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue, Satellite
 from tracker.orbits.identity import name_key, parted_differently
-from tracker.orbits.orbit import Span, merged
+from tracker.orbits.orbit import Span, clipped, merged
 from tracker.protocol.alarms import AlarmCode
 from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
-from tracker.scheduling.contact import Booking, Interval, Order
+from tracker.scheduling.contact import Booking, Contact, Interval, Order
 from tracker.scheduling.problems import merge_problems
 from tracker.settings.settings import Settings
 
@@ -121,6 +121,12 @@ def pieces_of(candidate: Candidate, spans: list[Span]) -> list[Candidate]:
             return [candidate]
         pieces.append(replace(candidate, start_tai_ns=start_tai_ns, stop_tai_ns=stop_tai_ns, endless=False))
     return pieces
+
+
+def outages_within(outages: list[Span], contact: Contact) -> tuple[Span, ...]:
+    """Return the parts of these outages that lie in a contact, in order and apart."""
+    inside = clipped(outages, contact.start_tai_ns, contact.stop_tai_ns)
+    return tuple(merged(span for span in inside if span[0] < span[1]))
 
 
 def pass_meant(

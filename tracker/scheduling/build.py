@@ -4,33 +4,28 @@
 solver gives them slots. Here the slots become contacts, and what has no slot gets its reason.
 """
 
-import contextlib
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s
-from tracker.earth.timetext import format_utc
-from tracker.errors import InputError
+from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.mount.axes import Pair
-from tracker.orbits.catalogue import Catalogue, Satellite
-from tracker.orbits.orbit import Span, clipped, merged
+from tracker.orbits.catalogue import Catalogue
 from tracker.protocol.alarms import AlarmCode
-from tracker.scheduling.bookings import satellite_named, span_of
-from tracker.scheduling.candidates import Candidate, CandidateFinder, Problem
+from tracker.scheduling.bookings import outages_within
+from tracker.scheduling.candidates import Candidate, Problem
 from tracker.scheduling.contact import AssignedContacts, Booking, Contact, Order
-from tracker.scheduling.demand import ContactUnderWay, Demand, Offer, found_in
+from tracker.scheduling.demand import ContactUnderWay, Demand, Offer
 from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
-from tracker.scheduling.exchange.contacts_file import contacts_of
 from tracker.scheduling.reasons import Rivals
 from tracker.scheduling.reception import length_ns
-from tracker.scheduling.solver import HANDOVER_S, Request, Slot, in_order, schedule
+from tracker.scheduling.slots import HANDOVER_S, Request, Slot, in_order
+from tracker.scheduling.solver import schedule
 from tracker.settings.settings import Settings
 from tracker.sky.passes import Pass
 
-_LOOK_AHEAD_DAYS = (1, 14)
 _MAX_NOTES = 5  # on the contacts table, in one alarm
 
 
@@ -43,6 +38,11 @@ class DroppedPass:
     whole: Pass
     reason: str
     expired: bool = False  # its elements are too old
+
+    @property
+    def key(self) -> str:
+        """The number or name of its satellite, as a contact's `key` gives it."""
+        return str(self.norad_id or self.satellite)
 
 
 @dataclass(frozen=True)
@@ -143,42 +143,6 @@ def contact_plan_from(
     )
 
 
-def next_contact(settings: Settings, satellite: Satellite, at_tai_ns: int) -> Contact:
-    """Return a contact for the pass under way, from its rise, or else for the next pass.
-
-    Other satellites are ignored. The contact of a satellite that never sets starts at `at_tai_ns`.
-    """
-    alone = Catalogue.of(satellite)
-    section = next((each for each in settings.satellites if found_in(alone, each.id)), None)
-    finder = CandidateFinder(settings, satellite, section)
-    for days in _LOOK_AHEAD_DAYS:
-        window = at_tai_ns, at_tai_ns + days * DAY_NS
-        found = finder.candidates(*window)
-        if usable := next((each for each in found if not each.obstacle), None):
-            start_tai_ns = at_tai_ns if usable.endless else usable.start_tai_ns
-            return _contact(usable, start_tai_ns, usable.stop_tai_ns)
-    problem = finder.problem(*window, found)
-    if problem and problem[0] != AlarmCode.ORBIT_STALE:
-        raise InputError(problem[1])
-    if found:
-        raise InputError(f"No pass of {satellite.name} can be taken. {found[0].obstacle}")
-    raise InputError(
-        f"{satellite.name} does not rise above the station's skyline within {days} days of "
-        f"{format_utc(at_tai_ns, 0)}, or before its orbit ends. Check the site and pointing.min_el_deg."
-    )
-
-
-def with_outages(settings: Settings, catalogue: Catalogue, contact: Contact) -> Contact:
-    """Return a contact that was not scheduled, with the outages that the contacts file declares for it."""
-    spans, own = [], found_in(catalogue, contact.key)
-    for order in contacts_of(settings, []):
-        if order.action == "outage" and clipped([span_of(order)], contact.start_tai_ns, contact.stop_tai_ns):
-            with contextlib.suppress(InputError):  # the contact plan reports it
-                if satellite_named(settings, catalogue, order.sat) is own:
-                    spans.append(span_of(order))
-    return replace(contact, outages=_outages_within(spans, contact))
-
-
 def _required_ends_deg(demand: Demand, slots: Sequence[Slot]) -> dict[Slot, Pair]:
     """Where the next slot follows closely, the axes must stop on the cable wrap that the solver chose."""
     ample_ns = ns_from_s(demand.longest_slew_s + HANDOVER_S)
@@ -195,21 +159,16 @@ def _as_rival(offer: Offer) -> str:
 
 
 def _scheduled(demand: Demand, offer: Offer, slot: Slot, end_near_deg: Pair | None, note: str) -> Contact:
-    contact = _contact(offer.candidate, slot.start_tai_ns, slot.stop_tai_ns)
+    contact = offer.candidate.contact(slot.start_tai_ns, slot.stop_tai_ns)
     return replace(
         contact,
         booked=bool(offer.orders),
         end_near_deg=end_near_deg,
         note=note,
-        outages=_outages_within(demand.book.outages.get(offer.satellite, []), contact),
+        outages=outages_within(demand.book.outages.get(offer.satellite, []), contact),
         receivable_s=length_ns(slot.received) / SECOND_NS,
         max_tracked_el_deg=_highest_deg(demand, offer.candidate, slot),
     )
-
-
-def _outages_within(outages: list[Span], contact: Contact) -> tuple[Span, ...]:
-    inside = clipped(outages, contact.start_tai_ns, contact.stop_tai_ns)
-    return tuple(merged(span for span in inside if span[0] < span[1]))
 
 
 def _highest_deg(demand: Demand, candidate: Candidate, slot: Slot) -> float:
@@ -218,19 +177,3 @@ def _highest_deg(demand: Demand, candidate: Candidate, slot: Slot) -> float:
         return whole.max_el_deg
     inside_s = (path.tai_ns.clip(slot.start_tai_ns, slot.stop_tai_ns) - path.tai_ns[0]) / SECOND_NS
     return float(np.interp(inside_s, path.time_s, path.el_deg).max())
-
-
-def _contact(candidate: Candidate, start_tai_ns: int, stop_tai_ns: int) -> Contact:
-    finder = candidate.finder
-    return Contact(
-        finder.satellite.name,
-        finder.satellite.norad_id,
-        candidate.orbit,
-        start_tai_ns,
-        stop_tai_ns,
-        candidate.whole,
-        finder.section.priority,
-        finder.section.frequency_hz or finder.settings.dish.frequency_hz,
-        fixed_az_el_deg=candidate.fixed_az_el_deg,
-        params=tuple(finder.section.params.items()),
-    )

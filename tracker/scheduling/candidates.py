@@ -23,6 +23,7 @@ from tracker.mount.axes import Pair
 from tracker.orbits.catalogue import Satellite
 from tracker.orbits.orbit import Decayed, Orbit, OrbitUnavailable
 from tracker.protocol.alarms import AlarmCode
+from tracker.scheduling.contact import Contact
 from tracker.settings.sections import SatelliteSection
 from tracker.settings.settings import Settings
 from tracker.sky.look import look_angles
@@ -57,6 +58,22 @@ class Candidate:
     def is_same_pass(self, other: "Candidate") -> bool:
         """Return whether both come from one finder and overlap in time."""
         return self.finder is other.finder and _overlap_ns(self.whole, other.whole) > 0
+
+    def contact(self, start_tai_ns: int, stop_tai_ns: int) -> Contact:
+        """Return the contact that takes it between two instants."""
+        finder = self.finder
+        return Contact(
+            finder.satellite.name,
+            finder.satellite.norad_id,
+            self.orbit,
+            start_tai_ns,
+            stop_tai_ns,
+            self.whole,
+            finder.section.priority,
+            finder.section.frequency_hz or finder.settings.dish.frequency_hz,
+            fixed_az_el_deg=self.fixed_az_el_deg,
+            params=tuple(finder.section.params.items()),
+        )
 
     def track(self, start_tai_ns: int, stop_tai_ns: int) -> SkyTrack:
         """Return a coarse track between two instants."""

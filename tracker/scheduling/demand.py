@@ -12,10 +12,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tracker.earth.timescales import SECOND_NS, ns_from_s
-from tracker.errors import InputError
 from tracker.motion.slew_times import SlewTimes
 from tracker.mount.axes import Pair, axis_distance_deg
-from tracker.orbits.catalogue import Catalogue, Satellite
+from tracker.orbits.catalogue import Catalogue, Satellite, found_in
 from tracker.orbits.orbit import Span
 from tracker.scheduling.bookings import OrderBook, pieces_of, span_of
 from tracker.scheduling.candidates import Candidate
@@ -25,7 +24,7 @@ from tracker.scheduling.paths import coarse_paths
 from tracker.scheduling.reach import Reach
 from tracker.scheduling.reasons import CUT_TO_REACH, OUT_OF_REACH
 from tracker.scheduling.reception import Reception, Weights, length_ns
-from tracker.scheduling.solver import SHORTEST_PART_NS, AxisEndpoints, Request, Slot
+from tracker.scheduling.slots import SHORTEST_PART_NS, AxisEndpoints, Request, Slot
 from tracker.scheduling.wraps import EndpointFinder
 from tracker.settings.settings import Settings
 
@@ -256,14 +255,6 @@ class Demand:
         endpoints = EndpointFinder(mount, piece, coarse_paths(mount, {piece: span})[piece])(*span)
         nearest = min(endpoints, key=lambda ends: axis_distance_deg(ends[0], busy.axes_deg), default=None)
         return nearest[1] if nearest else busy.axes_deg
-
-
-def found_in(catalogue: Catalogue, sat: int | str) -> Satellite | None:
-    """Return the satellite with this name or number, or None if there is not exactly one."""
-    try:
-        return catalogue.find(sat)
-    except InputError:
-        return None
 
 
 def _spans_by_satellite(catalogue: Catalogue, assigned: AssignedContacts) -> dict[Satellite, list[Span]]:

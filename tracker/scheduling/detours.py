@@ -18,7 +18,7 @@ from tracker.motion.obstacles import Obstacles
 from tracker.mount.axes import AxisState, Pair, axis_distance_deg
 from tracker.scheduling.demand import Demand
 from tracker.scheduling.reception import length_ns
-from tracker.scheduling.solver import HANDOVER_S, Slot, in_order
+from tracker.scheduling.slots import HANDOVER_S, Slot, in_order
 
 MOST_CHECKED = 100
 _ROUNDS = 4  # a shortened contact has a new end, and so a new slew

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from tracker.orbits.catalogue import found_in
 from tracker.orbits.orbit import Span
 from tracker.scheduling.allocate.plan import AntennaInputs, SharedPlan
 from tracker.scheduling.build import ContactPlan, DroppedPass
-from tracker.scheduling.demand import found_in
 from tracker.scheduling.numbering import ListedContact, pass_id, revolution
 from tracker.settings.settings import Settings
 
@@ -45,7 +45,7 @@ def listing_of(
             each.contact.start_tai_ns < lost.whole.los_tai_ns
             and lost.whole.aos_tai_ns < each.contact.stop_tai_ns
             and each.station != station
-            for each in taken.get(str(lost.norad_id or lost.satellite), ())
+            for each in taken.get(lost.key, ())
         )
 
     dropped = [

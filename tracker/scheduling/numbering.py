@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.earth.timescales import DAY_NS, SECOND_NS, ns_from_s, unix_from_tai_ns
+from tracker.earth.frames import spin_velocity_m_s
+from tracker.earth.timescales import DAY_NS, DAY_S, SECOND_NS, ns_from_s, unix_from_tai_ns
 from tracker.earth.timetext import format_utc
 from tracker.orbits.catalogue import Satellite
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import OrbitUnavailable
-from tracker.orbits.revolutions import revolution_at, turns_from_node
+from tracker.orbits.revolutions import revolution_at, turns_from_node, two_body_period_s
 from tracker.scheduling.contact import Contact
 
-_GM_M3_S2, _EARTH_RAD_S = 3.986004418e14, 7.292115e-5
-_LONGEST_ORBIT_S = 0.9 * 86_400
+_LONGEST_ORBIT_S = 0.9 * DAY_S
 
 
 class ListedContact(NamedTuple):
@@ -50,12 +50,11 @@ def revolution(satellite: Satellite, tai_ns: int) -> int | None:
 def pass_id(contact: Contact, site_lat_deg: float) -> str:
     """Return an id for a contact's pass, such as `27424-20260301-07`."""
     name, tai_ns = name_key(contact.key), contact.whole.tca_tai_ns
-    (position_m,), (velocity_m_s,) = contact.orbit.state_itrf(np.array([tai_ns]))
-    velocity_m_s = velocity_m_s + _EARTH_RAD_S * np.array([-position_m[1], position_m[0], 0.0])
-    inverse_axis = 2 / np.linalg.norm(position_m) - velocity_m_s @ velocity_m_s / _GM_M3_S2
-    period_s = math.tau / math.sqrt(_GM_M3_S2 * inverse_axis**3) if inverse_axis > 0 else math.inf
+    positions_m, velocities_m_s = contact.orbit.state_itrf(np.array([tai_ns]))
+    position_m, velocity_m_s = positions_m[0], (velocities_m_s + spin_velocity_m_s(positions_m))[0]
+    period_s = two_body_period_s(position_m, velocity_m_s)
     if isinstance(contact.orbit, ElementOrbit):
-        period_s = 86_400 / contact.orbit.elements.mean_motion_rev_day
+        period_s = DAY_S / contact.orbit.elements.mean_motion_rev_day
     if period_s > _LONGEST_ORBIT_S:  # it has about a pass a day, or never sets
         return f"{name}-{_day(contact.start_tai_ns)}"
     turns = (turns_from_node(position_m, velocity_m_s) + math.copysign(0.25, site_lat_deg)) % 1

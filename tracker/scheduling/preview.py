@@ -7,8 +7,8 @@ from tracker.errors import InputError
 from tracker.motion.planner import TrackPlan
 from tracker.mount.axes import AxisState
 from tracker.orbits.catalogue import Catalogue
-from tracker.scheduling.build import next_contact
 from tracker.scheduling.contact import Contact, plan_trajectory
+from tracker.scheduling.unscheduled import next_contact
 from tracker.settings.settings import Settings
 from tracker.sky.track import SkyTrack
 

@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Iterable, Mapping
 
-from tracker.scheduling.solver import Request, Slot
+from tracker.scheduling.slots import Request, Slot
 
 OUT_OF_REACH = "The mount cannot reach it."
 CUT_TO_REACH = "Shortened to what the mount can reach."

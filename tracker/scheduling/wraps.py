@@ -18,7 +18,7 @@ from tracker.mount.axes import Axis, Pair
 from tracker.mount.mount import ROUNDING_DEG, Mount
 from tracker.scheduling.candidates import Candidate
 from tracker.scheduling.paths import CoarsePath
-from tracker.scheduling.solver import AxisEndpoints
+from tracker.scheduling.slots import AxisEndpoints
 
 _SECTOR_SLACK_DEG = 3.0  # a contact that was cut at a sector's edge may still end a little beyond it
 

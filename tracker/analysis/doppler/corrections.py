@@ -110,8 +110,8 @@ def along_track_sigma_s(orbit: Orbit, tai_ns: int) -> float:
     return math.hypot(0.05 * age_days, gain_s_day * age_days**2 / 2)
 
 
-def bearable(measured: Measurements) -> int:
-    """Return how many of the corrections, in the order of NAMES, these passes can bear.
+def count_to_fit(measured: Measurements) -> int:
+    """Return how many of the corrections, in the order of NAMES, these passes can determine.
 
     One pass gives the time bias. More give the six mean elements, though after two passes the priors still
     hold some of them. Drag shows only over a day or more.

@@ -19,8 +19,8 @@ from tracker.analysis.doppler.corrections import (
     DEPARTURE_SIGMAS,
     STEPS,
     Priors,
-    bearable,
     corrected,
+    count_to_fit,
     priors_for,
 )
 from tracker.analysis.doppler.geometry import Geometry, teme_states
@@ -83,7 +83,7 @@ class Estimator:
         self.epoch_tai_ns = int(measured.middles_tai_ns[self._last])
         self._geometry = Geometry(measured)
         self._search = BiasSearch(measured, self.epoch_tai_ns)
-        self._count = bearable(measured)
+        self._count = count_to_fit(measured)
         self._departure_sigmas = DEPARTURE_SIGMAS * (self._count > 1)  # one pass's departure is its bias
         self._nominal_hz = float(np.median(measured.frequency_hz))
 

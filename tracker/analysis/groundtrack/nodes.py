@@ -1,37 +1,27 @@
-"""Tables of ascending nodes: made from an orbit or read from a file, and which revolutions image a target."""
+"""Tables of ascending nodes, made from an orbit or read from a file."""
 
 import math
 import re
 import warnings
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.analysis.datetimes import utc_datetime
 from tracker.analysis.groundtrack.crossing import (
-    KM_PER_DEG,
-    RADIUS_KM,
     CircularOrbit,
-    Crossing,
-    check_offset,
     circular_orbit,
-    crossings,
-    geometry,
-    reach_deg,
 )
-from tracker.analysis.groundtrack.mean_orbit import geocentric_deg
 from tracker.analysis.roots import rising_zeros
 from tracker.arrays import Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, spin_velocity_m_s
-from tracker.earth.geodesy import GM_M3_S2, Site
 from tracker.earth.timescales import DAY_NS, DAY_S, SECOND_NS, ns_from_s, time_grid, unix_from_tai_ns
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.columns import TimeColumnReader
 from tracker.orbits.orbit import Orbit
+from tracker.orbits.revolutions import two_body_period_s
 from tracker.text.numbers import BadCell, parse_numbers, shown
 from tracker.text.table import read_table
 
@@ -39,7 +29,6 @@ MAX_DAYS = 3660
 MAX_NODES = 100_000
 _ROUND_ENOUGH = 0.003
 _SCAN_S = 300.0
-_STEPS = 12  # a revolution, in the search for the target abeam
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +45,6 @@ class Nodes:
     @property
     def time(self) -> NDArray[np.datetime64]:
         return unix_from_tai_ns(self.tai_ns).astype("datetime64[ns]")
-
-
-@dataclass(frozen=True)
-class Imaging:
-    """One revolution's imaging of a target.
-
-    `tai_ns` is the side-looking time. `into_swath_km` counts from the edge nearer the track.
-    """
-
-    revolution: int
-    tai_ns: int
-    into_swath_km: float
-    crossing: Crossing
-
-    @property
-    def time(self) -> datetime:
-        return utc_datetime(self.tai_ns)
 
 
 def find_nodes(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int, first_revolution: int = 1) -> Nodes:
@@ -100,13 +72,11 @@ def find_nodes(orbit: Orbit, start_tai_ns: int, stop_tai_ns: int, first_revoluti
 
 
 def _period_s(orbit: Orbit, tai_ns: int) -> float:
-    """Return the two-body period, which is good to a part in a thousand."""
     position_m, velocity_m_s = orbit.state_itrf(np.array([tai_ns]))
-    speed2 = float(np.sum((velocity_m_s + spin_velocity_m_s(position_m)) ** 2))
-    per_axis = 2 / float(np.linalg.norm(position_m)) - speed2 / GM_M3_S2
-    if per_axis <= 0:
+    period_s = two_body_period_s(position_m[0], (velocity_m_s + spin_velocity_m_s(position_m))[0])
+    if math.isinf(period_s):
         raise InputError(f"{orbit.name} is not in orbit round the Earth, so it has no revolutions.")
-    return math.tau / math.sqrt(GM_M3_S2 * per_axis**3)
+    return period_s
 
 
 def nearest_circle(orbit: Orbit, tai_ns: int) -> CircularOrbit:
@@ -146,9 +116,7 @@ def nearest_circle(orbit: Orbit, tai_ns: int) -> CircularOrbit:
 
 
 def read_nodes(path: Path) -> Nodes:
-    """Read a node table with the columns time and node_lon_deg. Without a revolution column, rows are
-    counted.
-    """
+    """Read a table of time and node_lon_deg. Without a revolution column, the rows are counted."""
     table = read_table(
         path,
         {
@@ -186,97 +154,3 @@ def _longitudes_deg(cells: list[str]) -> Floats:
     for row in np.flatnonzero((abs(lon_deg) > 360) | (west & (lon_deg < 0)))[:1]:
         raise BadCell(f"{shown(cells[row])} is not a longitude. Give degrees east.", int(row))
     return np.asarray((np.where(west, -lon_deg, lon_deg) + 180) % 360 - 180)
-
-
-def swath_edges_km(orbit: CircularOrbit, swath_km: tuple[float, float]) -> tuple[float, float]:
-    """Check a swath, and return its near edge and its far one."""
-    if len(swath_km) != 2 or swath_km[0] == swath_km[1]:
-        raise InputError("A swath is two different offsets from the track in km, such as 258,358.")
-    near_km, far_km = sorted(swath_km, key=abs)
-    check_offset(orbit, near_km)
-    check_offset(orbit, far_km)
-    return near_km, far_km
-
-
-def check_reach(orbit: CircularOrbit, site: Site, swath_km: tuple[float, float]) -> None:
-    """Raise InputError if no part of the swath reaches the target's latitude."""
-    # A swath that spans a pole reaches farther than either of its edges.
-    pole_km = (orbit.inclination_deg - 90) * KM_PER_DEG
-    offsets_km = [*swath_km, *np.clip([pole_km, -pole_km], min(swath_km), max(swath_km))]
-    limits_deg = [limit for offset_km in offsets_km for limit in reach_deg(orbit, offset_km)]
-    if not min(limits_deg) <= site.lat_deg <= max(limits_deg):
-        raise InputError(
-            f"The target, at latitude {site.lat_deg:.4f}°, is out of reach: this swath covers latitudes "
-            f"{min(limits_deg):.4f}° to {max(limits_deg):.4f}°. Try another swath or look side."
-        )
-
-
-def swath_crossings(
-    orbit: CircularOrbit, site: Site, swath_km: tuple[float, float], squint_deg: float = 0.0
-) -> list[Crossing]:
-    """Return each leg's solutions for the near edge, the middle and the far edge, where those reach the
-    target.
-    """
-    near_km, far_km = swath_edges_km(orbit, swath_km)
-    check_reach(orbit, site, swath_km)
-    found = []
-    for offset_km in (near_km, (near_km + far_km) / 2, far_km):
-        south_deg, north_deg = reach_deg(orbit, offset_km)
-        if south_deg <= site.lat_deg <= north_deg:
-            found += crossings(orbit, site, offset_km, squint_deg)
-        else:
-            message = (
-                f"At {offset_km:g} km the swath reaches only latitudes {south_deg:.4f}° to {north_deg:.4f}°."
-            )
-            warnings.warn(message, TrackerWarning, stacklevel=2)
-    return sorted(found, key=lambda crossing: crossing.leg)
-
-
-def images(
-    orbit: CircularOrbit, nodes: Nodes, site: Site, swath_km: tuple[float, float], squint_deg: float = 0.0
-) -> list[Imaging]:
-    """Return every revolution that has the target in its swath, in order of time.
-
-    Each revolution is sampled at twelve points to find where the target goes from ahead of the satellite to
-    behind it. Bisection refines that point, and the target's offset there is compared with the swath.
-    """
-    near_km, _ = swath_edges_km(orbit, swath_km)
-    check_reach(orbit, site, swath_km)
-    lat_rad = math.radians(geocentric_deg(site.lat_deg))
-    east_rad = np.radians(site.lon_deg - nodes.lon_deg)
-
-    def target(row: Ints, along_rad: Floats) -> tuple[Floats, Floats, Floats]:
-        """Its parts below the satellite, ahead of it, and to its right."""
-        lon_rad = east_rad[row] + along_rad * orbit.turn_rad_s / orbit.rate_rad_s
-        fixed = np.cos(lon_rad) * math.cos(lat_rad), np.sin(lon_rad) * math.cos(lat_rad), math.sin(lat_rad)
-        x, y, right = (axis[0] * fixed[0] + axis[1] * fixed[1] + axis[2] * fixed[2] for axis in orbit.axes)
-        cos, sin = np.cos(along_rad), np.sin(along_rad)
-        return x * cos + y * sin, y * cos - x * sin, right
-
-    grid_rad = np.linspace(0, math.tau, _STEPS + 1)
-    ahead = target(np.arange(len(nodes))[:, None], grid_rad)[1]
-    row, step = np.nonzero((ahead[:, :-1] >= 0) & (ahead[:, 1:] < 0))
-    along_rad, width_rad = grid_rad[step], math.tau / _STEPS
-    for _ in range(36):
-        width_rad /= 2
-        along_rad = along_rad + width_rad * (target(row, along_rad + width_rad)[1] >= 0)
-    below, _, right = target(row, along_rad)
-    offset_km = np.arctan2(right, below) * RADIUS_KM
-
-    found = []
-    for index in np.flatnonzero((min(swath_km) <= offset_km) & (offset_km <= max(swath_km))):
-        halves = round(along_rad[index] / math.pi)
-        past_node_rad = float(along_rad[index] - halves * math.pi)
-        crossing = geometry(
-            orbit,
-            site,
-            "descending" if halves == 1 else "ascending",
-            past_node_rad,
-            offset_km[index],
-            squint_deg,
-        )
-        tai_ns = int(nodes.tai_ns[row[index]]) + ns_from_s(float(along_rad[index]) / orbit.rate_rad_s)
-        found.append(
-            Imaging(int(nodes.revolution[row[index]]), tai_ns, abs(crossing.offset_km - near_km), crossing)
-        )
-    return found

@@ -17,7 +17,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from tracker.analysis.groundtrack import areas, nodes
+from tracker.analysis.groundtrack import areas, nodes, swaths
 from tracker.analysis.groundtrack.crossing import CircularOrbit, Crossing, circular_orbit, crossings
 from tracker.cli import options, output, summary
 from tracker.earth.geodesy import Site
@@ -163,9 +163,9 @@ def _run_swath(
 ) -> None:
     squint_deg = args.squint_deg or 0.0
     if table is None:
-        _write_legs(args, nodes.swath_crossings(circle, site, args.swath_km, squint_deg))
+        _write_legs(args, swaths.swath_crossings(circle, site, args.swath_km, squint_deg))
         return
-    rows = [_image_row(image) for image in nodes.images(circle, table, site, args.swath_km, squint_deg)]
+    rows = [_image_row(image) for image in swaths.imagings(circle, table, site, args.swath_km, squint_deg)]
     brief: tuple[str, ...] = _IMAGE_BRIEF
     if args.squint_deg is not None:
         brief += ("acquisition_time", "annotation_time")
@@ -175,7 +175,7 @@ def _run_swath(
         summary.warn(f"None of the {len(table):,} revolutions has the target in that swath.")
 
 
-def _image_row(image: nodes.Imaging) -> dict[str, Any]:
+def _image_row(image: swaths.Imaging) -> dict[str, Any]:
     return asdict(image.crossing) | {
         "revolution": image.revolution,
         "time": format_utc(image.tai_ns),

@@ -25,10 +25,10 @@ from tracker.motion.planner import TrackPlan, plan_slew
 from tracker.motion.score import pointing_error_deg
 from tracker.mount.axes import Mode
 from tracker.mount.trajectory import Trajectory
-from tracker.scheduling.build import next_contact
 from tracker.scheduling.contact import Contact
 from tracker.scheduling.flown import how_it_is_flown, next_scheduled
 from tracker.scheduling.preview import preview_contact
+from tracker.scheduling.unscheduled import next_contact
 from tracker.settings.settings import Settings
 from tracker.sky.track import SkyTrack
 from tracker.text.safe import printable

@@ -14,7 +14,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from tracker.orbits.orbit import Span, merged
-from tracker.scheduling.solver import Request
+from tracker.scheduling.slots import Request
 
 _NEGLIGIBLE = 1e-9
 

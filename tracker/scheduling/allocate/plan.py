@@ -24,16 +24,10 @@ from tracker.scheduling.build import ContactPlan, contact_plan_from
 from tracker.scheduling.contact import Order
 from tracker.scheduling.demand import ContactUnderWay, Demand, PathMemo
 from tracker.scheduling.detours import MOST_CHECKED, with_room_for_detours
+from tracker.scheduling.parts import fill_gaps, lend_idle_time
 from tracker.scheduling.reception import subtracted
-from tracker.scheduling.solver import (
-    Request,
-    Slot,
-    fill_gaps,
-    in_order,
-    is_outranked,
-    lend_idle_time,
-    parts_of_exact_bookings,
-)
+from tracker.scheduling.slots import Request, Slot, in_order
+from tracker.scheduling.solver import is_outranked, parts_of_exact_bookings
 from tracker.settings.settings import Settings
 
 MAX_ANTENNAS = 16
@@ -181,7 +175,7 @@ class _Sharing:
         free: dict[str, list[Span]] = defaultdict(list)  # passes of antennas that are not kept then
         for requests, long in pairs:
             for it in requests:
-                if not any(_overlap(it, each) for each in long):
+                if not any(it.overlaps(each) for each in long):
                     free[self._satellite_of[it]].append((it.start_tai_ns, it.stop_tai_ns))
         free = {key: merged(spans) for key, spans in free.items()}
         kept = [
@@ -202,7 +196,7 @@ class _Sharing:
         ]
         for request, number in sorted(long, key=lambda pair: (-pair[0].priority, -pair[0].worth)):
             key = self._satellite_of[request]
-            rivals = [(it, owner) for owner, own in enumerate(dealt) for it in own if _overlap(it, request)]
+            rivals = [(it, owner) for owner, own in enumerate(dealt) for it in own if it.overlaps(request)]
             copies = sum(self._satellite_of[it] == key for it, _ in rivals)
             if copies < self._redundancy[key] and all(owner != number for _, owner in rivals):
                 dealt[number].append(request)
@@ -263,17 +257,13 @@ def _key(satellite: Satellite) -> str:
     return str(satellite.norad_id or "-".join([name_key(satellite.name), *figures(satellite.name)]))
 
 
-def _overlap(first: Request, second: Request) -> bool:
-    return first.start_tai_ns < second.stop_tai_ns and second.start_tai_ns < first.stop_tai_ns
-
-
 def _yields(request: Request, long: Sequence[Request], free: list[Span]) -> bool:
     """Return whether a pass leaves its antenna to the long ones. `free` is when another could take it.
 
     A satellite that never sets would win every second from its equals, as it needs no slews. So they yield to
     it only if another antenna could take them. A booked pass never yields.
     """
-    rivals = [each for each in long if _overlap(request, each)]
+    rivals = [each for each in long if request.overlaps(each)]
     if request.rank or not rivals:
         return False
     span = request.start_tai_ns, request.stop_tai_ns

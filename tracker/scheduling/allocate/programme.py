@@ -15,7 +15,7 @@ import numpy as np
 
 from tracker.earth.timescales import ns_from_s
 from tracker.scheduling.allocate.coverage import Term
-from tracker.scheduling.solver import HANDOVER_S, Request, SlewTime, Slot, shortfall_s
+from tracker.scheduling.slots import HANDOVER_S, Request, SlewTime, Slot, shortfall_s
 
 if TYPE_CHECKING:
     from highspy import Highs

@@ -17,15 +17,8 @@ from typing import NamedTuple
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.scheduling.allocate.coverage import Term
 from tracker.scheduling.allocate.programme import Choices, Programme
-from tracker.scheduling.solver import (
-    HANDOVER_S,
-    Request,
-    SlewTime,
-    Slot,
-    best_whole_passes,
-    in_order,
-    shortfall_s,
-)
+from tracker.scheduling.chains import best_whole_passes
+from tracker.scheduling.slots import HANDOVER_S, Request, SlewTime, Slot, in_order, shortfall_s
 
 _EXACT_UP_TO_SLOTS = 400
 _WINDOW_SLOTS, _OVERLAP_NS = 350, 1200 * SECOND_NS
