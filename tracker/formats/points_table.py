@@ -4,7 +4,7 @@ import numpy as np
 
 from tracker.arrays import Bools, Floats
 from tracker.earth.geodesy import itrf_from_geodetic
-from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.formats.fields import Fields
 from tracker.formats.notes import Owners, notes_of
 from tracker.formats.origin import Origin, lines_of
@@ -91,7 +91,7 @@ def _column(table: Table, notes: Fields, name: str, low: float, high: float) -> 
             raise notes.origin.error(
                 f"{name} is {values[row]:g}, outside {low:g} to {high:g}.", table.lines[row]
             )
-        return values, header_key(table, name)
+        return values, table.header_key(name)
     for key in map(column_key, (name, *_OF_THE_ORBIT[name])):
         if notes.get(key.upper()):
             return np.full(len(table), notes.number(key.upper(), low, high)), key

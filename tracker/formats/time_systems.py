@@ -1,4 +1,9 @@
-"""The time scale and zone of a table, wherever it states them: in a heading, a column, a note or a title."""
+"""The time scale and zone of a table, wherever it states them: in a heading, a column, a note or a title.
+
+A remark *states* them with a key and a value, or with a clause such as "times are in TAI". That is obeyed,
+or refused if the value is unknown. Any other remark that names a scale or a zone only *mentions* it. Prose
+cannot be understood, so a mention changes nothing and refuses nothing: it is quoted in a warning.
+"""
 
 import functools
 import re
@@ -14,79 +19,39 @@ from tracker.text.remarks import MAX_NOTES
 from tracker.text.time_headers import SCALE_BY_WORD, VAGUE_ZONES, ZONE_PATTERN
 from tracker.text.zones import parse_zone
 
-SCALE_KEYS = ("timescale", "timesystem", "timesys", "timeref", "timereference", "timestandard", "timebase")
+# In a remark these may also mean something else, as in "Time base: onboard clock".
+_BROAD_KEYS = ("timeref", "timereference", "timestandard", "timebase")
+SCALE_KEYS = ("timescale", "timesystem", "timesys", *_BROAD_KEYS)
 ZONE_KEYS: tuple[str, ...] = ("timezone", "tz", "tzid", "utcoffset", "gmtoffset", "tzoffset", "timezonename")
 ZONE_KEYS += ("zeitzone", "timezoneiana", "timezoneid", "tzname", "timezoneoffset")
 ZONE_KEYS += tuple(f"{name}offset{unit}" for name in ("utc", "gmt", "tz") for unit in ("h", "hr", "hours"))
 # These count only if the value fits.
 LOOSE_KEYS = ("scale", "zone", "time", "times", "timetype", "timeformat", "epochscale", "epochsystem", "tsys")
 
-_SCALE_WORDS = "|".join(SCALE_BY_WORD)
-_SYSTEM = rf"{ZONE_PATTERN}|\b(?:{_SCALE_WORDS}|{VAGUE_ZONES})\b"
-_NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ]{0,40}?) ?[=:,;\t][\s,;\"]*(.*?)[\s\",;]*")
-_TIMES_ARE = (
-    r"\b(?:time|timestamp|epoch|date)(?:s|[ _.-]?(?:scale|system|standard|zone|tags?))?\b"
+_SYSTEM = rf"{ZONE_PATTERN}|\b(?:{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|tcb|tcg)\b"
+_NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ]{0,40}?) ?[=:,;\t][\s,;\"]*(.*?)(\s+\(.*\))?[\s\",;.]*")
+_NO_NAME = re.compile(r"none|n/a|[\d.]+ ?[a-z]{1,12}", re.IGNORECASE)  # as in "Timescale: 3 days"
+# A single time is the rows' only at the start of a clause: "Launch time: CET" is not.
+_CLAUSE = re.compile(
+    r"(?:\b(?:time ?stamps|times|epochs|dates|time[ _.-]?(?:scale|system|standard|zone|tags))"
+    r"|(?:^|[.,;(])\W*+(?:the )?(?:time|timestamp|epoch))\b"
     r"(?:[ :=('\"]|\b(?:are|is|in|on|all|the|given|shown|used|expressed|reported)\b)++"
-)
-_STATED = re.compile(
-    rf"{_TIMES_ARE}({_SYSTEM})(?: time)?(?=\s*(?:[).,;'\"]|$))"
-    rf"|[(\[]((?:{_SYSTEM}))(?: time)[)\]]|[(\[](UTC|GMT)[)\]]",
+    rf"((?:{_SYSTEM})(?: time)?|(?-i:(?:[A-Z][a-z]+ ){{1,3}})time)(?=\s*(?:[().,;'\"]|$)| and | unless )",
     re.IGNORECASE,
-)
-_REGIONS = "eastern|central|mountain|pacific|atlantic|european"
-_ABBREVIATION = rf"(?:GPS|TAI|TDB|TT|UT1|(?-i:{VAGUE_ZONES.upper()}))\b"
-# An everyday word names a zone only where no noun follows it, as one does in "date: local copy".
-_EVERYDAY = (
-    rf"(?:local|{_REGIONS})\b(?! (?!time|zone|clock|standard|daylight|europ|and|unless|at|to|in|for)[a-z])"
 )
 # These can hardly be anything but a time scale or a zone, wherever they stand.
 _UNMISTAKABLE = (
-    r"(?<![\w-])(?-i:TAI|TDB|GPST)(?![\w]| ?[-−] ?UT)|\b(?:UTC|GMT) ?[+−-] ?\d+|"
+    r"\b(?-i:TAI|TDB|GPST)\b|\b(?:UTC|GMT) ?[+−-] ?\d+|"
     r"(?<![/\w])(?-i:(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Pacific)/[A-Z][a-z]\w+)"
 )
-_HINTED = re.compile(
-    rf"\b(?:GPS|TAI|TDB|TT|UT1|{VAGUE_ZONES}|{_REGIONS}|standard|daylight|summer|terrestrial|atomic|dynamical)"
-    rf"[ _-]time\b(?! of| at)|{_TIMES_ARE}(?:{_ABBREVIATION}|{_EVERYDAY})"
-    rf"|^\W*(?:{_ABBREVIATION}|local)\W*$|{_UNMISTAKABLE}"
-    r"|\((?-i:[CEW]ES?T|[ECMP][SD]T)\)|\boffset\W+?[+−-]\d\d:\d\d(?!:)",
+_MENTION = re.compile(
+    rf"{_UNMISTAKABLE}|(?<![a-z])(?:gps|tai|tdb|ut1|(?-i:TT|TCB|TCG|{VAGUE_ZONES.upper()}))(?![a-z])"
+    rf"|\b(?:tt|{VAGUE_ZONES}|standard|daylight|summer|winter|eastern|central|mountain|pacific|atlantic"
+    r"|european|terrestrial|atomic|dynamical)[ _-](?:time|clock)"
+    rf"|\b(?:times?|timestamps?|epochs?)\b.*\b(?:{VAGUE_ZONES})\b|^\W*local\W*$|\boffset\W+?[+−-]\d\d:\d\d",
     re.IGNORECASE,
 )
-# A time with its own zone, as in "made at 10:04 CET", says nothing of the rows.
-_STAMP = re.compile(r"\d:\d\d(?::\d\d\S*)?(?<![,;]) (?:[AP]M )?[^,;]*", re.IGNORECASE)
-_ANY = rf"(?:{_ABBREVIATION}|GPST|local|{_REGIONS})"
-# Phrases that name a scale or a zone, but are about something else than the rows' times.
-_ASIDES = (
-    # when the file was made, or whom to ask about it
-    r"\b(?:(?:generat|creat|made|export|written|printed|saved|updated|modified|download|issued|launch)\w*"
-    r"(?: (?:on|at|date|time))?[ :=]+(?:[a-z]+ ){0,2}\d|(?:author|e-?mail|phone|office|support)\b)"
-    r"(?![^,;]*\b(?:times|time ?stamps|epochs|in|using|with|as|GPST?|TAI|TDB|TT|UT1)\b)(?:[^,;.]|\.\S)*",
-    r"\b(?:built|made|operated) by TAI\b",
-    # what the times no longer are, or never were
-    r"\b(?:converted|corrected|shifted) "
-    r"(?:from [^,;]{1,30} (?:in)?to UTC|to UTC from [^,;]{1,30})(?! ?[+−-])",
-    r"(?<=UTC )\(local (?:time )?(?:is|=) [^)]*\)",
-    rf"\b(?:not|never|rather than|instead of) (?:in )?{_ANY}(?: time)?",
-    r"\bno (?:daylight|summer)[ -]time",
-    # the difference of two scales
-    r"\b(?:TAI|GPS|UT1|TT|TDB|UTC)(?: time)? ?(?:[-−]|minus) ?(?:UTC|UT1|TAI|TT|GPS)\b[ =:+−\d.-]*",
-    r"\b(?:delta[ _]TAI|TAI offset|clock offset(?=\W+00:))\b",
-    r"\b(?:leap[ _]seconds?|DE ?4\d\d) \((?:TAI|TDB|GPS)\)",
-    # the Sun's hour under an orbit
-    r"\b(?:mean|solar|node|nodal|crossing|LTAN|LTDN|ascending|descending)\W+local time",
-    r"\blocal time\W+(?:LT[AD]N|\d\d?:\d\d)",
-    # other things that go by these words
-    r"\b\w+[ -]time[ -](?:series|history)\b|\bstandard time[ -](?:step|interval|format|span|grid)",
-    r"\bGPS[ -](?:week|receiver|fix|solution|data|position|orbit|nav|sat|antenna|derived|based|PRN)",
-    r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)"
-    r"(?:/(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Oceania|Middle|North|South))+s?\b",
-)
-_ASIDE = re.compile("|".join(_ASIDES), re.IGNORECASE)
-# A length of time or an instant, as in "time scale: 3 days", is not the name of a scale.
-_SPAN = re.compile(
-    r"[\d.]+ ?(?:[mun]?s|sec|min|h|d|week|month|year|k?hz)[a-z]*|\d{4}-\d\d-\d\d|start of [a-z ]+|launch",
-    re.IGNORECASE,
-)
-_UTC_WITH_GLOSS = re.compile(r"(?:UTC|(?:coordinated )?universal time)(?:\.| ?[(,;].*)?", re.IGNORECASE)
+_MOST_QUOTED = 3
 _UNIX_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - a reading of a wall clock, which has no zone yet
 
 
@@ -110,9 +75,11 @@ class TimeSystem(NamedTuple):
         return TimeSystem(scale, zone, doubt)
 
 
-_CURE = "Name the zone in a line such as '# timezone = Europe/Paris', or write each time with its offset."
 SAY_WHICH = "Say what the times are in, with a line such as '# time_scale = GPS' or '# timezone = UTC'."
-_LOCAL = f"it is in local time, and no zone is named. {_CURE}"
+_LOCAL = (
+    "it is in local time, and no zone is named. Name the zone in a line such as '# timezone = Europe/Paris', "
+    "or write each time with its offset."
+)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -123,6 +90,8 @@ def time_system(text: str) -> TimeSystem:
         return TimeSystem()
     if word in SCALE_BY_WORD:
         return TimeSystem(SCALE_BY_WORD[word])
+    if word in ("universal", "coordinated universal", "greenwich mean"):
+        return TimeSystem("UTC")
     if word in ("local", "lclg", "lt"):
         return TimeSystem(doubt=_LOCAL)
     if re.fullmatch(VAGUE_ZONES, word):
@@ -170,37 +139,28 @@ def _is_offset(text: str) -> bool:
 
 
 @functools.lru_cache(maxsize=MAX_NOTES)
-def _said_in(line: str) -> tuple[TimeSystem | None, str]:
-    """Return what one remark states, or else the words in it that may be about the scale or the zone."""
+def _said_in(line: str) -> tuple[TimeSystem, bool]:
+    """Return what one remark states, and whether it mentions a scale or a zone besides."""
     note = _NOTE.fullmatch(line)
-    key, value = (column_key(note[1]), note[2]) if note else ("", "")
-    if _UTC_WITH_GLOSS.fullmatch(value) and not _HINTED.search(_ASIDE.sub(";", value)):
-        value = "UTC"
-    if key in SCALE_KEYS and not _SPAN.fullmatch(value):
-        return time_system(value), ""
-    if (key in ZONE_KEYS and value.casefold() not in ("none", "n/a")) or (
-        key in LOOSE_KEYS and names_a_system(value)
-    ):
-        return named_zone(re.sub(r"\s+\(.*\)$", "", value)), ""
-    line = _ASIDE.sub("~", line)
-    if stated := _STATED.search(line):
-        return named_zone(next(filter(None, stated.groups()))), ""
-    hinted = _HINTED.search(_STAMP.sub("0", line))
-    return None, hinted[0].strip("#,;~ ") if hinted else ""
+    key, value, gloss = (column_key(note[1]), note[2], note[3] or "") if note else ("", "", "")
+    read = time_system if key in SCALE_KEYS else named_zone
+    if key in (*SCALE_KEYS, *ZONE_KEYS, *LOOSE_KEYS) and names_a_system(value):
+        return read(value), bool(_MENTION.search(gloss))
+    if clause := _CLAUSE.search(line):
+        rest = f"{line[: clause.start(1)]} {line[clause.end() :]}"
+        return named_zone(clause[1]), bool(_MENTION.search(rest))
+    if key not in (*SCALE_KEYS, *ZONE_KEYS):
+        return TimeSystem(), bool(_MENTION.search(line))
+    if read(value).doubt and (key in _BROAD_KEYS or _NO_NAME.fullmatch(value)):
+        return TimeSystem(), True
+    return read(value), bool(_MENTION.search(gloss))
 
 
-def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]:
-    """Return what a table's titles and comments state, and the doubt that a mere mention raises.
-
-    A note such as `time_scale = GPS`, or a clause such as `times are in TAI`, is obeyed. Other mentions of a
-    scale or a zone cannot be understood, and must not be passed over either.
-    """
-    whole, hint = TimeSystem(), ""
+def stated_in(remarks: Mapping[int, str], source: str) -> TimeSystem:
+    """Return what a table's titles and comments state. Statements that disagree raise InputError."""
+    whole = TimeSystem()
     for at, line in remarks.items():
-        system, mention = _said_in(line.strip()[:300])
-        if system is None:
-            hint = f"line {at} speaks of {shown(mention)}. {SAY_WHICH}" if mention else hint
-            continue
+        system = _said_in(line.strip()[:300])[0]
         try:
             if system.zone and whole.zone and system.zone != whole.zone:
                 raise InputError(
@@ -209,7 +169,17 @@ def stated_in(remarks: Mapping[int, str], source: str) -> tuple[TimeSystem, str]
             whole = whole.over(system) if whole.doubt else system.over(whole)
         except InputError as error:
             raise InputError(f"{source}, line {at}: {error}") from None
-    return whole, "" if any(whole) else hint
+    return whole
+
+
+def mention_in(remarks: Mapping[int, str]) -> str:
+    """Quote the remarks that mention a scale or a zone. One that plainly states them settles the matter."""
+    said = {at: _said_in(line.strip()[:300]) for at, line in remarks.items()}
+    lines = [at for at, (_, mentions) in said.items() if mentions]
+    if not lines or any(any(system) and not mentions for system, mentions in said.values()):
+        return ""
+    quotes = [f"line {at} says {remarks[at].strip()[:120]!r}" for at in lines[:_MOST_QUOTED]]
+    return ", and ".join([*quotes, *["more lines name a scale or a zone"] * (len(lines) > _MOST_QUOTED)])
 
 
 def utc_offset_ns(count_ns: int, zone: tzinfo) -> int:

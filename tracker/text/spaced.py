@@ -20,7 +20,7 @@ _DATE = (
 _CLOCK = r"\d\d?:\d\d\S*(?: (?i:[ap]\.?m\.?)(?!\S))?"
 _SYSTEM = rf"{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|z|(?:utc|gmt)?[+-]\d\d:\d\d"
 _PADDED_OFFSET = r"[+-]0\d(?:00|30|45)"  # a number is seldom written so
-_OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)"
+OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)"
 _AFTER_CLOCK = re.compile(rf"(?<![+\d:-]){_CLOCK} ([+-][\d:.]+)(?!\S)( +\d)?")
 _ZONE_HEADING = re.compile(r"zone|tz|offset", re.IGNORECASE)
 _WIDE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
@@ -110,12 +110,12 @@ def _offsets(rows: Sequence[str]) -> tuple[str, bool]:
     Such a word after a time may also be a number. A row that lacks its last cell then seems to be whole.
     """
     found = [match for row in rows if (match := _AFTER_CLOCK.search(row))]
-    if not all(re.fullmatch(_OFFSET, match[1]) for match in found):
+    if not all(re.fullmatch(OFFSET, match[1]) for match in found):
         return "", False
     if not found or len(found) < len(rows):
         return _PADDED_OFFSET, False
     # A number keeps its plus only where its neighbours do.
-    return _OFFSET, all(it[1][1] == "0" or ":" in it[1] or (it[1][0] == "+" and it[2]) for it in found)
+    return OFFSET, all(it[1][1] == "0" or ":" in it[1] or (it[1][0] == "+" and it[2]) for it in found)
 
 
 def spacing_of(header: str, rows: Sequence[str], known_keys: Collection[str]) -> Spacing:

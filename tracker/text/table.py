@@ -28,6 +28,7 @@ MAX_WHOLE_BYTES = 64_000_000
 MAX_WHOLE_LINES = 2_000_000
 _SERIAL_NUMBER = re.compile(r"#\d+(?!\S)")
 _CHUNK_CELLS = 200_000
+_SAMPLED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,19 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """Return a column's cells without their padding."""
-        return [cell.strip() for cell in self.columns[self.found[name]]]
+        return self.stripped(self.found[name])
+
+    def stripped(self, place: int) -> list[str]:
+        """Return `texts` for a column that is known only by its place."""
+        return [cell.strip() for cell in self.columns[place]]
+
+    def sample(self, place: int) -> list[str]:
+        """Return the cells of a column's first rows that are not blank, to judge what it holds."""
+        return list(filter(None, map(str.strip, self.columns[place][:_SAMPLED_ROWS])))
+
+    def header_key(self, name: str) -> str:
+        """Return the key of the file's own name for a column, which may show its unit."""
+        return column_key(self.header[self.found[name]])
 
     def numbers(self, name: str) -> Floats:
         """Return a column as finite numbers."""

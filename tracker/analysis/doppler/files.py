@@ -15,7 +15,7 @@ from tracker.earth.geodesy import Site
 from tracker.earth.sites import HEIGHT_COLUMN, POSITION_COLUMNS, site_in_row
 from tracker.earth.timescales import DAY_NS, UNIX_EPOCH_MJD
 from tracker.errors import InputError, TrackerWarning
-from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.text.decode import read_lines
 from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, find_layout, is_comment
 from tracker.text.numbers import BadCell, parse_numbers, shown
@@ -217,7 +217,7 @@ def _frequencies_hz(table: Table) -> Floats:
         return values.clip(-1e100, 1e100)  # absurd either way, but these cannot overflow
 
     values: Floats = table.parsed("frequency_hz", parse)
-    return values * _UNITS_HZ.get(header_key(table, "frequency_hz")[-3:], 1.0)
+    return values * _UNITS_HZ.get(table.header_key("frequency_hz")[-3:], 1.0)
 
 
 def _from_mjd(table: Table, reader: TimeColumnReader) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, Frame, spin_velocity_m_s, turn_east
 from tracker.earth.timescales import SECOND_NS
-from tracker.formats.columns import TIME_ALIASES, TimeColumnReader, header_key
+from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.formats.notes import Owners
 from tracker.formats.origin import MAX_VECTORS, Origin, ends_mid_number, lines_of
 from tracker.formats.vectors.ids import Ids
@@ -179,7 +179,7 @@ def _stands_still_far_out(vectors: Vectors) -> bool:
 
 
 def _unit_m(table: Table, name: str) -> float | None:
-    unit = re.search(r"k?m(?=(p?s|sec|eters|etres)?$)", header_key(table, name))
+    unit = re.search(r"k?m(?=(p?s|sec|eters|etres)?$)", table.header_key(name))
     return {"m": 1.0, "km": 1000.0}[unit[0]] if unit else None
 
 
