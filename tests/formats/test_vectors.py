@@ -11,6 +11,7 @@ from tests import oracle
 from tests.formats import writers
 from tests.formats.reading import at, fixture, miss_m, read, read_with_warnings, refusal
 from tests.formats.writers import SampledOrbit, iso, numbers, oem_of, oem_segment
+from tracker.earth.frames import turn_east
 from tracker.earth.timetext import parse_time
 from tracker.orbits.orbit import OrbitUnavailable
 
@@ -384,3 +385,23 @@ def test_an_id_parts_satellites_but_not_the_arcs_of_one(count, cells, ids):
 
     assert names(1) == ["sent"]
     assert names(-1) == list(ids)  # the second is across the Earth
+
+
+@pytest.mark.parametrize("count", [3, 4, 9])
+def test_ids_that_count_up_are_satellites_only_if_no_orbit_joins_the_rows(count):
+    def names(change):
+        lines = [f"id,{HEADER}"]
+        for place, row in enumerate(ROWS[:count]):
+            time, *values = row.split(",")
+            lines.append(",".join(map(str, [place + 1, time, *change(place, np.array(values, float))])))
+        return [orbit.name for orbit in read_with_warnings("\n".join(lines) + "\n")[0]]
+
+    def turned(place, state):
+        """Each is 3° east of the one before."""
+        return turn_east(state.reshape(2, 3), np.full(2, np.radians(3 * place))).ravel()
+
+    assert names(lambda _, state: state) == ["sent"]
+    for unit in (1e3, 1e-3):
+        assert names(lambda _, state, unit=unit: state * np.repeat([1, unit], 3)) == ["sent"]
+    for change in (turned, lambda place, state: state * (-1) ** place):
+        assert names(change) == [str(place + 1) for place in range(count)]

@@ -34,11 +34,9 @@ def geocentric(body, tai_ns):
     return np.hstack([seen.position.m.T, seen.velocity.m_per_s.T])
 
 
-def table(body, step_days=1.0, count=12, width=6, **style):
+def table(body, step_days=1.0, count=12, width=6, name="Probe (spacecraft) (-9)", **style):
     tai_ns = START + (np.arange(count) * step_days * DAY_NS).astype(np.int64)
-    return horizons_of(
-        "Probe (spacecraft) (-9)", oracle.times(tai_ns), geocentric(body, tai_ns)[:, :width], **style
-    )
+    return horizons_of(name, oracle.times(tai_ns), geocentric(body, tai_ns)[:, :width], **style)
 
 
 def observed(body, tai_ns):
@@ -68,8 +66,8 @@ def off_deg(orbit, body, tai_ns=ASKED):
     ),
 )
 def test_a_daily_horizons_table_in_any_style(body, style):
-    orbit = read(table(body, **style))
-    assert orbit.name == "Probe"
+    orbit = read(table(body, name=f"{body.title()} (9)", **style))
+    assert orbit.name == body.title()
     assert off_deg(orbit, body, ASKED[1:]) < 0.0001
 
 
@@ -168,6 +166,29 @@ def test_positions_alone_do_not_hide_an_orbit_round_the_moon(step_s, warns):
     error_km = np.linalg.norm(orbit.state_gcrf(tai_ns).position_m - probe_m(tai_ns), axis=1).max() / 1000
     assert bool(warned) == warns
     assert error_km < (float(re.search(r"([\d.]+) km off", warned)[1]) if warns else 1)
+
+
+@pytest.mark.parametrize("width", [3, 6])
+@pytest.mark.parametrize(("revolutions", "warns"), [(1, True), (0.5, True), (12, True), (0.02, False)])
+@pytest.mark.parametrize(
+    ("body", "radius_m", "period_s"),
+    [("mars", 3.83e6, 7200), ("venus", 7.53e6, 7200), ("jupiter barycenter", 1.34e8, 27_400)],
+)
+def test_a_long_step_does_not_hide_an_orbit_round_a_planet(
+    body, radius_m, period_s, revolutions, warns, width
+):
+    def probe(tai_ns):
+        rate = 2j * np.pi / period_s
+        turn = radius_m * np.exp(rate * (tai_ns - START) / 1e9)
+        own = [part for z in (turn, rate * turn) for part in (z.real, 0 * z.real, z.imag)]
+        return geocentric(body, tai_ns) + np.column_stack(own)
+
+    rows = START + np.arange(14) * round(revolutions * period_s) * 10**9
+    (orbit,), warned = read_with_warnings(horizons_of("Orbiter", oracle.times(rows), probe(rows)[:, :width]))
+    tai_ns = time_grid(*orbit.coverage[0], revolutions * period_s / 7.3)[1:-1]
+    error_m = np.linalg.norm(orbit.state_gcrf(tai_ns).position_m - probe(tai_ns)[:, :3], axis=1).max()
+    assert bool(warned) == warns
+    assert error_m / 1000 < (float(re.search(r"([\d.]+) km off", warned)[1]) if warns else 10)
 
 
 @pytest.mark.parametrize(

@@ -14,17 +14,11 @@ from tracker.earth.frames import EARTH_RATE_RAD_S
 from tracker.earth.geodesy import GM_M3_S2
 from tracker.earth.timescales import SECOND_NS
 from tracker.orbits.hermite import WITH_VELOCITIES
-from tracker.orbits.sun import Moon
 from tracker.orbits.vectors import Segment
 
 _YEARLY_RAD_S = 2e-7  # far out, it is the Earth's own orbit that bends the path
 _FINE_RAD = 0.15  # with shorter steps, only the ends of a short segment can be rough
 _LUNAR_M = 2.5e8  # from here out, another body may bend the path
-_MOON_GM_M3_S2 = 4.9028e12
-_MOON_RANGE_M = 3.5e8, 4.1e8
-_ROUND_THE_MOON_M = 1e6, 8e7  # nearer is the Moon itself, and farther is beyond its hold
-_HIDING_RAD = 1.1  # of a circular orbit. One that falls from that height is half done by then
-_SHORTEST_HIDING_S = 1100.0
 _MOST_INTERVALS = 20_000
 _FACTORIALS = np.array([math.factorial(terms) for terms in range(2 * WITH_VELOCITIES.anchors + 1)], float)
 
@@ -33,28 +27,6 @@ def orbital_rate_rad_s(position_m: Floats) -> Floats:
     """Return how fast an orbit at that distance turns."""
     rate_rad_s: Floats = np.sqrt(GM_M3_S2 / np.linalg.norm(position_m, axis=1) ** 3)
     return np.maximum(rate_rad_s, _YEARLY_RAD_S)
-
-
-def hidden_lunar_orbit_m(tai_ns: Ints, position_gcrf_m: Floats) -> Floats:
-    """Return, for each step, the width of the orbit round the Moon that may be flown unseen within it.
-
-    Positions once a revolution lie on a smooth path beside the Moon's own, so only its nearness gives them
-    away. The widest orbit that fits is the one whose period is the step.
-    """
-    step_s, radius_m = np.diff(tai_ns) / SECOND_NS, np.linalg.norm(position_gcrf_m[1:], axis=1)
-    nearest_m, farthest_m = _ROUND_THE_MOON_M
-    in_reach = (radius_m > _MOON_RANGE_M[0] - farthest_m) & (radius_m < _MOON_RANGE_M[1] + farthest_m)
-    steps, width_m = np.flatnonzero(in_reach & (step_s > _SHORTEST_HIDING_S)), np.zeros(len(step_s))
-    if steps.size:
-        rows, apart_m = np.union1d(steps, steps + 1), np.zeros(len(tai_ns))
-        moon_m = Moon().state_gcrf(tai_ns[rows]).position_m
-        apart_m[rows] = np.linalg.norm(position_gcrf_m[rows] - moon_m, axis=1)
-        near_m, far_m = np.sort([apart_m[steps], apart_m[steps + 1]], axis=0)
-        axis_m = np.cbrt(_MOON_GM_M3_S2 * (step_s[steps] / (2 * np.pi)) ** 2)
-        hides = (near_m > nearest_m) & (far_m < farthest_m)
-        hides &= step_s[steps] ** 2 * _MOON_GM_M3_S2 > _HIDING_RAD**2 * near_m**3
-        width_m[steps] = hides * (far_m + np.minimum(2 * axis_m, farthest_m))
-    return width_m
 
 
 def interpolation_errors_m(segment: Segment) -> tuple[Ints, Floats]:

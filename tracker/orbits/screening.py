@@ -11,8 +11,9 @@ from tracker.earth.geodesy import EQUATOR_RADIUS_M
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
+from tracker.orbits.hidden_orbits import width_by_nearness_m, width_by_velocities_m
 from tracker.orbits.orbit import Allowance, Span
-from tracker.orbits.roughness import hidden_lunar_orbit_m, interpolation_errors_m, orbital_rate_rad_s
+from tracker.orbits.roughness import interpolation_errors_m, orbital_rate_rad_s
 from tracker.orbits.sparse import LONGEST_STEP_NS, SparseSegment, integration_errors_m
 from tracker.orbits.vectors import Segment
 
@@ -42,13 +43,14 @@ def screened(
     usable: Span,
     note: Note,
     allowance: Allowance,
+    name: str,
 ) -> list[Segment]:
     """Split Earth-fixed vectors, which are in order of time, into segments. A later one overrides an earlier.
 
     Duplicates are dropped, and velocities are checked against the positions around them. The list is then cut
     at gaps, which are steps far longer than their neighbours, and at repeated times, which mark a jump. A
     step that is too long to interpolate well is integrated, if that does better. `note` is told of bad
-    velocities, and of the greatest error if it matters.
+    velocities, and of the greatest error if it matters. `name` is the target's, if it is known.
     """
     table = position_m if velocity_m_s is None else np.hstack([position_m, velocity_m_s])
     duplicates = np.flatnonzero(np.diff(tai_ns) == 0)
@@ -63,10 +65,10 @@ def screened(
     if velocity_m_s is not None:
         kept, width = _with_true_velocities(tai_ns, own, inertial, note)
         if inertial and width == 3:
-            hidden_m = _hidden_orbit_m(tai_ns, own)
+            hidden_m = width_by_velocities_m(tai_ns, own)
         tai_ns, table, own = tai_ns[kept], table[kept, :width], own[kept, :width]
     if inertial and own.shape[1] == 3:
-        hidden_m = np.maximum(hidden_m, hidden_lunar_orbit_m(tai_ns, own))
+        hidden_m = np.maximum(hidden_m, width_by_nearness_m(tai_ns, own, name))
     gaps, too_long = _breaks(tai_ns, table)
     segments, errors_m = _interpolated(tai_ns, own, inertial, ~(gaps | too_long), usable)
     if not inertial and errors_m.max() > _ROUGH_M and np.abs(position_m).max() > _HIGH_M:
@@ -105,17 +107,6 @@ def _interpolated(
         intervals, found_m = interpolation_errors_m(segments[-1])
         errors_m[rows.start + intervals] = found_m
     return segments, errors_m
-
-
-def _hidden_orbit_m(tai_ns: Ints, table: Floats) -> Floats:
-    """Return the width of an orbit round the Moon or a planet that would explain velocities that disagree.
-
-    The positions do not show such an orbit if a step holds half a revolution or more.
-    """
-    step_s = np.diff(tai_ns)[:, None] / SECOND_NS
-    return np.asarray(
-        np.linalg.norm(table[:-1, 3:] * step_s - np.diff(table[:, :3], axis=0), axis=1) * 2 / np.pi
-    )
 
 
 def _inertial(tai_ns: Ints, table: Floats) -> Floats:

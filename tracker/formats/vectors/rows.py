@@ -173,14 +173,20 @@ def _check_speed(vectors: Vectors, frame: Frame, origin: Origin) -> None:
         )
 
 
-def segments_of(vectors: Vectors, origin: Origin, usable: Span = ALWAYS) -> list[Segment]:
+def segments_of(vectors: Vectors, origin: Origin, usable: Span = ALWAYS, name: str = "") -> list[Segment]:
     """Screen Earth-fixed vectors into segments. Times that run backwards are refused."""
     if (backwards := np.diff(vectors.tai_ns) < 0).any():
         line = int(vectors.lines[1:][backwards][0])
         raise origin.error("its time is before that of the vector above. Fetch the file again.", line)
     try:
         segments = screened(
-            vectors.tai_ns, vectors.position_m, vectors.velocity_m_s, usable, origin.note, origin.allowance
+            vectors.tai_ns,
+            vectors.position_m,
+            vectors.velocity_m_s,
+            usable,
+            origin.note,
+            origin.allowance,
+            name,
         )
     except InputError as error:
         raise origin.error(error) from None
@@ -211,7 +217,8 @@ def orbit_of(
 ) -> Orbit:
     """Return the orbit of one run of Earth-fixed vectors. A single one with a velocity is extrapolated."""
     if len(vectors) > 1 or vectors.velocity_m_s is None:
-        return orbit_of_segments(identity, segments_of(vectors, origin, usable), made_tai_ns, origin)
+        segments = segments_of(vectors, origin, usable, identity.name)
+        return orbit_of_segments(identity, segments, made_tai_ns, origin)
     try:
         return StateOrbit(
             identity, int(vectors.tai_ns[0]), vectors.position_m[0], vectors.velocity_m_s[0], usable
