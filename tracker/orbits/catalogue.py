@@ -9,7 +9,8 @@ from tracker.earth.timescales import DAY_S, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerWarning, did_you_mean
 from tracker.orbits.elements import ElementOrbit
-from tracker.orbits.grouping import Group, grouped
+from tracker.orbits.group import Group
+from tracker.orbits.grouping import grouped
 from tracker.orbits.identity import (
     catalogue_number,
     described,

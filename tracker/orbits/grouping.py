@@ -1,4 +1,4 @@
-"""What makes two orbits one satellite. It is decided here, and nowhere else.
+"""What makes two orbits one satellite. `grouped` decides it for every reader and command.
 
 A catalogue number is the strongest sign, then the international designator, then the name. But any of them
 can be wrong or shared, so no sign joins two orbits that another sign plainly parts. Every such conflict is
@@ -6,18 +6,17 @@ put into words that name both.
 
 The orbits are sorted in three rounds. Those with a real number are grouped by it. Groups that are one
 satellite under an old and a new number are merged. The rest, which have no number or a doubtful one, are
-then placed by their designator or their name.
+then placed by their designator or their name, in `placing`.
 """
 
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import replace
 
 from tracker.earth.timescales import SECOND_NS
+from tracker.orbits.group import MOST_COMPARED, Group, join, note_conflict, only_look_alike
 from tracker.orbits.identity import (
     STAND_INS,
     described,
@@ -28,30 +27,15 @@ from tracker.orbits.identity import (
     name_key,
     names_agree,
     own_name,
-    parted_differently,
     real_number,
 )
 from tracker.orbits.orbit import Identity, Orbit
-from tracker.orbits.separation import elements_disagree, label_rank, latest_orbit, same_place, separation_m
+from tracker.orbits.placing import Placing
+from tracker.orbits.separation import elements_disagree, label_rank, latest_orbit, same_place
 
-_MOST_COMPARED = 20  # claims to one number, name or designator. Any more are simply kept apart
 _ONE_TIME_NS = 600 * SECOND_NS
 _MOST_NUMBERS = 3  # that one satellite goes through. A crowd with one designator is a launch, or a model
 _LOW_LABEL = 10_000
-_ELSEWHERE_M = 1e6
-
-
-@dataclass(eq=False, slots=True)
-class Group:
-    """The orbits of one satellite, the identity that stands for them, and their conflicts with others.
-
-    A `disputed` group is one whose name belongs to another satellite, which a search by that name gets.
-    """
-
-    orbits: list[Orbit]
-    identity: Identity
-    conflicts: list[str] = field(default_factory=list)
-    disputed: bool = False
 
 
 def grouped(orbits: Iterable[Orbit]) -> list[Group]:
@@ -63,7 +47,7 @@ def grouped(orbits: Iterable[Orbit]) -> list[Group]:
     doubtful = by_number.pop(None, [])
     groups = _merge_renumbered([group for same in by_number.values() for group in _of_one_number(same)])
     if doubtful:
-        placing = _Placing(groups)
+        placing = Placing(groups)
         for claim in _claims(doubtful):
             placing.place(claim)
     if several := [group for group in groups if len(group.orbits) > 1]:
@@ -94,28 +78,11 @@ def _told_apart(orbits: list[Orbit]) -> list[list[Orbit]]:
         return [orbits]
     parts: list[list[Orbit]] = []
     for orbit in sorted(orbits, key=label_rank):
-        own = next((part for part in parts[:_MOST_COMPARED] if not elements_disagree(part[-1:], [orbit])), [])
+        own = next((part for part in parts[:MOST_COMPARED] if not elements_disagree(part[-1:], [orbit])), [])
         if not own:
             parts.append(own)
         own.append(orbit)
     return parts
-
-
-def _join(group: Group, other: Group) -> None:
-    """Add another group's orbits. The newest real name is kept, since objects are renamed after launch."""
-    mine, theirs = group.identity, other.identity
-    is_newer = label_rank(latest_orbit(other.orbits)) > label_rank(latest_orbit(group.orbits))
-    name = mine.name
-    if (own_name(theirs) and (not own_name(mine) or (is_newer and real_number(theirs)))) or (
-        name == str(mine.norad_id) and theirs.name != str(theirs.norad_id)
-    ):
-        name = theirs.name
-    numbered = mine if mine.norad_id else theirs
-    group.identity = replace(
-        numbered, name=name, source=mine.source, cospar_id=mine.cospar_id or theirs.cospar_id
-    )
-    group.orbits += other.orbits
-    group.conflicts += other.conflicts
 
 
 def _of_one_number(orbits: list[Orbit]) -> list[Group]:
@@ -124,13 +91,13 @@ def _of_one_number(orbits: list[Orbit]) -> list[Group]:
         return [Group(orbits, orbits[0].identity)]
     groups: list[Group] = []
     for claim in _claims(orbits):
-        same = next((it for it in groups[:_MOST_COMPARED] if not _are_two(it, claim)), None)
+        same = next((it for it in groups[:MOST_COMPARED] if not _are_two(it, claim)), None)
         if same is None:
             groups.append(claim)
             continue
         if designators_differ(same.identity, claim.identity):
-            _note("differ in designator, and are taken for one satellite", same, claim)
-        _join(same, claim)
+            note_conflict("differ in designator, and are taken for one satellite", same, claim)
+        join(same, claim)
     return groups
 
 
@@ -138,7 +105,7 @@ def _are_two(one: Group, other: Group) -> bool:
     """Return whether two claims to one number are different satellites, and not one that was renamed."""
     first, second = one.identity, other.identity
     if names_agree(first, second):
-        return _only_look_alike(one, other)
+        return only_look_alike(one, other)
     are_named = bool(own_name(first) and own_name(second))
     if first.cospar_id and first.cospar_id == second.cospar_id:
         # Those who share a launch copy both labels from one template. A catalogue does not, so there
@@ -148,14 +115,6 @@ def _are_two(one: Group, other: Group) -> bool:
     if designators_differ(first, second) and are_named:
         return True
     return elements_disagree(one.orbits, other.orbits)
-
-
-def _only_look_alike(one: Group, other: Group) -> bool:
-    """Return whether two with a borrowed number are siblings, such as TEVEL 1 and TEVEL2 1."""
-    first, second = one.identity, other.identity
-    is_borrowed = is_temporary(first.norad_id) or first.norad_id in STAND_INS
-    differ = own_name(first) != own_name(second) or figures(first.name) != figures(second.name)
-    return is_borrowed and differ and elements_disagree(one.orbits, other.orbits)
 
 
 def _epochs_apart_ns(one: Group, other: Group) -> int:
@@ -183,12 +142,12 @@ def _merge_renumbered(groups: list[Group]) -> list[Group]:
             if old in gone or new in gone:
                 continue
             if _is_renumbered(old, new):
-                _join(new, old)
+                join(new, old)
                 gone.add(old)
             elif old.identity.norad_id == new.identity.norad_id:
                 continue  # their shared number is noted later
             elif not is_temporary(new.identity.norad_id) and old.identity.cospar_id == key:
-                _note("have one designator, and are taken for two satellites", old, new)
+                note_conflict("have one designator, and are taken for two satellites", old, new)
     return [group for group in groups if group not in gone]
 
 
@@ -215,109 +174,6 @@ def _is_renumbered(old: Group, new: Group) -> bool:
     )
 
 
-class _Placing:
-    """The third round: finding a group for each claim that has no real number."""
-
-    def __init__(self, groups: list[Group]) -> None:
-        self._groups = groups
-        self._index: dict[object, dict[Group, None]] = defaultdict(dict)
-        for group in groups:
-            self._enter(group, group)
-
-    def _enter(self, group: Group, claim: Group) -> None:
-        for identity in {orbit.identity for orbit in claim.orbits}:
-            keys = (
-                identity.norad_id,
-                identity.cospar_id,
-                name_key(identity.name),
-                name_key(identity.alias or ""),
-            )
-            for key in filter(None, keys):
-                self._index[key][group] = None
-
-    def _with(self, key: object) -> list[Group]:
-        return list(itertools.islice(self._index.get(key, ()), _MOST_COMPARED))
-
-    def place(self, claim: Group) -> None:
-        """Join a claim to the group that it belongs to, or make it a group of its own."""
-        owner = self._owner(claim)
-        if owner:
-            _join(owner, claim)
-        else:
-            self._groups.append(claim)
-        self._enter(owner or claim, claim)
-
-    def _owner(self, claim: Group) -> Group | None:
-        identity = claim.identity
-        namesakes = [it for it in self._namesakes(identity) if not _only_share_a_key(claim, it)]
-        if designated := self._with(identity.cospar_id):
-            return self._by_designator(claim, designated, namesakes)
-        numbered = [
-            it for it in self._with(identity.norad_id) if not designators_differ(identity, it.identity)
-        ]
-        for group in numbered:
-            if _names_agree(claim, group) or (group in namesakes and own_name(identity)):
-                return group
-        namesakes = [it for it in namesakes if _may_share_a_name(identity, it.identity)]
-        if len(namesakes) == 1:
-            if identity.number_is_label and separation_m(claim.orbits, namesakes[0].orbits)[0] > _ELSEWHERE_M:
-                _note("are far apart, but are taken for one satellite by name", namesakes[0], claim)
-            return namesakes[0]
-        for group in numbered:
-            if (
-                identity.number_is_label
-                and real_number(group.identity)
-                and same_place(claim.orbits, group.orbits)
-            ):
-                if own_name(identity) and own_name(group.identity):
-                    _note("differ in name, but are in one place, and are taken for one", group, claim)
-                return group
-        return None
-
-    def _namesakes(self, identity: Identity) -> list[Group]:
-        named = self._with(_key(identity)) or self._with(name_key(identity.alias or ""))
-        # Of a satellite that has this name and one that had it, the first counts.
-        return [it for it in named if name_key(it.identity.name) == _key(identity)] or named
-
-    def _by_designator(self, claim: Group, designated: list[Group], namesakes: list[Group]) -> Group | None:
-        identity = claim.identity
-        for group in designated:
-            if group in namesakes or _names_agree(claim, group):
-                return group
-        group = designated[0]
-        if namesakes and is_telling(identity):
-            claim.disputed = True
-            _note("have one name, but different designators, and are taken for two", namesakes[0], claim)
-        is_guess = identity.norad_id in STAND_INS or group.identity.norad_id in STAND_INS
-        are_named = own_name(identity) and own_name(group.identity)
-        is_another = is_guess and (are_named or elements_disagree(claim.orbits, group.orbits))
-        is_doubtful = claim.disputed or len(designated) > 1 or is_another
-        if not is_doubtful and not _ELSEWHERE_M < separation_m(claim.orbits, group.orbits)[0] < np.inf:
-            return group
-        _note("have one designator, and are taken for two satellites", group, claim)
-        return None
-
-
-def _names_agree(claim: Group, group: Group) -> bool:
-    return names_agree(claim.identity, group.identity) and not _only_look_alike(claim, group)
-
-
-def _only_share_a_key(claim: Group, group: Group) -> bool:
-    """Return whether two names that differ only in punctuation are of two satellites."""
-    first, second = claim.identity.name, group.identity.name
-    return parted_differently(first, second) or (
-        name_key(first) == name_key(second) and _only_look_alike(claim, group)
-    )
-
-
-def _may_share_a_name(claim: Identity, other: Identity) -> bool:
-    if designators_differ(claim, other):
-        return False
-    if claim.norad_id and other.norad_id and claim.norad_id != other.norad_id:
-        return is_telling(claim) and not (claim.number_is_label and other.number_is_label)
-    return True
-
-
 def _settle_shared_numbers(groups: list[Group]) -> None:
     """Take a number from those that share it, so that it never leads to the wrong one.
 
@@ -332,9 +188,9 @@ def _settle_shared_numbers(groups: list[Group]) -> None:
         if len(some) > 1:
             real = [group for group in some if real_number(group.identity)]
             first = (real or some)[0]
-            for other in some[:_MOST_COMPARED]:
+            for other in some[:MOST_COMPARED]:
                 if other is not first and (real or (number >= _LOW_LABEL and number not in STAND_INS)):
-                    _note("have one number, and are taken for two satellites", first, other)
+                    note_conflict("have one number, and are taken for two satellites", first, other)
             for group in some:
                 if real != [group]:
                     group.identity = _without_number(group.identity)
@@ -366,14 +222,3 @@ def _note_moved_names(groups: list[Group]) -> None:
                 f"The name {group.identity.name} has moved from {described(old)} in {old.source} to "
                 f"{described(group.identity)} in {group.identity.source}. Check that this is the right one."
             )
-
-
-def _key(identity: Identity) -> str:
-    return "" if identity.norad_id and not own_name(identity) else name_key(identity.name)
-
-
-def _note(what: str, one: Group, other: Group) -> None:
-    first, second = (f"{described(it.identity)} in {it.identity.source}" for it in (one, other))
-    for group in (one, other):
-        if len(group.conflicts) < _MOST_COMPARED:
-            group.conflicts.append(f"{first} and {second} {what}. Correct the file that is wrong.")
