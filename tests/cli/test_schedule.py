@@ -110,6 +110,15 @@ def test_vectors_that_end_within_the_window_are_pointed_out(cli, tmp_path):
     assert "covers only part of the window" in outcome.err
 
 
+def test_it_is_an_error_if_the_vectors_of_every_satellite_miss_the_window(cli, tmp_path):
+    first, second = CASES / "D4419600.ORB", tmp_path / "second.ORB"
+    second.write_text(first.read_text().replace("RADARSAT_1", "RADARSAT_2"))
+    satellites = [{"id": "RADARSAT-1"}, {"id": "RADARSAT-2"}]
+    config = write_station(tmp_path, orbits={"sources": [first, second]}, satellite=satellites)
+    outcome = cli("schedule", "--config", config, *DAY)
+    assert outcome.code == 2 and "no usable orbit" in outcome.err
+
+
 def test_rows_of_tracker_passes_serve_as_a_contacts_table(cli, tmp_path):
     lines = cli("passes", "--config", write_station(tmp_path), *DAY, *CSV).out.splitlines(keepends=True)
     config = with_contacts(tmp_path, (lines[0] + lines[2]).encode())

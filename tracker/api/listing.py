@@ -70,10 +70,11 @@ def stored_bookings(settings: Settings) -> list[Booking]:
 
 def _why_useless(settings: Settings, plan: ContactPlan) -> str | None:
     """Return why none of a station's satellites has an orbit, or None if one has."""
-    unusable = [
+    if plan.contacts or plan.count_without_orbit < len(settings.satellites):
+        return None
+    return next(
         text for code, text in plan.problems if code in (AlarmCode.ORBIT_MISSING, AlarmCode.ORBIT_EXPIRED)
-    ]
-    return unusable[0] if len(unusable) >= len(settings.satellites) and not plan.contacts else None
+    )
 
 
 def _warnings(antenna: AntennaInputs, plan: ContactPlan, window: Span) -> list[str]:

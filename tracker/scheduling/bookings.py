@@ -49,6 +49,8 @@ class OrderBook:
             self.found[finder.satellite] = finder, found
             if problem := finder.problem(*window, found):
                 problems.append((finder.satellite.name, problem))
+        expired = sum(code == AlarmCode.ORBIT_EXPIRED for _, (code, _) in problems)
+        self.count_without_orbit = len(self.problems) + expired  # before alike problems become one
         self.problems += merge_problems(problems)
 
     def add(self, order: Order) -> None:

@@ -56,6 +56,7 @@ class ContactPlan:
     dropped: list[DroppedPass]
     problems: list[Problem]
     refused: dict[Booking, str]
+    count_without_orbit: int  # of the settings' satellites: it is missing, or has expired
 
 
 def build_contact_plan(
@@ -140,6 +141,7 @@ def contact_plan_from(
             for booking in demand.bookings
             if isinstance(booking, Booking) and booking in refused
         },
+        demand.book.count_without_orbit,
     )
 
 
