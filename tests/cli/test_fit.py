@@ -125,6 +125,14 @@ def test_the_plot_is_drawn_also_when_nothing_fits(fit, doppler, tmp_path):
     assert "No orbit fits" in outcome.err and "No orbit fits" in (tmp_path / "b.svg").read_text()
 
 
+def test_the_plot_gives_the_value_of_a_point_that_is_off_its_scale(fit, doppler, tmp_path):
+    burst_hz = doppler[0].frequency_hz - 50_000 * (np.arange(len(doppler[0])) == 10)
+    text = table_text([replace(doppler[0], frequency_hz=burst_hz)])
+    assert fit("--plot", tmp_path / "a.svg", text=text).code == 0
+    picture = (tmp_path / "a.svg").read_text()
+    assert "off the scale" in picture and "50.0 kHz" in picture
+
+
 def spoilt(doppler, change):
     return table_text([replace(it, frequency_hz=change(it.frequency_hz)) for it in doppler])
 

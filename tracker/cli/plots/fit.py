@@ -1,15 +1,21 @@
 """The picture of a Doppler fit."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tracker.analysis.doppler.ranking import Ranking, called
 from tracker.api.doppler import DopplerFit
+from tracker.arrays import Floats
 from tracker.cli.plots.figure import figure
 from tracker.earth.timetext import format_utc
 from tracker.text.safe import printable
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_OFF_SCALE = "rejected, off the scale"
 _MOST_PASSES = 6
 _MOST_ORBITS = 3
 _MOST_POINTS = 2000  # a pass
@@ -49,20 +55,43 @@ def draw(path: Path, fit: DopplerFit, ranking: Ranking) -> None:
                 model_khz = (heard_hz - residual_hz - carrier_hz) / 1e3
                 curve.plot(minutes, model_khz, color="black", linewidth=0.8, label="fitted")
                 left.plot(minutes[kept], residual_hz[kept], ".", color="black", markersize=3)
-                # Outliers are drawn at the edge, so that they do not set the scale.
                 edge_hz = 6 * fit.best.fitted_rms_hz if fit.best else 0.0
-                outliers_hz = np.clip(residual_hz[~kept], -edge_hz, edge_hz)
-                left.plot(minutes[~kept], outliers_hz, "x", color="tab:red", markersize=4, label="rejected")
+                _draw_rejected(left, minutes[~kept], residual_hz[~kept], edge_hz)
             left.set_xlabel("minutes")
         grid[0, 0].set_ylabel(f"kHz from {carrier_hz / 1e6:.6f} MHz")
         grid[1, 0].set_ylabel("residual as given (Hz)")
         grid[2, 0].set_ylabel("residual of the fit (Hz)")
+        lines = {line.get_label(): line for axes in grid.flat for line in axes.get_legend_handles_labels()[0]}
         drawing.legend(
-            handles=[line for axes in grid[:, 0] for line in axes.get_legend_handles_labels()[0]],
+            handles=list(lines.values()),
             loc="outside lower center",
             ncols=3,
             markerscale=2,
         )
+
+
+def _draw_rejected(axes: "Axes", minutes: Floats, residual_hz: Floats, edge_hz: float) -> None:
+    """Draw the outliers. A far one would flatten the rest, so it is an arrow at the edge, with its value."""
+    from matplotlib.ticker import EngFormatter
+
+    far = np.abs(residual_hz) > edge_hz
+    if not far.all():
+        axes.plot(minutes[~far], residual_hz[~far], "x", color="tab:red", markersize=4, label="rejected")
+    for sign, arrow in ((1, "^"), (-1, "v")):
+        if (side := far & (sign * residual_hz > 0)).any():
+            at_hz = np.full(side.sum(), sign * edge_hz)
+            axes.plot(minutes[side], at_hz, arrow, color="tab:red", markersize=4, label=_OFF_SCALE)
+            worst = (sign * residual_hz).argmax()
+            axes.annotate(
+                EngFormatter("Hz", places=1)(residual_hz[worst]),
+                (minutes[worst], sign * edge_hz),
+                xytext=(0, -10 * sign),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                color="tab:red",
+                fontsize="small",
+            )
 
 
 def _title(fit: DopplerFit, ranking: Ranking, shown: int) -> str:
