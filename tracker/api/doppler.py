@@ -16,7 +16,7 @@ from tracker.analysis.doppler.files import read_doppler, read_sites
 from tracker.analysis.doppler.measurements import DopplerSeries, Measurements, gather
 from tracker.analysis.doppler.ranking import Ranked, Ranking
 from tracker.analysis.doppler.verdict import judge
-from tracker.api.pointing import File, Time, TimeOrTimes, to_tai_ns, to_tai_ns_array
+from tracker.api.arguments import File, Time, TimeOrTimes, to_tai_ns, to_tai_ns_array
 from tracker.arrays import Bools, Floats
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import tai_from_unix_ns, unix_from_tai_ns

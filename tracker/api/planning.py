@@ -18,7 +18,7 @@ from tracker.analysis.groundtrack.swaths import Imaging
 from tracker.analysis.sar.events import RadarEvent
 from tracker.analysis.sar.radars import Steering
 from tracker.analysis.sar.search import WITHIN_MIN, RadarSearch
-from tracker.api.pointing import File, Time, to_tai_ns
+from tracker.api.arguments import File, Time, to_tai_ns
 from tracker.earth.geodesy import Site
 from tracker.errors import InputError
 from tracker.orbits.catalogue import warn_if_stale

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from tracker.analysis.datetimes import utc_datetime
+from tracker.api.arguments import File, Time, to_tai_ns
 from tracker.api.listing import make_listing
-from tracker.api.pointing import File, Time, to_tai_ns
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import DAY_NS, DAY_S, SECOND_NS, ns_from_s
 from tracker.errors import InputError

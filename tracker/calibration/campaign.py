@@ -34,7 +34,7 @@ CampaignOutput = Command | Offset | str
 TimedPositions = deque[tuple[int, float, float]]
 
 
-def _timed_positions() -> TimedPositions:
+def _empty_positions() -> TimedPositions:
     return deque(maxlen=_MOST_KEPT)
 
 
@@ -45,8 +45,8 @@ class _ScanRecording:
     start_tai_ns: int
     stop_tai_ns: int
     levels: dict[int, float] = field(default_factory=dict)
-    reported: TimedPositions = field(default_factory=_timed_positions)
-    commanded: TimedPositions = field(default_factory=_timed_positions)
+    reported: TimedPositions = field(default_factory=_empty_positions)
+    commanded: TimedPositions = field(default_factory=_empty_positions)
     simulated: bool = False
 
 

@@ -85,8 +85,8 @@ def fit_pointing_model(offsets: Sequence[Offset], mount: Mount, half_beam_deg: f
             break
         # The least distinct term is declined, as the others need to change least to stand in for it.
         # The zeros, which can be of any size, go last; of equals, the finer term goes first.
-        ranks = zip(~weak, zero, np.maximum(distinct, 1e-4), -np.array(free), strict=True)
-        free.remove(-min(ranks)[-1])
+        ranks = list(zip(~weak, zero, np.maximum(distinct, 1e-4), -np.array(free), strict=True))
+        del free[ranks.index(min(ranks))]
     if (abs(values) >= _LIMITS_DEG)[2:].any():
         raise InputError(
             f"These offsets need a term of over {MAX_TERM_DEG}°, which no mount has. Check that they are in "
@@ -94,7 +94,7 @@ def fit_pointing_model(offsets: Sequence[Offset], mount: Mount, half_beam_deg: f
         )
     sigmas = dict(zip(free, sigma.tolist(), strict=True))
     terms = tuple(
-        Term(name, float(values[index]), sigmas.get(index), problem.like(values, kept, free, index))
+        Term(name, float(values[index]), sigmas.get(index), problem.stand_ins(values, kept, free, index))
         for index, name in enumerate(TERMS)
     )
     model = PointingModel(*values.tolist())
@@ -164,7 +164,7 @@ class _Problem:
             1 / _spread(jacobian[kept]) / kept.sum() ** 0.5,
         )
 
-    def like(self, values: Floats, kept: Bools, free: list[int], index: int) -> tuple[str, ...]:
+    def stand_ins(self, values: Floats, kept: Bools, free: list[int], index: int) -> tuple[str, ...]:
         """Return the names of the free terms that stand in for a declined one."""
         if index in free:
             return ()

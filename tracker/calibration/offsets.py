@@ -67,15 +67,12 @@ def read_offsets(path: Path, axis_names: tuple[str, str]) -> list[Offset]:
         measured = encoders
     optional: Aliases = {"sigma_deg": ("sigma", "uncertainty"), "simulated": ()}
     table = read_table(path, true | measured, optional, max_rows=MAX_OFFSETS)
-    found = _offsets_in(table, list(true), list(measured), measured is encoders)
-    if not found:
+    if not len(table):
         raise InputError(f"{path} has a header but no rows. It needs one for each measurement.")
-    return found
+    return _offsets_in(table, list(true), list(measured), measured is encoders)
 
 
 def _offsets_in(table: Table, true: list[str], measured: list[str], absolute: bool) -> list[Offset]:
-    if not len(table):
-        return []
     true_deg = np.column_stack(
         [_within(table, true[0], -MAX_TRAVEL_DEG, MAX_TRAVEL_DEG), _within(table, true[1], -90, 190)]
     )

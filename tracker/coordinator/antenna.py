@@ -1,6 +1,7 @@
 """What the coordinator knows of one antenna, from its daemon's topics."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 import msgspec
 
@@ -28,6 +29,14 @@ class Standing(StrEnum):
     OFFLINE = "offline"
 
 
+class TimedContact(NamedTuple):
+    """A contact of a daemon's schedule, with its times parsed."""
+
+    contact: AssignedContact
+    start_tai_ns: int
+    stop_tai_ns: int
+
+
 class _Alarm(msgspec.Struct):
     code: str
 
@@ -52,7 +61,7 @@ class AntennaView:
         self.bookings: tuple[Booking, ...] = ()
         self.coordinated = False
         self.scheduled_tai_ns = 0  # when its schedule was made
-        self._coming: list[tuple[AssignedContact, int, int]] = []
+        self._coming: list[TimedContact] = []
         self._standing = Standing.OFFLINE
         self._heard_s, self._heard_tai_ns = 0.0, 0
 
@@ -73,9 +82,9 @@ class AntennaView:
         """The time on the daemon's own clock, which is checked, or is a rehearsal's."""
         return self._heard_tai_ns + ns_from_s((now_s - self._heard_s) * self.speed)
 
-    def first_contact(self, tai_ns: int) -> tuple[AssignedContact, int, int] | None:
-        """The contact that its schedule has under way or next, with its start and stop."""
-        return next((each for each in self._coming if each[2] > tai_ns + SECOND_NS), None)
+    def first_contact(self, tai_ns: int) -> TimedContact | None:
+        """The contact that its schedule has under way or next."""
+        return next((each for each in self._coming if each.stop_tai_ns > tai_ns + SECOND_NS), None)
 
     def _on_status(self, status: _Status, now_s: float) -> None:
         self._heard_tai_ns, self._heard_s = parse_time(status.time), now_s
@@ -92,7 +101,7 @@ class AntennaView:
 
     def _on_schedule(self, schedule: messages.Schedule) -> None:
         coming = [
-            (
+            TimedContact(
                 AssignedContact(it.satellite, it.norad_id, it.start, it.stop),
                 parse_time(it.start),
                 parse_time(it.stop),

@@ -116,7 +116,9 @@ class Coordinator:
             return result.contacts[name]
         # It is held, or has only just come back. It may still resume the contact that it had begun.
         first = self.antennas[name].first_contact(tai_ns)
-        return [first[0]] if first and first[1] <= tai_ns and first[2] <= tai_ns + _LONG_NS else []
+        if first and first.start_tai_ns <= tai_ns and first.stop_tai_ns <= tai_ns + _LONG_NS:
+            return [first.contact]
+        return []
 
     def _message(
         self, name: str, contacts: list[AssignedContact] | None, result: PlanResult, now_s: float
@@ -139,14 +141,14 @@ class Coordinator:
         """Return the contact that an antenna is committed to, or will be before a new plan reaches it."""
         view = self.antennas[name]
         first, soon_tai_ns = view.first_contact(tai_ns), tai_ns + _COMMITTED_NS
-        if first and first[1] <= soon_tai_ns:
-            return first[0] if first[2] <= tai_ns + _LONG_NS else None
+        if first and first.start_tai_ns <= soon_tai_ns:
+            return first.contact if first.stop_tai_ns <= tai_ns + _LONG_NS else None
         if self._plan is None:
             return None
         request, result = self._plan
         assigned = result.contacts.get(name, [])
-        if first and any(_covers(each, first[0]) for each in assigned):
-            assigned = [first[0]]
+        if first and any(_covers(each, first.contact) for each in assigned):
+            assigned = [first.contact]
         elif view.scheduled_tai_ns > request.tai_ns:
             return None  # it has had the plan, and does otherwise
         soon, now = format_utc(soon_tai_ns + _MARGIN_NS), format_utc(tai_ns + SECOND_NS)

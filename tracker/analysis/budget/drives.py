@@ -39,9 +39,7 @@ def highest_exact_deg(mount: Mount, height_km: float, speed_km_s: float) -> floa
 def highest_in_beam_deg(
     mount: Mount, height_km: float, speed_km_s: float, half_beam_deg: float, exact_deg: float
 ) -> float:
-    """Return the peak elevation up to which the planner loses nothing, by cutting the corner within the
-    beam.
-    """
+    """Return the peak elevation up to which the planner keeps the target within the beam."""
     mount = _drives_only(mount)
 
     def keeps(peak_deg: float) -> bool:

@@ -49,8 +49,7 @@ def sun_synchronous_inclined(
         least_deg = sun_synchronous(lowest.axis_m + 1, eccentricity).inclination_deg
         raise InputError(
             f"There is no sun-synchronous orbit inclined by {inclination_deg:g}°: to turn east "
-            "once a year and "
-            f"clear the Earth, it needs {least_deg:.1f}° to 180°."
+            f"once a year and clear the Earth, it needs {least_deg:.1f}° to 180°."
         )
     return replace(lowest, axis_m=lowest.axis_m * (lowest.precession_rad_s / SUN_RATE_RAD_S) ** (2 / 7))
 

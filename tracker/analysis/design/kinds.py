@@ -159,9 +159,7 @@ def _require_enough(kind: Kind, given: list[str], inclination_deg: float | None)
 
 
 def _lowest_terms(repeat: tuple[int, int]) -> tuple[int, int]:
-    """Check a repeat and reduce it: 34/488 closes after 17 days already, and its spacing and aliases are
-    those of 17/244.
-    """
+    """Check a repeat and reduce it. A track of 34/488 closes after 17 days already, so it is 17/244."""
     if len(repeat) != 2 or any(part % 1 or not 1 <= part <= 20 * MAX_REPEAT_DAYS for part in repeat):
         raise InputError("A repeat is whole days and whole revolutions, such as 17/244.")
     days, revolutions = map(int, repeat)

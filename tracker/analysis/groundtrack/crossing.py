@@ -169,9 +169,7 @@ def reach_deg(orbit: CircularOrbit, offset_km: float) -> tuple[float, float]:
 def geometry(
     orbit: CircularOrbit, site: Site, leg: OrbitLeg, past_node_rad: float, offset_km: float, squint_deg: float
 ) -> Crossing:
-    """Return the geometry of a target that is abeam when the satellite is `past_node_rad` from the leg's
-    node.
-    """
+    """Return the geometry of a target that is abeam at `past_node_rad` from the leg's node."""
     if not abs(squint_deg) <= 10:
         raise InputError(f"A squint of {squint_deg:g}° is too large for this method. Give up to ±10 degrees.")
     half_turn_rad = 0.0 if leg == "ascending" else math.pi

@@ -31,7 +31,7 @@ from tracker.scheduling.solver import is_outranked, parts_of_exact_bookings
 from tracker.settings.settings import Settings
 
 MAX_ANTENNAS = 16
-_AS_GOOD = 0.9995
+_AS_GOOD = 0.9995  # of the best worth
 
 
 class AntennaInputs(NamedTuple):
@@ -167,7 +167,11 @@ class _Sharing:
         return sum(term.worth_with(term.requests) for term in terms)
 
     def _selections(self) -> list[list[list[Request]]]:
-        """Return the sets of requests to try as whole passes. The first has all that can be whole."""
+        """Return the sets of requests to try as whole passes. Each is a part of the one before.
+
+        `whole` has all that can be whole, and `brief` leaves out the long passes. `spared` also leaves out
+        what a long pass outranks. `kept` leaves out all that yields to one, so its antenna is kept for it.
+        """
         whole = [[it for it in each.requests if not it.endless] for each in self._antennas]
         brief = [[it for it in requests if not it.is_long] for requests in whole]
         pairs = list(zip(brief, self._long_passes_of_each(), strict=True))
