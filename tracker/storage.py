@@ -56,3 +56,13 @@ def load_json(path: Path, version: int) -> dict[str, Any] | None:
     if found != version:
         raise DamagedState(f"{path} has format version {found!r}, and this release reads version {version}")
     return dict(content)
+
+
+def nearest_existing(path: Path) -> Path:
+    """Return the path if it exists, or else the nearest of its parents that does."""
+    return next(each for each in (path, *path.parents) if os.path.lexists(each))
+
+
+def is_writable_folder(path: Path) -> bool:
+    """Return whether this process can make files in `path`. It never raises."""
+    return os.path.isdir(path) and os.access(path, os.W_OK | os.X_OK)  # noqa: PTH112 - Path.is_dir can raise

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.cli.options import grid_chunks, grid_rows
+from tracker.cli.grid import grid_chunks, grid_rows
 from tracker.earth.timetext import digits_needed
 from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.orbits.orbit import Span

@@ -5,13 +5,10 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from tracker.arrays import Ints
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import parse_site
 from tracker.earth.timescales import DAY_NS, ns_from_s, tai_from_unix_ns
@@ -22,8 +19,6 @@ if TYPE_CHECKING:
     from tracker.orbits.catalogue import Catalogue, Satellite
     from tracker.settings.settings import Settings
 
-MAX_ROWS = 100_000_000
-_CHUNK_ROWS = 20_000
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _TERM = r"(\d{1,9}(?:\.\d{1,9})?|\.\d{1,9}) ?(min|[smhdw]) ?"
 _RELATIVE = re.compile(rf"(?:now ?)?([+-]) ?((?:{_TERM}){{1,5}})", re.ASCII)
@@ -92,6 +87,13 @@ def given(args: argparse.Namespace) -> set[str]:
     return set(getattr(args, "_given", ()))
 
 
+def refuse_unused(args: argparse.Namespace, names: Sequence[str], reason: str) -> None:
+    """Raise InputError if one of these options was given. Ignoring it would hide a misunderstanding."""
+    for name in names:
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} {reason}")
+
+
 def _stands_alone(args: argparse.Namespace) -> bool:
     """Return whether the options describe the whole problem, so that the station must not add to it."""
     present = {name for name, value in vars(args).items() if value is not None}
@@ -114,6 +116,18 @@ def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], fl
         if not (math.isfinite(value) and low <= value <= high):
             raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
         return value
+
+    return parse
+
+
+def numbers(spelling: str) -> Callable[[str], tuple[float, ...]]:
+    """Return an argument type for as many numbers as `spelling`, such as X,Y, has names."""
+
+    def parse(text: str) -> tuple[float, ...]:
+        parts = text.split(",")
+        if len(parts) != len(spelling.split(",")):
+            raise argparse.ArgumentTypeError(f"{text!r} is not {spelling}")
+        return tuple(map(number(), parts))
 
     return parse
 
@@ -271,21 +285,3 @@ def window_from(args: argparse.Namespace, default_span_s: float) -> tuple[int, i
     if stop_tai_ns < start_tai_ns:
         raise InputError(f"--stop {format_utc(stop_tai_ns)} is before --start {format_utc(start_tai_ns)}.")
     return start_tai_ns, stop_tai_ns
-
-
-def grid_rows(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> int:
-    """Count the steps from start to stop inclusive, and refuse more than `MAX_ROWS`."""
-    rows = math.floor((stop_tai_ns - start_tai_ns + 0.5) / (step_s * 1e9)) + 1
-    rows += round(rows * (step_s * 1e9)) <= stop_tai_ns - start_tai_ns  # the division fell just short
-    if rows > MAX_ROWS:
-        raise InputError(f"That is {rows:,} rows, and the limit is {MAX_ROWS:,}. Use a longer --step.")
-    return rows
-
-
-def grid_chunks(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Iterator[Ints]:
-    """Yield an instant every `step_s` from start to stop, in pieces of bounded size."""
-    step_ns, rows = step_s * 1e9, grid_rows(start_tai_ns, stop_tai_ns, step_s)
-    for first in range(0, rows, _CHUNK_ROWS):
-        yield start_tai_ns + np.rint(np.arange(first, min(first + _CHUNK_ROWS, rows)) * step_ns).astype(
-            np.int64
-        )

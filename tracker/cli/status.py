@@ -11,6 +11,7 @@ from tracker.protocol.messages import ClockMessage, Direction, RotatorState, Sch
 from tracker.protocol.receiver import ReceiverState
 from tracker.protocol.reports import RecentReports
 from tracker.protocol.status_text import signal_state
+from tracker.runtime.waiting import wait_until
 from tracker.text.safe import printable
 
 LEAVES = ("status", "clock", "schedule", "rotator/state", "receiver/state", "reports")
@@ -25,8 +26,8 @@ async def show_status(client: OperatorClient, style: str) -> int:
     A retained status may be days old, so only one that is sent while we listen counts as live.
     """
     async with client.connected():
-        await client.wait(lambda: client.online, 0.5)
-        live = client.online and await client.wait(lambda: "status" in client.live, _HEARTBEAT_S)
+        await wait_until(lambda: client.online, 0.5)
+        live = client.online and await wait_until(lambda: "status" in client.live, _HEARTBEAT_S)
     status = _latest(client, "status", Status)
     if status is None:
         raise TrackerError(

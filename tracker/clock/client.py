@@ -20,11 +20,11 @@ from tracker.clock.discipline import ClockDiscipline, ClockReading
 from tracker.clock.ntp import BadReply, ClockSample, Kiss, StrayReply, make_request, read_reply
 from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.errors import InputError, TrackerError
-from tracker.runtime.waiting import wait_at_most
+from tracker.runtime.waiting import in_background, wait_at_most
 from tracker.settings.address import host_and_port
 from tracker.settings.sections import ClockSection
 
-__all__ = ["Clock", "ClockReading", "Host", "ask_once", "server_addresses"]
+__all__ = ["Clock", "ClockReading", "Host", "ask_once", "first_reading", "server_addresses"]
 
 _NTP_PORT = 123
 _ANSWER_S = 1.5
@@ -276,3 +276,11 @@ async def ask_once(server: str) -> tuple[float, float]:
         ) from None
     monotonic_ns, unix_ns = host.both_ns()
     return (monotonic_ns + sample.epoch_ns - tai_from_unix_ns(unix_ns)) / SECOND_NS, sample.error_s
+
+
+async def first_reading(section: ClockSection, tolerance_s: float) -> ClockReading:
+    """Return the reading that a service would have just after starting."""
+    clock = Clock(section, tolerance_s)
+    async with in_background(clock.run()):
+        await clock.ready()
+        return clock.reading()

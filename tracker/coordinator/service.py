@@ -14,6 +14,7 @@ from tracker.coordinator.planning import Planner, PlanRequest, PlanResult
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.client import MqttClient, unique_id
 from tracker.protocol import assignments, codec, messages
+from tracker.runtime.logs import log_broker
 from tracker.scheduling.allocate.plan import check_antennas
 from tracker.settings.sections import MqttSection
 from tracker.settings.settings import Settings
@@ -98,10 +99,7 @@ class CoordinatorService:
 
     def _on_state(self, connected: bool, reason: str) -> None:
         self._core.on_broker_changed(connected, time.monotonic())
-        if connected:
-            self._log.info("broker connected")
-        else:
-            self._log.warning("broker lost", message=reason)
+        log_broker(connected, reason)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic not in self._topics:

@@ -6,7 +6,7 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -41,8 +41,8 @@ from tracker.jobs.dispatch import DownloadRequest, JobRequest, ReloadRequest, ou
 from tracker.jobs.reload import check_usable
 from tracker.jobs.worker import Worker, Workers
 from tracker.protocol.alarms import AlarmCode
-from tracker.runtime.notify import notify, watchdog_period_s
-from tracker.runtime.waiting import wait_at_most
+from tracker.runtime.notify import Watchdog, notify
+from tracker.runtime.waiting import wait_at_most, wait_until
 from tracker.settings.settings import Settings
 from tracker.sources import catalogue, refresh
 from tracker.store import files
@@ -58,8 +58,9 @@ _LATE_SHARE = 0.05  # of a second's ticks skipped, for an alarm
 
 
 class Daemon:
-    """The process of `tracker run`. With `start_tai_ns` it rehearses, on a simulated clock and storing
-    nothing.
+    """The process of `tracker run`.
+
+    With `start_tai_ns` it rehearses: it runs on a simulated clock, and stores nothing.
     """
 
     def __init__(
@@ -72,10 +73,10 @@ class Daemon:
         self._session = BrokerSession(
             settings, self._instance, not self._live, self._handle, self._on_home_assistant
         )
-        self._writer = StateWriter(
+        self._state_writer = StateWriter(
             settings.state_dir, lambda problem: self._alarm(AlarmCode.STATE_UNWRITABLE, problem)
         )
-        self._reports = ReportWriter(
+        self._report_writer = ReportWriter(
             settings.state_dir,
             lambda: self._station.settings.reports.keep_days,
             lambda problem: self._alarm(AlarmCode.REPORT_UNSTORED, problem),
@@ -88,7 +89,7 @@ class Daemon:
         self._tasks: set[asyncio.Task[Any]] = set()
         self._unable_to_track: str | None = None
         self._warned: set[str] = set()
-        self._scheduled, self._download = asyncio.Event(), asyncio.Event()
+        self._scheduled, self._download_due = asyncio.Event(), asyncio.Event()
         self._resume_downloads = False
 
     async def run(self, closing: asyncio.Event, reloading: asyncio.Event | None = None) -> None:
@@ -133,7 +134,7 @@ class Daemon:
         self._handle(reports)
         self._log(Log("info", "started", {"station": settings.name, "rehearsal": not self._live}))
         for worker in self._workers.all:
-            worker.on_failure = lambda failure: self._flash(AlarmCode.PLANNER_FAILED, failure)
+            worker.on_failure = lambda failure: self._passing_alarm(AlarmCode.PLANNER_FAILED, failure)
         gc.freeze()  # a full collection of all that was imported would cost several ticks
 
     async def _serve(self) -> None:
@@ -142,15 +143,15 @@ class Daemon:
         self._spawn(self._serve_slews())
         self._spawn(self._serve_jobs(TrajectoryRequest, self._workers.trajectory))
         self._spawn(self._serve_jobs(ScheduleRequest, self._workers.schedule))
-        self._spawn(self._writer.run())
-        self._spawn(self._reports.run())
+        self._spawn(self._state_writer.run())
+        self._spawn(self._report_writer.run())
         self._spawn(self._session.client.run())
         self._spawn(self._go_online())
         await self._pointing_loop()
         notify("STOPPING=1")
         self._handle(self._status_due())
-        await self._writer.wait_written(2.0)
-        await self._reports.wait_written(6.0)
+        await self._state_writer.wait_written(2.0)
+        await self._report_writer.wait_written(6.0)
         await self._session.leave()
         if self._unable_to_track:
             raise InputError(self._unable_to_track)
@@ -162,8 +163,8 @@ class Daemon:
 
         Logs are held until then, so that a station that can never track says so in one message.
         """
-        await self._until(lambda: self._scheduled.is_set() or self._must_stow(), _FIRST_SCHEDULE_S)
-        if self._unable_to_track and not await self._until(self._must_stow, _LISTEN_S):
+        await wait_until(lambda: self._scheduled.is_set() or self._must_stow(), _FIRST_SCHEDULE_S)
+        if self._unable_to_track and not await wait_until(self._must_stow, _LISTEN_S):
             raise InputError(self._unable_to_track)
         held, self._held_logs = self._held_logs or [], None
         for log in held:
@@ -180,9 +181,9 @@ class Daemon:
 
     async def _close_once_stowed(self) -> None:
         """End a daemon that can never track, but not before it has stowed the dish if it must."""
-        await self._until(lambda: self._held_logs is None, math.inf)
-        await self._until(lambda: self._session.online or not self._must_stow(), math.inf)
-        await self._until(
+        await wait_until(lambda: self._held_logs is None, math.inf)
+        await wait_until(lambda: self._session.online or not self._must_stow(), math.inf)
+        await wait_until(
             lambda: not self._must_stow(), _LAST_STOW_CROSSINGS * self._settings.mount_crossing_s
         )
         await asyncio.sleep(_LISTEN_S)  # for the controller to settle
@@ -191,29 +192,20 @@ class Daemon:
     def _must_stow(self) -> bool:
         return self._station.must_stow(self._ticker.now_tai_ns())
 
-    @staticmethod
-    async def _until(condition: Callable[[], bool], patience_s: float) -> bool:
-        until_s = time.monotonic() + patience_s
-        while not condition() and time.monotonic() < until_s:  # noqa: ASYNC110 - any condition will do
-            await asyncio.sleep(0.02)
-        return condition()
-
     def _take_over(self) -> None:
         if self._live:
             self._handle(inputs.LatchesRead(read_latches(self._settings.state_dir, [])))
-        self._writer.take_over()
-        self._reports.take_over()
+        self._state_writer.take_over()
+        self._report_writer.take_over()
 
     async def _pointing_loop(self) -> None:
         """Send a setpoint on every tick, until the station has shut down."""
-        feed_every_s, fed_s = watchdog_period_s(), 0.0
+        watchdog = Watchdog()
         while True:
             if (tai_ns := await self._ticker.next_tick(self._station)) is not None:
                 self._handle(inputs.Tick(), tai_ns)  # the setpoint leaves before anything else is done
                 self._handle(inputs.Update())
-            if feed_every_s and time.monotonic() - fed_s >= feed_every_s:
-                fed_s = time.monotonic()
-                notify("WATCHDOG=1")
+            watchdog.feed()
             if self._closing.is_set():
                 self._handle(inputs.ShutdownRequested())
                 if self._station.may_exit(self._ticker.now_tai_ns()):
@@ -243,7 +235,7 @@ class Daemon:
                 waiting.put_nowait(effect)
             case ResumeDownloads():
                 self._resume_downloads = True
-                self._download.set()
+                self._download_due.set()
             case CheckClock():
                 self._clock.poll_soon()
             case Log():
@@ -251,9 +243,9 @@ class Daemon:
             case SettingsAdopted(settings):
                 self._publisher.on_settings(settings)
             case Save() if self._live:
-                self._writer.save(effect.name, effect.content)
+                self._state_writer.save(effect.name, effect.content)
             case StoreReport() | StoreProgress() | AmendReport() if self._live:
-                self._reports.add(effect)
+                self._report_writer.add(effect)
 
     def _send(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
@@ -271,7 +263,7 @@ class Daemon:
 
     async def _send_replies(self) -> None:
         """Send the replies once their orders are on the disk, unless the disk is too slow to wait for."""
-        await self._writer.wait_written(0.3)
+        await self._state_writer.wait_written(0.3)
         self._send(self._replies)
         self._replies.clear()
 
@@ -315,7 +307,7 @@ class Daemon:
         while True:
             self._handle(inputs.ClockChecked(self._clock.reading()))
             if ticker.skipped - skipped > max(_LATE_SHARE * self._station.settings.pointing.rate_hz, 1):
-                self._flash(
+                self._passing_alarm(
                     AlarmCode.TICKS_LATE, f"{ticker.skipped - skipped} ticks were skipped in one second."
                 )
             self._handle(self._status_due())
@@ -338,7 +330,7 @@ class Daemon:
 
     async def _watch_downloads(self) -> None:
         while True:
-            self._download.clear()
+            self._download_due.clear()
             resume, self._resume_downloads = self._resume_downloads, False
             failures: list[str] = []
             if refresh.has_downloads(self._station.settings):
@@ -350,7 +342,7 @@ class Daemon:
                 failures = [outcome.error] if outcome.error else outcome.value
             self._alarm(AlarmCode.DOWNLOAD_FAILED, " ".join(failures))
             await wait_at_most(
-                self._download, min(_DOWNLOAD_EVERY_S, self._station.settings.orbits.refresh_hours * 3600)
+                self._download_due, min(_DOWNLOAD_EVERY_S, self._station.settings.orbits.refresh_hours * 3600)
             )
 
     async def _watch_settings(self) -> None:
@@ -370,7 +362,7 @@ class Daemon:
             if (new.clock, new.clock_tolerance_s) != (old.clock, old.clock_tolerance_s):
                 await self._change_clock(new)
             self._handle(inputs.SettingsReloaded(new))
-            self._download.set()
+            self._download_due.set()
 
     async def _change_clock(self, settings: Settings) -> None:
         clock = Clock(settings.clock, settings.clock_tolerance_s)
@@ -387,7 +379,8 @@ class Daemon:
     def _alarm(self, code: AlarmCode, message: str | None) -> None:
         self._handle(inputs.AlarmChanged(code, message))
 
-    def _flash(self, code: AlarmCode, message: str) -> None:
+    def _passing_alarm(self, code: AlarmCode, message: str) -> None:
+        """Raise an alarm that clears itself after a minute."""
         self._handle(inputs.FaultOccurred(code, message))
 
     def _spawn(self, coroutine: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":

@@ -125,15 +125,14 @@ class Board:
         self.connected = False
         self.broker_problem = "Connecting."
         self.ignored = 0
-        self.full_s: float | None = None  # when something was last turned away for lack of room
+        self.has_overflowed = False  # something was turned away for lack of room
         self._connected_s = 0.0
         self._held_bytes = 0
 
     def set_connected(self, connected: bool, reason: str | None, now_s: float) -> None:
         """Record that the broker was connected, or why it was not."""
-        self.connected, self.broker_problem = connected, reason or ""
+        self.connected, self.broker_problem = connected, "" if connected else reason or ""
         if connected:
-            self.broker_problem = ""
             self._connected_s = now_s
             # Nobody tells us of a topic that was emptied meanwhile. A plan that stands comes again.
             for station in self.stations.values():
@@ -185,7 +184,7 @@ class Board:
         # Room is kept for statuses, so that a flood of schedules blinds nobody.
         room_bytes = MAX_HELD_BYTES - self._held_bytes + (len(old.json) if old else 0)
         if len(json) > room_bytes and leaf != "status":
-            self.full_s = now_s
+            self.has_overflowed = True
             raise InputError("The dashboard's memory for messages is full.")
         if isinstance(message, Status):
             self._add_to_history(station, message, retained, now_s)
@@ -246,7 +245,7 @@ class Board:
         if not (0 < len(name) <= MAX_NAME and name.isprintable()):
             raise InputError("That is no station's name.")
         if len(self.stations) >= MAX_STATIONS:
-            self.full_s = now_s
+            self.has_overflowed = True
             # A live station replaces a silent one, by preference one that was never live.
             silent = [each for each in self.stations.values() if live and not each.is_fresh(now_s)]
             if not silent:

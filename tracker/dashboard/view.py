@@ -95,7 +95,7 @@ def update(board: Board, name: str, since: int, now_s: float) -> dict[str, Any]:
     station = board.stations.get(name)
     return {
         "broker_problem": None if board.connected else board.broker_problem,
-        "notice": _FULL if board.full_s is not None else None,
+        "notice": _FULL if board.has_overflowed else None,
         "station": _changes(board, station, since, now_s) if station else None,
         "outlines": {} if station else _outlines(board, since),
     }

@@ -1,6 +1,5 @@
 """An operator's session on the broker: it sends commands to one station and receives its messages."""
 
-import asyncio
 import contextlib
 import secrets
 import time
@@ -15,6 +14,7 @@ from tracker.mqtt.access_list import daemon_account_hint
 from tracker.mqtt.client import MqttClient, unique_id
 from tracker.protocol.codec import decode, encode
 from tracker.protocol.messages import Command, CommandId, Reply, Status, topic
+from tracker.runtime.waiting import in_background, wait_until
 from tracker.settings.sections import MqttSection
 
 _RESEND_S = 2.0  # safe, because a repeated id is not acted on again
@@ -56,21 +56,15 @@ class OperatorClient:
             mqtt, client_id or unique_id("ctl"), self._leaves, self._on_message, self._on_state
         )
 
-    @contextlib.asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    def running(self) -> contextlib.AbstractAsyncContextManager[None]:
         """Keep connecting to the broker for the length of the block, without waiting for success."""
-        task = asyncio.create_task(self._client.run())
-        try:
-            yield
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
+        return in_background(self._client.run())
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator["OperatorClient"]:
         """Stay connected for the length of the block. Raise TrackerError if the first attempt fails."""
         async with self.running():
-            await self.wait(lambda: self._client.connected or self._failure, 30)
+            await wait_until(lambda: self._client.connected or self._failure, 30)
             if not self._client.connected:
                 raise TrackerError(self._failure or "The broker does not answer. Check mqtt.url.")
             yield self
@@ -79,13 +73,6 @@ class OperatorClient:
     def online(self) -> bool:
         """Whether the station's `availability` topic says that its daemon is online."""
         return self.latest.get("availability") == b"online"
-
-    async def wait(self, condition: Callable[[], object], patience_s: float) -> bool:
-        """Wait until `condition` holds or the time is up, and return whether it holds."""
-        until_s = time.monotonic() + patience_s
-        while not condition() and time.monotonic() < until_s:  # noqa: ASYNC110 - any condition will do
-            await asyncio.sleep(0.01)
-        return bool(condition())
 
     def send(self, command: Command) -> None:
         """Publish a command once, without waiting for its reply."""
@@ -100,7 +87,7 @@ class OperatorClient:
         """
         command = replace(command, id=f"ctl-{secrets.token_hex(6)}")
         if command.action != "stop":
-            await self.wait(lambda: "status" in self.latest, _STATUS_WAIT_S)
+            await wait_until(lambda: "status" in self.latest, _STATUS_WAIT_S)
         began_s, reply = time.monotonic(), None
         while True:
             waited_s = time.monotonic() - began_s
@@ -109,7 +96,7 @@ class OperatorClient:
             wait_s = min(_RESEND_S, patience_s - waited_s)
             self._replies[command.id] = None
             self.send(command if command.action == "stop" else replace(command, expires=self._expiry(wait_s)))
-            await self.wait(lambda: (answer := self._replies[command.id]) and not answer.retry, wait_s)
+            await wait_until(lambda: (answer := self._replies[command.id]) and not answer.retry, wait_s)
             reply = self._replies[command.id] or reply
             if self._account_hint and not reply and "command" not in self.live:
                 raise TrackerError(f"The {command.action} did not get through. {self._account_hint}")

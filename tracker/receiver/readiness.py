@@ -6,6 +6,7 @@ import shutil
 from tracker.protocol.alarms import AlarmCode
 from tracker.receiver.placeholders import program_path, recordings_root
 from tracker.settings.settings import Settings
+from tracker.storage import is_writable_folder, nearest_existing
 
 
 def obstacles(settings: Settings) -> dict[str, tuple[AlarmCode, str | None]]:
@@ -20,8 +21,8 @@ def obstacles(settings: Settings) -> dict[str, tuple[AlarmCode, str | None]]:
     if not (section.command or section.after):
         return found
     root = recordings_root(settings)
-    nearest = next(path for path in (root, *root.parents) if os.path.lexists(path))
-    if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):  # noqa: PTH112 - it never raises
+    nearest = nearest_existing(root)
+    if not is_writable_folder(nearest):
         cure = "Give the receiver's user access, or change receiver.folder."
         found["folder"] = AlarmCode.RECORDER_FAILED, f"No recording can be made in {nearest}. {cure}"
         return found

@@ -28,7 +28,8 @@ from tracker.receiver.readiness import obstacles
 from tracker.receiver.recorder import Recorder
 from tracker.receiver.rigctl import Rigctl
 from tracker.receiver.satdump import Reading, SatDump
-from tracker.runtime.notify import notify, watchdog_period_s
+from tracker.runtime.logs import log_broker
+from tracker.runtime.notify import Watchdog
 from tracker.runtime.waiting import wait_at_most
 from tracker.settings.sections import MqttSection
 from tracker.settings.settings import Settings
@@ -64,7 +65,7 @@ class ReceiverService:
         self._in_rehearsal = False
         self._rehearsal_clock: tuple[int, float, float] | None = None  # its time, our monotonic time, speed
         self._recorder: Recorder | None = None
-        self._mark: socket.socket | None = None
+        self._instance_lock: socket.socket | None = None
         self._preparations = 0
         self._changed = asyncio.Event()
         self._published: tuple[ReceiverState, float] | None = None
@@ -149,9 +150,9 @@ class ReceiverService:
         """Make sure that no other service, and no recorder of a killed one, has this station's radio."""
         owner = hashlib.sha256(bytes(settings.path.resolve())).hexdigest()[:16]
         if sys.platform == "linux":  # a name that is in no folder, and goes with this process
-            self._mark = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+            self._instance_lock = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
             try:
-                self._mark.bind(f"\0tracker-receiver-{owner}")
+                self._instance_lock.bind(f"\0tracker-receiver-{owner}")
             except OSError:
                 raise TrackerError(
                     f"Another tracker receiver is running with {settings.path}. Stop it first."
@@ -162,7 +163,7 @@ class ReceiverService:
         return Recorder(self.faults, owner)
 
     async def _serve(self, recorder: Recorder) -> None:
-        feed_every_s, fed_s = watchdog_period_s(), 0.0
+        watchdog = Watchdog()
         while True:
             self._changed.clear()
             recorder.update(self.due_contact(), self._settings, self.now_tai_ns)
@@ -170,9 +171,7 @@ class ReceiverService:
                 self._publish_state(recorder, "failed")
             else:
                 self._publish_state(recorder, "recording" if recorder.is_recording else "idle")
-            if feed_every_s and time.monotonic() - fed_s >= feed_every_s:
-                fed_s = time.monotonic()
-                notify("WATCHDOG=1")
+            watchdog.feed()
             await wait_at_most(self._changed, _UPDATE_EVERY_S if self._contact else 5 * _UPDATE_EVERY_S)
 
     async def _watch_readiness(self) -> None:
@@ -199,12 +198,10 @@ class ReceiverService:
     # From the broker.
 
     def _on_broker(self, connected: bool, reason: str) -> None:
+        log_broker(connected, reason)
         if connected:
-            self._log.info("broker connected")
             self._published = None
             self._changed.set()
-        else:
-            self._log.warning("broker lost", message=reason)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         leaf = topic.removeprefix(messages.topic(self._settings.name, ""))

@@ -116,3 +116,11 @@ def configure_logs() -> None:
 def flush_logs() -> None:
     """Wait until every line is written, for two seconds at most. This also happens at exit."""
     _writer().flush()
+
+
+def log_broker(connected: bool, reason: str) -> None:
+    """Log that the broker was connected or lost. This is an `on_state` callback for `MqttClient`."""
+    if connected:
+        structlog.get_logger().info("broker connected")
+    else:
+        structlog.get_logger().warning("broker lost", message=reason)

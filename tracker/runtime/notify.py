@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import time
 
 
 def notify(text: str) -> None:
@@ -23,3 +24,16 @@ def watchdog_period_s() -> float | None:
     if ours and microseconds.isdecimal() and int(microseconds):
         return int(microseconds) / 3e6
     return None
+
+
+class Watchdog:
+    """Feeds systemd's watchdog from a loop that turns more often than the watchdog needs."""
+
+    def __init__(self) -> None:
+        self._period_s, self._fed_s = watchdog_period_s(), 0.0
+
+    def feed(self) -> None:
+        """Send `WATCHDOG=1` if it is due."""
+        if self._period_s and time.monotonic() - self._fed_s >= self._period_s:
+            self._fed_s = time.monotonic()
+            notify("WATCHDOG=1")

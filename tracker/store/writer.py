@@ -15,20 +15,20 @@ _RETRY_S = 5.0
 class StateWriter:
     """Writes state files in the background. Only a file's newest content is written, until that succeeds.
 
-    `on_files` is told after each try what failed, or None.
+    `on_result` is told after each try what failed, or None.
     """
 
-    def __init__(self, state_dir: Path, on_files: Callable[[str | None], object]) -> None:
-        self._state_dir, self._on_files = state_dir, on_files
+    def __init__(self, state_dir: Path, on_result: Callable[[str | None], object]) -> None:
+        self._state_dir, self._on_result = state_dir, on_result
         self._files: dict[str, dict[str, Any] | None] = {}
         self._wake, self._tried = asyncio.Event(), asyncio.Event()
         self._tried.set()
-        self.may_write = False  # until the station is ours, another daemon may own the folder
+        self._may_write = False  # until the station is ours, another daemon may own the folder
 
     def save(self, name: str, content: dict[str, Any] | None) -> None:
         """Queue a file. A stop is written at once, even before this daemon commands the station."""
         self._files[name] = content
-        if self.may_write or self._is_stop(name):
+        if self._may_write or self._is_stop(name):
             self._tried.clear()
             self._wake.set()
 
@@ -37,7 +37,7 @@ class StateWriter:
 
     def take_over(self) -> None:
         """Start writing, now that this daemon commands the station."""
-        self.may_write = True
+        self._may_write = True
         self._wake.set()
 
     async def wait_written(self, patience_s: float) -> None:
@@ -49,7 +49,7 @@ class StateWriter:
         while True:
             await wait_at_most(self._wake, _RETRY_S if self._files else None)
             self._wake.clear()
-            names = [name for name in self._files if self.may_write or self._is_stop(name)]
+            names = [name for name in self._files if self._may_write or self._is_stop(name)]
             batch = {
                 name: self._files.pop(name)
                 for name in sorted(names, key=lambda name: name not in LATCH_FILES.values())
@@ -57,7 +57,7 @@ class StateWriter:
             if batch:
                 failures = await asyncio.to_thread(self._write, batch)
                 self._files = {name: batch[name] for name in failures} | self._files
-                self._on_files(next(iter(failures.values()), None))
+                self._on_result(next(iter(failures.values()), None))
             if not self._wake.is_set():
                 self._tried.set()
 

@@ -9,7 +9,7 @@ from tracker.mqtt.access_list import missing_rights
 from tracker.mqtt.client import MqttClient, probe, unique_id
 from tracker.mqtt.credentials import read_access
 from tracker.protocol.messages import topic
-from tracker.runtime.waiting import wait_at_most
+from tracker.runtime.waiting import in_background, wait_at_most
 from tracker.settings.settings import Settings
 
 _ECHO_S = 2.0
@@ -67,8 +67,6 @@ async def _echoes(settings: Settings) -> bool:
         lambda found, *_: heard.set() if found == name else None,
         lambda *_: client.publish(name, b"{}"),
     )
-    task = asyncio.create_task(client.run())
-    await wait_at_most(heard, _ECHO_S)
-    task.cancel()
-    await asyncio.wait([task])
+    async with in_background(client.run()):
+        await wait_at_most(heard, _ECHO_S)
     return heard.is_set()

@@ -3,7 +3,7 @@
 import asyncio
 
 from tracker.cli.checks.finding import Finding
-from tracker.clock.client import Clock, ask_once, server_addresses
+from tracker.clock.client import ask_once, first_reading, server_addresses
 from tracker.errors import TrackerError
 from tracker.settings.settings import Settings
 
@@ -23,11 +23,7 @@ async def _time_server(name: str) -> Finding:
 
 
 async def _clock(settings: Settings) -> Finding:
-    clock = Clock(settings.clock, settings.clock_tolerance_s)
-    task = asyncio.create_task(clock.run())
-    await clock.ready()
-    task.cancel()
-    reading = clock.reading()
+    reading = await first_reading(settings.clock, settings.clock_tolerance_s)
     if reading.state == "ok":
         return Finding("ok", "clock", reading.detail)
     fails = settings.clock.servers or settings.clock.when_doubtful == "hold" or reading.state == "bad"

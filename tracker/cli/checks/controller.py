@@ -15,7 +15,7 @@ from tracker.protocol.messages import RotatorState, topic
 from tracker.rotator.core import BridgeCore
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.links import link_for
-from tracker.runtime.waiting import wait_at_most
+from tracker.runtime.waiting import in_background, wait_at_most
 from tracker.settings.settings import Settings
 from tracker.sky.beam import pointing_loss_db
 
@@ -61,12 +61,10 @@ async def _ask_bridge(settings: Settings) -> RotatorState | None:
         )
     except InputError:
         return None  # the broker's own check says why
-    task = asyncio.create_task(client.run())
-    await wait_at_most(tried, _CONNECT_S)
-    await wait_at_most(heard, _RETAINED_S if client.connected else 0)
-    await wait_at_most(heard, _NEXT_STATE_S if states else 0)  # that one may be left from before a power cut
-    task.cancel()
-    await asyncio.wait([task])
+    async with in_background(client.run()):
+        await wait_at_most(tried, _CONNECT_S)
+        await wait_at_most(heard, _RETAINED_S if client.connected else 0)
+        await wait_at_most(heard, _NEXT_STATE_S if states else 0)  # that one may be from before a power cut
     if heard.is_set() and states[-1].state != "offline":
         return states[-1]
     if reports.is_set() and settings.bridge.driver != "rotctld":  # only rotctld serves several clients

@@ -7,13 +7,13 @@ from tracker.cli.checks.finding import Finding
 from tracker.control.saved import STOP_FILE
 from tracker.protocol.alarms import CURES, AlarmCode
 from tracker.settings.settings import Settings
+from tracker.storage import is_writable_folder, nearest_existing
 
 
 def check_state(settings: Settings) -> Iterator[Finding]:
     """Say whether the folder can be written, and whether it holds a stop."""
     folder = settings.state_dir
-    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-    if os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK):  # noqa: PTH112 - it never raises
+    if is_writable_folder(nearest_existing(folder)):
         yield Finding("ok", "state", str(folder))
     else:
         cure = "Run this as the daemon's user, or change station.state_dir."

@@ -81,17 +81,17 @@ def run(args: argparse.Namespace) -> None:
     at_tai_ns = options.now_tai_ns() if args.at is None else args.at
     has_orbit = args.orbit or is_body(args.sat)
     if args.config or has_orbit:
-        summary.refuse_unused(args, ("height_km", "speed_km_s"), "comes from the orbit here. Leave it out.")
+        options.refuse_unused(args, ("height_km", "speed_km_s"), "comes from the orbit here. Leave it out.")
     if args.config:
         _run_station(args, at_tai_ns)
         return
-    summary.refuse_unused(args, ("clock_error_s",), "needs a station: add --config FILE.")
+    options.refuse_unused(args, ("clock_error_s",), "needs a station: add --config FILE.")
     if has_orbit:
         beam = overhead_budget(
             _half_beam_deg(args), *fastest_overhead(options.satellite_from(args).timeline(), at_tai_ns)
         )
     else:
-        summary.refuse_unused(args, ("sat", "at"), "needs --orbit FILE or --config FILE.")
+        options.refuse_unused(args, ("sat", "at"), "needs --orbit FILE or --config FILE.")
         height_km = HEIGHT_KM if args.height_km is None else args.height_km
         beam = overhead_budget(_half_beam_deg(args), height_km, args.speed_km_s)
     summary.write_result(*_beam_result(beam, args.error_deg), args.format)
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _half_beam_deg(args: argparse.Namespace, settings: "Settings | None" = None) -> float:
     if args.half_beamwidth_deg:
-        summary.refuse_unused(
+        options.refuse_unused(
             args, _DISH, "does not go with --half-beamwidth-deg. Give the dish or its beam."
         )
         return float(args.half_beamwidth_deg)
@@ -149,16 +149,9 @@ def _clock_bound_s(settings: "Settings") -> float | None:
     """Return the bound on the clock's error that the daemon would have just after starting."""
     import asyncio
 
-    from tracker.clock.client import Clock
+    from tracker.clock.client import first_reading
 
-    async def first_bound_s() -> float | None:
-        clock = Clock(settings.clock, settings.clock_tolerance_s)
-        polling = asyncio.create_task(clock.run())
-        await clock.ready()
-        polling.cancel()
-        return clock.reading().bound_s
-
-    return asyncio.run(first_bound_s())
+    return asyncio.run(first_reading(settings.clock, settings.clock_tolerance_s)).bound_s
 
 
 def _beam_result(beam: BeamBudget, error_deg: float | None) -> tuple[dict[str, Any], list[summary.Line]]:

@@ -59,12 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     wanted.add_argument(
         "--swath-km",
-        type=summary.numbers("NEAR,FAR"),
+        type=options.numbers("NEAR,FAR"),
         metavar="NEAR,FAR",
         help="the offsets of a swath's edges",
     )
     corners = "SOUTH,WEST,NORTH,EAST"
-    wanted.add_argument("--area", type=summary.numbers(corners), metavar=corners, help="in degrees")
+    wanted.add_argument("--area", type=options.numbers(corners), metavar=corners, help="in degrees")
     parser.add_argument(
         "--squint-deg",
         type=number,
@@ -102,11 +102,11 @@ def run(args: argparse.Namespace) -> None:
     has_orbit = args.orbit or (args.config and None in (args.inclination, args.period_min))
     orbit = options.satellite_from(args).timeline() if has_orbit else None
     if orbit is None or args.nodes:
-        summary.refuse_unused(
+        options.refuse_unused(
             args, ("start", "stop", "first_revolution"), "is for making nodes from --orbit."
         )
     if args.offset_km is not None:
-        summary.refuse_unused(args, ("nodes",), "needs a swath to search, such as --swath-km 258,358.")
+        options.refuse_unused(args, ("nodes",), "needs a swath to search, such as --swath-km 258,358.")
         circle = _circle(args, orbit, None)
         _write_legs(args, crossings(circle, options.site_from(args), args.offset_km, args.squint_deg or 0.0))
         return
@@ -120,7 +120,7 @@ def run(args: argparse.Namespace) -> None:
     if args.swath_km:
         _run_swath(args, _circle(args, orbit, table), options.site_from(args), table)
     elif args.area:
-        summary.refuse_unused(args, ("site", "squint_deg"), "does not go with --area. Leave it out.")
+        options.refuse_unused(args, ("site", "squint_deg"), "does not go with --area. Leave it out.")
         _run_area(args, _circle(args, orbit, table), table)
     elif table is not None:
         columns: output.Columns = {

@@ -114,7 +114,7 @@ def _refuse_overwriting_inputs(args: argparse.Namespace) -> None:
 
 
 def _from_files(args: argparse.Namespace) -> list[DopplerSeries]:
-    summary.refuse_unused(args, ["tracked_as"], "chooses among stored passes. Leave it out with --doppler.")
+    options.refuse_unused(args, ["tracked_as"], "chooses among stored passes. Leave it out with --doppler.")
     site = options.site_from(args) if args.site or args.config else None
     series = load_doppler(args.doppler, site, sites=args.sites, lo_hz=args.lo_hz or 0.0)
     if args.start is not None:
@@ -129,7 +129,7 @@ def _from_files(args: argparse.Namespace) -> list[DopplerSeries]:
 def _from_station(args: argparse.Namespace, catalogue: Catalogue) -> list[DopplerSeries]:
     if not args.config:
         raise InputError("Give the measurements: --doppler FILE, or --config FILE for the stored passes.")
-    summary.refuse_unused(args, ["site", "sites", "lo_hz"], "is for --doppler. Stored passes have their own.")
+    options.refuse_unused(args, ["site", "sites", "lo_hz"], "is for --doppler. Stored passes have their own.")
     from tracker.store.doppler import stored_doppler
 
     sat = args.tracked_as

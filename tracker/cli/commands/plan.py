@@ -17,6 +17,7 @@ import numpy as np
 from tracker.api.listing import stored_bookings
 from tracker.arrays import Ints
 from tracker.cli import options, output
+from tracker.cli.grid import grid_chunks
 from tracker.cli.plots.figure import add_plot, figure
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import digits_needed, format_utc, format_utc_column
@@ -138,7 +139,7 @@ def _times(planned: _PlannedContact, step_s: float, to_rest: bool) -> Iterator[I
     last_tai_ns = planned.stop_tai_ns
     if to_rest:
         last_tai_ns += ns_from_s(step_s) - 1
-    return options.grid_chunks(first_tai_ns, last_tai_ns, step_s)
+    return grid_chunks(first_tai_ns, last_tai_ns, step_s)
 
 
 def _columns(planned: _PlannedContact, tai_ns: Ints) -> output.Columns:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tracker.arrays import Ints
 from tracker.cli import options
+from tracker.cli.grid import grid_chunks, grid_rows
 from tracker.cli.output import Columns, add_format, write_chunks
 from tracker.cli.summary import warn
 from tracker.earth.timetext import format_utc_column
@@ -57,8 +58,8 @@ def run(args: argparse.Namespace) -> None:
         }
 
     # Refuse before the first row, not after a million of them.
-    steps = options.grid_rows(start_tai_ns, stop_tai_ns, args.step) - 1
+    steps = grid_rows(start_tai_ns, stop_tai_ns, args.step) - 1
     last_tai_ns = start_tai_ns + round(steps * args.step * 1e9)
     orbit.state_itrf(np.array([start_tai_ns, last_tai_ns]))
     warn_if_stale(orbit, start_tai_ns, last_tai_ns)
-    write_chunks(map(rows, options.grid_chunks(start_tai_ns, stop_tai_ns, args.step)), args.format)
+    write_chunks(map(rows, grid_chunks(start_tai_ns, stop_tai_ns, args.step)), args.format)

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--polar-motion",
-        type=summary.numbers("X,Y"),
+        type=options.numbers("X,Y"),
         metavar="X,Y",
         help="in arcseconds, for element sets; default: the IERS table",
     )
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> None:
     """Print the imagings near a time, in a window or for a table of requests."""
     zone = parse_zone(args.timezone) if args.timezone else None
     if args.batch:
-        summary.refuse_unused(
+        options.refuse_unused(
             args, ("near", "start", "stop", "plot"), "does not go with --batch. Leave it out."
         )
         _run_batch(args, zone)
@@ -95,14 +95,14 @@ def run(args: argparse.Namespace) -> None:
     site = options.site_from(args)
     search = _search(args, options.satellite_from(args).timeline(), site, None)
     if args.near is None:
-        summary.refuse_unused(args, ("within_min",), "needs --near.")
+        options.refuse_unused(args, ("within_min",), "needs --near.")
         events = search.between(*options.window_from(args, DAY_S))
         if not events:
             summary.warn(
                 f"{search.orbit.name} has no pass above {args.min_el:g}° with an imaging in that window."
             )
     else:
-        summary.refuse_unused(
+        options.refuse_unused(
             args, ("start", "stop"), "does not go with --near. Give a rough time or a window."
         )
         events = [search.near(args.near, args.within_min or WITHIN_MIN)]

@@ -20,7 +20,7 @@ from tracker.mount.model import PointingModel
 from tracker.mqtt.credentials import read_access
 from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import Orbit
-from tracker.rotator.bridge import log_broker
+from tracker.runtime.logs import log_broker
 from tracker.runtime.service import serve
 from tracker.settings.load import load_settings
 from tracker.settings.settings import Settings
