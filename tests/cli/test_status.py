@@ -17,3 +17,16 @@ def test_status_shows_the_signal_the_order_the_controller_and_the_last_loss(tmp_
     assert rows["autotrack"] == "locked, 0.310 ± 0.020° off the prediction"
     assert rows["controller"] == "refusing: The way crosses a mask."
     assert rows["last pass"] == "AQUA completed, 96 s lost, no_lock 80 s, keyhole 16 s"
+
+
+def test_a_controllers_garbled_state_does_not_hide_the_status(tmp_path, cli, broker, listener):
+    parts = scenes.retained() | {
+        "availability": b"offline",
+        "status": scenes.status(),
+        "rotator/state": b"OK",
+    }
+    scenes.publish(listener, "test", retain=True, **parts)
+    outcome = cli("ctl", "--config", write_station(tmp_path, mqtt={"url": broker.url}))
+    rows = {line[:10].strip() for line in outcome.out.splitlines()}
+    assert {"state", "alarms", "receiver"} <= rows and "controller" not in rows
+    assert "warning: The message on rotator/state is left out." in outcome.err

@@ -4,7 +4,8 @@ import json
 
 import msgspec
 
-from tracker.errors import TrackerError
+from tracker.cli.summary import warn
+from tracker.errors import InputError, TrackerError
 from tracker.mqtt.operator import OperatorClient
 from tracker.protocol.codec import M, decode
 from tracker.protocol.messages import ClockMessage, Direction, RotatorState, Schedule, Status
@@ -61,7 +62,17 @@ async def show_status(client: OperatorClient, style: str) -> int:
 
 
 def _latest(client: OperatorClient, leaf: str, kind: type[M]) -> M | None:
-    return decode(payload, kind, _MOST_BYTES) if (payload := client.latest.get(leaf)) else None
+    """Return the last message on a topic, or None.
+
+    Only the status itself must be readable. Another sender's slip must not hide the alarms.
+    """
+    try:
+        return decode(payload, kind, _MOST_BYTES) if (payload := client.latest.get(leaf)) else None
+    except InputError as error:
+        if leaf == "status":
+            raise
+        warn(f"The message on {leaf} is left out. {error}")
+        return None
 
 
 def _pointing_rows(status: Status) -> list[tuple[str, str]]:
