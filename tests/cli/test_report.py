@@ -70,6 +70,17 @@ def test_choosing(cli, config, words, numbers):
     assert [row["number"] for row in json.loads(outcome.out)] == numbers
 
 
+@pytest.mark.parametrize(
+    ("sat", "found"), [("noaa-20", ["NOAA 20"]), ("sat 1-11", ["SAT 1-11"]), ("A0001", ["SAT 11-1"])]
+)
+def test_a_satellite_is_named_as_in_the_other_commands(cli, tmp_path, sat, found):
+    for name, number in (("NOAA 20", 43013), ("SAT 1-11", 7), ("SAT 11-1", 100_001)):
+        report = scenes.report(name, step_s=200, norad_id=number)
+        store_report(tmp_path / "state", report, 365, scenes.tai_ns(0))
+    rows = cli("report", "--config", write_station(tmp_path), "--sat", sat, "--format", "csv").rows
+    assert [row["satellite"] for row in rows] == found
+
+
 def test_a_trace_is_exported_with_times_across_chunks(cli, config, monkeypatch):
     monkeypatch.setattr(command, "_CHUNK_ROWS", 60)
     rows = cli("report", "--config", config, "--number", 2, "--trace", "--format", "csv").rows

@@ -10,9 +10,8 @@ from tracker.earth.geodesy import Site
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerWarning
-from tracker.orbits.identity import catalogue_number, name_key
 from tracker.protocol.reports import Report
-from tracker.store.reports import read_reports, store_path
+from tracker.store.reports import is_report_of, read_reports, store_path
 from tracker.text.numbers import shown
 
 RECENT_NS = 2 * DAY_NS  # long enough for several passes, and short enough to have no manoeuvre in it
@@ -33,7 +32,7 @@ def stored_doppler(
         if not (report.doppler and report.doppler.points):
             continue
         wanted = wanted or str(report.norad_id or report.satellite)
-        if not _is_of(report, wanted):
+        if not is_report_of(report, wanted):
             others[report.satellite] = None
         elif oldest_tai_ns is not None and parse_time(report.stop) < oldest_tai_ns:
             continue
@@ -55,12 +54,6 @@ def stored_doppler(
         f"{store_path(state_dir)} has no pass with usable Doppler{when}. A pass keeps it if the receiver "
         "publishes doppler_hz on the signal topic. Or give a file with --doppler."
     )
-
-
-def _is_of(report: Report, sat: str) -> bool:
-    if report.norad_id is not None and catalogue_number(sat.strip()) == report.norad_id:
-        return True
-    return name_key(sat) == name_key(report.satellite)
 
 
 def _series(number: int, report: Report) -> DopplerSeries:

@@ -20,6 +20,7 @@ from msgspec.structs import replace
 from tracker.earth.timescales import DAY_S, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError, TrackerError, TrackerWarning
+from tracker.orbits.identity import catalogue_number, name_key, parted_differently
 from tracker.protocol.codec import encode
 from tracker.protocol.messages import ClockState
 from tracker.protocol.receiver import Recording
@@ -136,6 +137,13 @@ def read_reports(
                 warn(f"{path}: report {below} is damaged, and was skipped: {error}", TrackerWarning, 2)
             else:
                 yield below, _with_causes(report)
+
+
+def is_report_of(report: Report, sat: str) -> bool:
+    """Return whether `sat` is the catalogue number of the report's satellite, or a spelling of its name."""
+    if report.norad_id is not None and catalogue_number(sat.strip()) == report.norad_id:
+        return True
+    return name_key(sat) == name_key(report.satellite) and not parted_differently(sat, report.satellite)
 
 
 def _with_causes(report: Report) -> Report:

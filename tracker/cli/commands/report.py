@@ -22,7 +22,7 @@ from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, did_you_mean
 from tracker.protocol.reports import Cause, ErrorFigures, Report
-from tracker.store.reports import read_reports, store_path
+from tracker.store.reports import is_report_of, read_reports, store_path
 
 Numbered = tuple[int, Report]
 
@@ -96,7 +96,7 @@ def _chosen(state_dir: Path, args: argparse.Namespace) -> Iterator[Numbered]:
 
     def is_wanted(number: int, report: Report) -> bool:
         names.add(report.satellite)
-        is_named = args.sat is None or any(_is_of(report, sat.strip()) for sat in args.sat)
+        is_named = args.sat is None or any(is_report_of(report, sat) for sat in args.sat)
         return is_named and args.number in (None, number)
 
     wanted = (each for each in read_reports(state_dir, args.start, args.stop) if is_wanted(*each))
@@ -114,11 +114,6 @@ def _chosen(state_dir: Path, args: argparse.Namespace) -> Iterator[Numbered]:
         raise InputError(why)
     print(f"tracker: {why}", file=sys.stderr)
     return iter(())
-
-
-def _is_of(report: Report, sat: str) -> bool:
-    number = sat.lstrip("0") or "0"
-    return report.satellite.casefold() == sat.casefold() or str(report.norad_id or "") == number
 
 
 def _plot(path: Path, reports: Iterator[Report]) -> None:
