@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from tracker.cli.commands import dashboard
 from tracker.runtime.notify import notify, watchdog_period_s
 
 START = """
@@ -95,3 +96,10 @@ def test_the_watchdogs_period(monkeypatch, microseconds, ours, period_s):
     monkeypatch.setenv("WATCHDOG_USEC", microseconds)
     monkeypatch.setenv("WATCHDOG_PID", str(os.getpid() + (not ours)))
     assert watchdog_period_s() == period_s
+
+
+def test_the_dashboards_loss_of_the_broker_is_a_warning_in_the_journal(monkeypatch, capfd):
+    stream = os.fstat(2)
+    monkeypatch.setenv("JOURNAL_STREAM", f"{stream.st_dev}:{stream.st_ino}")
+    dashboard._print_broker_state(False, "It has gone.")
+    assert capfd.readouterr().err == "<4>tracker: warning: It has gone.\n"

@@ -10,6 +10,7 @@ import sys
 
 from tracker.cli import broker, options
 from tracker.errors import InputError
+from tracker.runtime.journal import priority_prefix
 from tracker.runtime.notify import notify, watchdog_period_s
 from tracker.settings.address import host_and_port
 from tracker.settings.sections import MqttSection
@@ -69,4 +70,5 @@ def _announce(address: str) -> None:
 
 def _print_broker_state(connected: bool, reason: str) -> None:
     message = "connected to the broker" if connected else f"warning: {printable(reason)}"
-    print(f"tracker: {message}", file=sys.stderr)
+    prefix = priority_prefix("info" if connected else "warning")
+    print(f"{prefix}tracker: {message}", file=sys.stderr)
