@@ -22,6 +22,15 @@ export function timeAxis(from_s, to_s, x, top, bottom, em) {
   return ticks;
 }
 
+/** A chart's horizontal grid lines, each with the label that `write` gives its level. */
+export const levelAxis = (levels, write, y, left, right, em) => levels.map((level) => [
+  line("grid", [left, y(level)], [right, y(level)]),
+  text("tick", left - 0.4 * em, y(level) + 0.35 * em, "end", write(level))]);
+
+/** The marker on a gauge. `corners` outline it. */
+export const needle = (corners) => svg("path.needle", { d: `${path(corners)}Z` });
+export const diamond = (x, y, size) => [[x - size, y], [x, y - size], [x + size, y], [x, y + size]];
+
 /** A line through [instant, value] samples, broken at a null and at a gap. */
 export const trace = (kind, samples, x, y, gap_s) => svg(`path.${kind}`, {
   d: samples.map(([at_s, value], i) => {

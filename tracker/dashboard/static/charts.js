@@ -1,7 +1,7 @@
 // The charts of a pass's signal and pointing error, and of the clock.
 
-import { box, line, roundStep, scale, text, timeAxis, trace } from "./axes.js";
-import { clamp, flag, html, legend, note, patchOf, path, picture, stroke, svg } from "./dom.js";
+import { box, diamond, levelAxis, line, needle, roundStep, scale, text, timeAxis, trace } from "./axes.js";
+import { clamp, flag, html, legend, note, patchOf, picture, stroke } from "./dom.js";
 import * as words from "./words.js";
 
 const HISTORY_S = 1800;
@@ -29,6 +29,9 @@ function passSeries({ plan, report, status, info, errors, signals, now_s }) {
   return { from_s, to_s, gap_s, heard, beam_deg: report.half_beam_deg, measured: pick(4), predicted: pick(3), last: report };
 }
 
+/** The left, right, top and bottom of both charts. They are the same, so that the two time axes line up. */
+const frame = (width, height, em) => [3.4 * em, width - 1.4 * em, 0.7 * em, height - 1.8 * em];
+
 export const hasSignal = (station) => Boolean(station.status?.signal) || passSeries(station).heard.length > 0;
 
 /** Runs of samples that are alike in lock, as [from, to, locked]. */
@@ -50,7 +53,7 @@ export function signalPlot(station, width, height, em) {
   const { from_s, to_s, gap_s, heard, last } = passSeries(station);
   const levels_db = heard.map(([, level_db]) => level_db).filter((level_db) => Math.abs(level_db ?? Infinity) <= 1000);
   if (!(levels_db.length && to_s > from_s)) return note("The receiver has sent no readings.");
-  const [left, right, top, bottom] = [3.4 * em, width - 1.4 * em, 0.7 * em, height - 1.8 * em];
+  const [left, right, top, bottom] = frame(width, height, em);
   const [least_db, most_db] = [Math.min(...levels_db), Math.max(...levels_db)];
   const span_db = 1.15 * Math.max(LEAST_SPAN_DB, most_db - least_db);
   const low_db = (least_db + most_db - span_db) / 2;
@@ -61,8 +64,7 @@ export function signalPlot(station, width, height, em) {
   return picture(width, height, "Signal level and lock, over time",
     lockRuns(heard, gap_s).map(([start_s, stop_s, locked]) =>
       box(locked ? "locked" : "unlocked", x(start_s), locked ? strip : top, x(stop_s), bottom)),
-    levels.map((level) => [line("grid", [left, y(level)], [right, y(level)]),
-      text("tick", left - 0.4 * em, y(level) + 0.35 * em, "end", words.fixed(level, 0))]),
+    levelAxis(levels, (level) => words.fixed(level, 0), y, left, right, em),
     timeAxis(from_s, to_s, x, top, bottom, em),
     trace("level", heard, x, y, gap_s),
     !last && to_s > station.now_s && line("now", [x(station.now_s), top], [x(station.now_s), bottom]));
@@ -76,7 +78,7 @@ export function signalText(station) {
 export function errorPlot(station, width, height, em) {
   const { from_s, to_s, gap_s, beam_deg, measured, predicted, last } = passSeries(station);
   if (!(beam_deg > 0 && to_s > from_s)) return note("Nothing to draw yet.");
-  const [left, right, top, bottom] = [3.4 * em, width - 1.4 * em, 0.7 * em, height - 1.8 * em];
+  const [left, right, top, bottom] = frame(width, height, em);
   const peak_deg = Math.max(0, ...[...measured, ...predicted].map(([, error_deg]) => error_deg ?? 0));
   // A slew of tens of degrees must not flatten the beam to nothing: the scale stops at four half beams.
   const most_deg = beam_deg * clamp(Math.ceil((2.2 * peak_deg) / beam_deg) / 2, 1.5, 4);
@@ -85,8 +87,7 @@ export function errorPlot(station, width, height, em) {
   const levels = [0, 1, 2, 3, 4, 5].map((i) => i * step_deg).filter((level) => level <= most_deg);
   return picture(width, height, "Pointing error against the beam, over time",
     box("within", left, y(beam_deg), right, bottom),
-    levels.map((level) => [line("grid", [left, y(level)], [right, y(level)]),
-      text("tick", left - 0.4 * em, y(level) + 0.35 * em, "end", words.degrees(level, clamp(Math.ceil(-Math.log10(step_deg)), 0, 4)))]),
+    levelAxis(levels, (level) => words.degrees(level, clamp(Math.ceil(-Math.log10(step_deg)), 0, 4)), y, left, right, em),
     timeAxis(from_s, to_s, x, top, bottom, em),
     line("limit", [left, y(beam_deg)], [right, y(beam_deg)]),
     trace("predicted", predicted, x, y, gap_s),
@@ -116,13 +117,13 @@ export function clockPlot({ clock }, width, height, em) {
   const beyond = Math.abs(offset_s) > 1.5 * tolerance_s ? Math.sign(offset_s) : 0;
   const outline = beyond
     ? [[at + beyond * size, middle], [at - beyond * size, middle - size], [at - beyond * size, middle + size]]
-    : [[at - size, middle], [at, middle - size], [at + size, middle], [at, middle + size]];
+    : diamond(at, middle, size);
   return picture(width, height, "Clock offset against its tolerance",
     box("dome", x(-Infinity), top, x(Infinity), bottom),
     box("within", x(-tolerance_s), top, x(tolerance_s), bottom),
     [-tolerance_s, 0, tolerance_s].map((level) => [line(level ? "limit" : "grid", [x(level), top], [x(level), bottom]),
       text("tick", x(level), bottom + 1.3 * em, "middle", level ? words.brief(level, words.signed) : "0")]),
-    isMeasured(clock) && [line("measured", [low, middle], [high, middle]), svg("path.needle", { d: `${path(outline)}Z` })]);
+    isMeasured(clock) && [line("measured", [low, middle], [high, middle]), needle(outline)]);
 }
 
 export function clockText({ clock }) {

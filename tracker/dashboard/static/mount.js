@@ -1,7 +1,7 @@
 // The mount's panel: its cable wrap, and what its controller says.
 
-import { box, line, scale, text } from "./axes.js";
-import { flag, html, note, path, picture, svg } from "./dom.js";
+import { box, diamond, line, needle, scale, text } from "./axes.js";
+import { flag, html, note, picture } from "./dom.js";
 import * as words from "./words.js";
 
 const NEAR_END_DEG = 10;
@@ -24,7 +24,7 @@ export function wrapPlot({ info, status }, width, height, em) {
     box("near-end", x(most_deg - NEAR_END_DEG), top, x(most_deg), bottom),
     ticks.map((angle) => [line("grid", [x(angle), top], [x(angle), bottom]),
       text("tick", x(angle), bottom + 1.3 * em, "middle", words.degrees(angle, 0))]),
-    status?.axes_deg && svg("path.needle", { d: `${path([[at - size, middle], [at, middle - size], [at + size, middle], [at, middle + size]])}Z` }));
+    status?.axes_deg && needle(diamond(at, middle, size)));
 }
 
 export function mountText({ info, status, "rotator/state": rotator }) {

@@ -8,7 +8,7 @@ const MAX_ROWS = 40;
 const STATES = {
   auto: "Following the schedule",
   manual: "Under manual control",
-  stopped: "Stopped by an operator, until reset",
+  stopped: "Stopped until an operator sends reset",
   wind: "Too much wind to work",
   maintenance: "In a maintenance window",
   clock: "The clock is in doubt",
