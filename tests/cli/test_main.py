@@ -45,7 +45,7 @@ def test_an_empty_value_is_refused(option, cli):
 @pytest.mark.parametrize("window", [("--stop", "now"), ("--stop", "now", "--start", "now")])
 def test_now_is_one_instant(window, cli, monkeypatch):
     ticks_ns = iter(range(1_772_359_200 * 10**9, 2**62, 10**9))
-    monkeypatch.setattr("tracker.cli.options.time.time_ns", lambda: next(ticks_ns))
+    monkeypatch.setattr("tracker.cli.times.time.time_ns", lambda: next(ticks_ns))
     assert len(cli("point", *POLAR, "--site", "48,11", *window, "--format", "csv").rows) == 1
 
 

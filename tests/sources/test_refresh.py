@@ -17,7 +17,7 @@ from tests.paths import CASES
 from tests.stations import make_settings
 from tracker.earth import iers
 from tracker.errors import InputError
-from tracker.sources import catalogue, http, refresh
+from tracker.sources import catalogue, http, locations, refresh
 
 HOUR_S = 3600
 NOW_S = 1_772_323_200 + 600  # 2026-03-01T00:10Z
@@ -247,7 +247,7 @@ def test_a_wrong_password_is_tried_once_and_never_shown(station, service, accoun
         settings = station(f"space-track:{90001 + days}", **account)
         (problem,) = refresh.refresh(settings, NOW_S + 24 * HOUR_S * days)
     assert ("refused the login" in problem, "wr0ng" in problem, len(service.asked)) == (True, False, 1)
-    (record,) = catalogue.cache_folder(settings).glob("*.json")
+    (record,) = locations.cache_folder(settings).glob("*.json")
     assert len(json.loads(record.read_text())["refused_login"].partition(":")[2]) == 4  # hexadecimal digits
     (tmp_path / "password").write_text("s3cret &+")
     assert refresh.refresh(settings, NOW_S + 60) == []
@@ -277,7 +277,7 @@ def test_secrets_in_an_address_are_sent_but_not_shown_stored_or_redirected(stati
     assert refresh.refresh(settings, NOW_S + HOUR_S) == []
     assert service.headers["Authorization"] is None
     assert "hunter2" not in catalogue.station_catalogue(settings).find().identity.source
-    assert not any(b"hunter2" in path.read_bytes() for path in catalogue.cache_folder(settings).iterdir())
+    assert not any(b"hunter2" in path.read_bytes() for path in locations.cache_folder(settings).iterdir())
 
 
 def test_a_silent_server_is_given_up_on(station, monkeypatch):
@@ -293,7 +293,7 @@ def test_a_damaged_record_or_a_clock_set_back_costs_one_wait(station, service):
     for hours in (0, 5, 6):
         refresh.refresh(settings, NOW_S + hours * HOUR_S)
     assert len(service.asked) == 2
-    next(catalogue.cache_folder(settings).glob("*.json")).write_text("{")
+    next(locations.cache_folder(settings).glob("*.json")).write_text("{")
     for hours, requests in ((7, 2), (9, 3)):
         assert refresh.refresh(settings, NOW_S + hours * HOUR_S) == []
         assert len(service.asked) == requests

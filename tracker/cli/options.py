@@ -3,80 +3,26 @@
 import argparse
 import math
 import os
-import re
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tracker.cli.times import Now, Relative, instant, now_tai_ns
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import parse_site
-from tracker.earth.timescales import DAY_NS, ns_from_s, tai_from_unix_ns
-from tracker.earth.timetext import format_utc, parse_time
+from tracker.earth.timescales import ns_from_s
+from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 
 if TYPE_CHECKING:
     from tracker.orbits.catalogue import Catalogue, Satellite
     from tracker.settings.settings import Settings
 
-_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_TERM = r"(\d{1,9}(?:\.\d{1,9})?|\.\d{1,9}) ?(min|[smhdw]) ?"
-_RELATIVE = re.compile(rf"(?:now ?)?([+-]) ?((?:{_TERM}){{1,5}})", re.ASCII)
-_FARTHEST_S = 50 * 366 * 86_400
-_DAYS_FROM_TODAY = {"yesterday": -1, "today": 0, "tomorrow": 1}
-
-
-class _Now(int):
-    """An instant that was given as `now`."""
-
-
-class _Relative(int):
-    """An instant that was given as a time from now, such as `+6h`."""
-
-    offset_ns: int
-
-
-def now_tai_ns() -> int:
-    """Return this host's time, to the millisecond."""
-    return tai_from_unix_ns(time.time_ns() // 1_000_000 * 1_000_000)
-
-
-def instant(text: str) -> int:
-    """Parse an argument into `tai_ns`: a time, `now`, a time from now such as `+90m`, or a day's name.
-
-    `today`, `tomorrow` and `yesterday` begin at midnight UTC, and a time of day may follow them.
-    """
-    words = text.strip().lower()
-    if words == "now":
-        return _Now(now_tai_ns())
-    day, _, clock = words.partition(" ")
-    try:
-        if match := _RELATIVE.fullmatch(words):
-            return _relative(match[1], match[2])
-        if re.fullmatch(r"\+[\d.]+ ?[a-z]*", words):
-            raise InputError(f"{text!r} needs a unit: s, m, h, d or w, as in +90m or +1h30m.")
-        if day in _DAYS_FROM_TODAY:
-            date = format_utc(now_tai_ns() + _DAYS_FROM_TODAY[day] * DAY_NS, 9)[:10]
-            return parse_time(f"{date} {clock.upper() or '00:00'}")
-        return parse_time(text)
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
-def _relative(sign: str, terms: str) -> _Relative:
-    span_s = sum(float(amount) * _UNITS_S[unit] for amount, unit in re.findall(_TERM, terms))
-    if span_s > _FARTHEST_S:
-        raise InputError(f"{sign}{terms} is over 50 years away. Give the date.")
-    offset_ns = ns_from_s(-span_s if sign == "-" else span_s)
-    moment = _Relative(now_tai_ns() + offset_ns)
-    moment.offset_ns = offset_ns
-    return moment
-
 
 def complete(args: argparse.Namespace) -> None:
     """Settle the options that depend on others: a relative `--stop`, and `$TRACKER_CONFIG`."""
     stop = getattr(args, "stop", None)
-    if isinstance(stop, _Relative) and getattr(args, "start", None) is not None:
+    if isinstance(stop, Relative) and getattr(args, "start", None) is not None:
         args.stop = args.start + stop.offset_ns
     if getattr(args, "config", "") is None and not _stands_alone(args):
         args.config = _config_from_environment()
@@ -275,11 +221,11 @@ def satellite_from(args: argparse.Namespace) -> "Satellite":
 
 def window_from(args: argparse.Namespace, default_span_s: float) -> tuple[int, int]:
     """Return `--start` and `--stop` as `tai_ns`. The start defaults to now."""
-    start = _Now(now_tai_ns()) if args.start is None else args.start
+    start = Now(now_tai_ns()) if args.start is None else args.start
     stop = start + ns_from_s(default_span_s) if args.stop is None else args.stop
-    if isinstance(start, _Now) and isinstance(stop, _Now):
+    if isinstance(start, Now) and isinstance(stop, Now):
         stop = start  # the clock was read twice
-    elif isinstance(stop, _Relative):
+    elif isinstance(stop, Relative):
         stop = start + stop.offset_ns
     start_tai_ns, stop_tai_ns = int(start), int(stop)
     if stop_tai_ns < start_tai_ns:

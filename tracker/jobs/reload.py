@@ -7,10 +7,11 @@ from msgspec import structs
 from tracker.clock.client import server_addresses
 from tracker.errors import InputError
 from tracker.integrations.outputs import Outputs
-from tracker.mqtt.credentials import read_access
+from tracker.mqtt.credentials import read_login
 from tracker.settings.load import load_settings
 from tracker.settings.settings import Settings
-from tracker.sources.catalogue import is_remote, station_catalogue
+from tracker.sources.catalogue import station_catalogue
+from tracker.sources.locations import is_remote
 
 
 def reload_settings(old: Settings) -> tuple[Settings, list[str]]:
@@ -31,7 +32,7 @@ def check_usable(settings: Settings) -> None:
     try:
         Outputs(settings.outputs, settings.mount.axis_names)
         server_addresses(settings.clock)
-        read_access(settings.mqtt)
+        read_login(settings.mqtt)
     except InputError as error:
         raise InputError(f"{settings.path}: {error}") from None
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 from tracker.errors import InputError, TrackerError
 from tracker.mqtt.connection import BrokerRefused, Connection, OnMessage
-from tracker.mqtt.credentials import read_access
+from tracker.mqtt.credentials import read_login
 from tracker.settings.sections import MqttSection
 
 _RETRY_S = 0.25
@@ -47,7 +47,7 @@ class MqttClient:
         priority_topics: Iterable[str] = (),
         optional_topics: Iterable[str] = (),
     ) -> None:
-        self._mqtt, self._access = mqtt, read_access(mqtt)
+        self._mqtt, self._login = mqtt, read_login(mqtt)
         self._client_id, self._topics, self._will = client_id, list(topics), will
         self._on_state, self._optional_topics = on_state, frozenset(optional_topics)
         self._priority_topics = frozenset(priority_topics)
@@ -71,7 +71,7 @@ class MqttClient:
             if isinstance(failure, BrokerRefused):
                 await asyncio.sleep(_RETRY_REFUSED_S)
                 with contextlib.suppress(InputError):  # a password or a certificate may have been renewed
-                    self._access = await asyncio.to_thread(read_access, self._mqtt)
+                    self._login = await asyncio.to_thread(read_login, self._mqtt)
             else:
                 await asyncio.sleep(_RETRY_S)
 
@@ -93,10 +93,10 @@ class MqttClient:
         """Serve until a connection fails. Return the failure, and whether the client had been connected."""
         priority = [topic for topic in self._topics if topic in self._priority_topics]
         ordinary = [topic for topic in self._topics if topic not in self._priority_topics]
-        main = Connection(self._access, self._client_id, self._limiter.on_message, self._will)
+        main = Connection(self._login, self._client_id, self._limiter.on_message, self._will)
         subscriptions = [(main, ordinary)]
         if priority:
-            second = Connection(self._access, f"{self._client_id}-c", self._limiter.on_message, None)
+            second = Connection(self._login, f"{self._client_id}-c", self._limiter.on_message, None)
             subscriptions.append((second, priority))
         watches: list[asyncio.Task[None]] = []
         failed = False
@@ -179,8 +179,8 @@ def unique_id(role: str) -> str:
 
 async def probe(mqtt: MqttSection) -> None:
     """Connect once and disconnect, or raise a TrackerError that names the cure."""
-    access = read_access(mqtt)
-    connection = Connection(access, unique_id("check"), lambda *_: None, None)
+    login = read_login(mqtt)
+    connection = Connection(login, unique_id("check"), lambda *_: None, None)
     try:
         await connection.open(())
     finally:

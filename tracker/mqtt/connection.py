@@ -22,7 +22,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from tracker.errors import TrackerError
-from tracker.mqtt.credentials import Access
+from tracker.mqtt.credentials import BrokerLogin
 from tracker.runtime.waiting import wait_at_most
 
 OnMessage = Callable[[str, bytes, bool], object]
@@ -46,14 +46,14 @@ class Connection(aiomqtt.Client):
     """A connection with a heartbeat. Call `open`, then await `watch`, and always call `close`."""
 
     def __init__(
-        self, access: Access, client_id: str, on_message: OnMessage, will: tuple[str, bytes | str] | None
+        self, login: BrokerLogin, client_id: str, on_message: OnMessage, will: tuple[str, bytes | str] | None
     ) -> None:
         super().__init__(
-            access.host,
-            access.port,
-            username=access.username,
-            password=access.password,
-            tls_context=access.tls,
+            login.host,
+            login.port,
+            username=login.username,
+            password=login.password,
+            tls_context=login.tls,
             identifier=client_id,
             will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
             keepalive=_KEEPALIVE_S,
@@ -75,7 +75,7 @@ class Connection(aiomqtt.Client):
         self._register_socket, self._unregister_socket = paho.on_socket_open, paho.on_socket_close
         paho.on_socket_open = self._on_paho_socket_open
         paho.on_socket_close = self._on_paho_socket_close
-        self._access, self._deliver = access, on_message
+        self._login, self._deliver = login, on_message
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._closed = asyncio.Event()
         self._silent_beats = 0
@@ -93,7 +93,7 @@ class Connection(aiomqtt.Client):
                 if topics:
                     await self._subscribe(topics, optional)
         except (aiomqtt.MqttError, OSError) as error:
-            raise _explain(error, self._access) from None
+            raise _explain(error, self._login) from None
 
     async def watch(self) -> None:
         """Send heartbeats, and raise TrackerError when the connection is lost.
@@ -103,12 +103,12 @@ class Connection(aiomqtt.Client):
         """
         while not self._closed.is_set():
             if self._silent_beats >= _LOST_BEATS or self._unsent > _MAX_WAITING:
-                raise TrackerError(f"The broker at {self._access} has stopped answering. Check its host.")
+                raise TrackerError(f"The broker at {self._login} has stopped answering. Check its host.")
             self._client.unsubscribe(_ECHO_TOPIC)
             self._write_later()
             self._silent_beats += 1
             await wait_at_most(self._closed, _BEAT_S)
-        raise TrackerError(f"The broker at {self._access} closed the connection. Its log says why.")
+        raise TrackerError(f"The broker at {self._login} closed the connection. Its log says why.")
 
     def send(self, topic: str, payload: bytes | str, retain: bool, qos: int) -> None:
         """Publish without blocking.
@@ -167,7 +167,7 @@ class Connection(aiomqtt.Client):
         for topic, code in zip(topics, codes, strict=False):
             if code.is_failure and topic not in optional:
                 raise BrokerRefused(
-                    f"The broker at {self._access} will not let us read {topic}. Mend its access list."
+                    f"The broker at {self._login} will not let us read {topic}. Mend its access list."
                 )
 
     async def _answer(self, message_id: int | None) -> Any:
@@ -227,12 +227,12 @@ class Connection(aiomqtt.Client):
                 waiter.set_exception(ConnectionResetError())
 
 
-def _explain(error: Exception, access: Access) -> TrackerError:
+def _explain(error: Exception, login: BrokerLogin) -> TrackerError:
     """Turn a failure to connect into an error that names the cure."""
-    broker = f"The broker at {access}"
+    broker = f"The broker at {login}"
     cause = error.__context__ if type(error) is aiomqtt.MqttError else error
     if isinstance(error, MqttConnectError):
-        who = f"the account {access.username!r}" if access.username else "a client without an account"
+        who = f"the account {login.username!r}" if login.username else "a client without an account"
         return BrokerRefused(
             f"{broker} refused {who} ({error.rc}). Check mqtt.username and mqtt.password_file."
         )
@@ -242,7 +242,7 @@ def _explain(error: Exception, access: Access) -> TrackerError:
             "Set mqtt.ca_file to its authority's certificate, and use a host name that it was issued for."
         )
     if isinstance(cause, ssl.SSLError | ConnectionResetError | BrokenPipeError):
-        if access.tls:
+        if login.tls:
             cure = "Check that this port speaks TLS, and whether it needs mqtt.cert_file and mqtt.key_file."
         else:
             cure = "If this port speaks TLS, start mqtt.url with mqtts://."

@@ -14,7 +14,7 @@ _MAX_PASSWORD_BYTES = 16_384
 
 
 @dataclass(frozen=True)
-class Access:
+class BrokerLogin:
     """All that is needed to connect to the broker. It prints as the address alone, without any secret."""
 
     host: str
@@ -27,7 +27,7 @@ class Access:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def read_access(mqtt: MqttSection) -> Access:
+def read_login(mqtt: MqttSection) -> BrokerLogin:
     """Check the [mqtt] settings and read the files that they name, or raise InputError with the cure."""
     scheme, _, address = mqtt.url.strip().partition("://")
     scheme = scheme.lower()
@@ -44,7 +44,7 @@ def read_access(mqtt: MqttSection) -> Access:
     if mqtt.password_file and not mqtt.username:
         raise InputError("mqtt.password_file needs mqtt.username too.")
     password = _password(mqtt.password_file) if mqtt.password_file else None
-    return Access(host, port, mqtt.username, password, _tls(mqtt) if scheme == "mqtts" else None)
+    return BrokerLogin(host, port, mqtt.username, password, _tls(mqtt) if scheme == "mqtts" else None)
 
 
 def _read_start(path: Path, key: str) -> bytes:

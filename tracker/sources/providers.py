@@ -13,7 +13,8 @@ from tracker.formats.origin import Origin
 from tracker.orbits.identity import catalogue_number
 from tracker.orbits.orbit import is_body
 from tracker.settings.settings import Settings
-from tracker.sources.catalogue import (
+from tracker.sources.http import DownloadFailed, HttpReply, HttpSession, LoginRefused
+from tracker.sources.locations import (
     cache_path,
     iers_path,
     is_remote,
@@ -21,7 +22,6 @@ from tracker.sources.catalogue import (
     public_name,
     shared_cache_folder,
 )
-from tracker.sources.http import DownloadFailed, HttpReply, HttpSession, LoginRefused
 from tracker.text.decode import decode_text, read_bytes, read_text, unpack
 from tracker.text.numbers import shown
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from tracker.errors import InputError
 from tracker.settings.settings import Settings
-from tracker.sources.catalogue import cache_folder, is_remote, shared_cache_folder
+from tracker.sources.locations import cache_folder, is_remote, shared_cache_folder
 from tracker.sources.records import DownloadRecord, load_record, record_path, save_record
 from tracker.storage import write_atomically
 

@@ -7,7 +7,7 @@ from tracker.cli.checks.finding import Finding
 from tracker.errors import TrackerError
 from tracker.mqtt.access_list import missing_rights
 from tracker.mqtt.client import MqttClient, probe, unique_id
-from tracker.mqtt.credentials import read_access
+from tracker.mqtt.credentials import read_login
 from tracker.protocol.messages import topic
 from tracker.runtime.waiting import in_background, wait_at_most
 from tracker.settings.settings import Settings
@@ -44,7 +44,7 @@ def _lacking_in_file(settings: Settings) -> list[str]:
     """Return a sentence for each account that lacks rights, if the installer's list is on this host."""
     # The installer puts the settings in etc/tracker/NAME/, and the list in etc/mosquitto/tracker/.
     path = Path(settings.path.absolute().parent.parent.parent, "mosquitto/tracker/access")
-    is_local = read_access(settings.mqtt).host in ("localhost", "127.0.0.1", "::1")
+    is_local = read_login(settings.mqtt).host in ("localhost", "127.0.0.1", "::1")
     if not is_local or settings.mqtt.username != f"{settings.name}-daemon":
         return []
     try:

@@ -19,6 +19,7 @@ from tracker.analysis.budget.dish import (
     overhead_budget,
 )
 from tracker.cli import options, output, summary
+from tracker.cli.times import instant, now_tai_ns
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.orbits.orbit import is_body
@@ -62,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_orbit(parser)
     parser.add_argument(
         "--at",
-        type=options.instant,
+        type=instant,
         metavar="TIME",
         help="the pass under way then, or the next; default: now",
     )
@@ -78,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Print the budget of a dish, of a dish and an orbit, or of a whole station."""
-    at_tai_ns = options.now_tai_ns() if args.at is None else args.at
+    at_tai_ns = now_tai_ns() if args.at is None else args.at
     has_orbit = args.orbit or is_body(args.sat)
     if args.config or has_orbit:
         options.refuse_unused(args, ("height_km", "speed_km_s"), "comes from the orbit here. Leave it out.")

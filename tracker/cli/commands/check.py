@@ -16,6 +16,7 @@ from tracker.cli.checks.orbits import check_orbits
 from tracker.cli.checks.receiver import check_receiver
 from tracker.cli.checks.state import check_state
 from tracker.cli.checks.station import check_station
+from tracker.cli.times import instant, now_tai_ns
 from tracker.errors import InputError, TrackerError
 from tracker.jobs.reload import check_usable
 from tracker.settings.settings import Settings
@@ -33,9 +34,7 @@ _SERVER_CHECKS = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker check`."""
     options.add_config(parser)
-    parser.add_argument(
-        "--at", type=options.instant, metavar="TIME", help="judge the orbits then; default: now"
-    )
+    parser.add_argument("--at", type=instant, metavar="TIME", help="judge the orbits then; default: now")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     check_usable(settings)
     findings = [
         *check_station(settings),
-        *check_orbits(settings, options.now_tai_ns() if args.at is None else args.at),
+        *check_orbits(settings, now_tai_ns() if args.at is None else args.at),
         *check_state(settings),
         *asyncio.run(_check_servers(settings)),
     ]

@@ -26,6 +26,7 @@ from typing import Any
 
 from tracker.cli import broker, options
 from tracker.cli.status import LEAVES, show_status
+from tracker.cli.times import instant
 from tracker.earth.timetext import format_utc
 from tracker.errors import InputError, TrackerError
 from tracker.mount.axes import MAX_TRAVEL_DEG
@@ -94,7 +95,7 @@ def _parse_argument(name: str, text: str) -> Any:
     """Convert one argument's text to the value of the command's field `name`."""
     try:
         if name == "at":
-            return "next" if text.strip().lower() == "next" else format_utc(options.instant(text))
+            return "next" if text.strip().lower() == "next" else format_utc(instant(text))
         if name == "sat":
             return text
         return options.number(-MAX_TRAVEL_DEG, MAX_TRAVEL_DEG)(text)

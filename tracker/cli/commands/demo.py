@@ -10,6 +10,7 @@ import time
 
 from tracker.cli import options
 from tracker.cli.commands.dashboard import listen_address
+from tracker.cli.times import instant, now_tai_ns
 from tracker.earth.sites import parse_site
 from tracker.jobs.worker import Workers
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_orbit(parser, config=False)
     options.add_site(parser)
     parser.add_argument(
-        "--at", type=options.instant, metavar="TIME", help="take the pass under way then, or the next"
+        "--at", type=instant, metavar="TIME", help="take the pass under way then, or the next"
     )
     parser.add_argument(
         "--duration", type=options.number(1, 1e6), metavar="S", help="most wall-clock seconds"
@@ -52,7 +53,5 @@ def run(args: argparse.Namespace) -> None:
 
         site = parse_site(args.site) if args.site else PRINCE_ALBERT
         late_s = _LATE_S if args.recover else None
-        scene = make_scene(
-            args.orbit or [RADARSAT_FILE], args.sat, site, args.at, options.now_tai_ns(), late_s
-        )
+        scene = make_scene(args.orbit or [RADARSAT_FILE], args.sat, site, args.at, now_tai_ns(), late_s)
         asyncio.run(show(scene, workers, args.listen, args.speed, until_s))

@@ -21,6 +21,7 @@ from tracker.analysis.design.elements import node_lon_deg_at, tle_text
 from tracker.analysis.design.kinds import KINDS, Design, design_orbit
 from tracker.cli import options, output, summary
 from tracker.cli.plots.figure import add_plot
+from tracker.cli.times import instant, now_tai_ns
 from tracker.earth.timescales import SECOND_NS
 from tracker.formats.element_writer import save_elements
 
@@ -63,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="let --save replace a file")
     parser.add_argument("--name", default="DESIGN", help="of the saved satellite; default: DESIGN")
     parser.add_argument(
-        "--epoch", type=options.instant, metavar="TIME", help="when it is at the ascending node; default: now"
+        "--epoch", type=instant, metavar="TIME", help="when it is at the ascending node; default: now"
     )
     node = parser.add_mutually_exclusive_group()
     node.add_argument(
@@ -99,7 +100,7 @@ def run(args: argparse.Namespace) -> None:
     )
     coverage = design.coverage(args.min_el, args.swath_width_km)
     minutes = None if args.lat_deg is None else design.minutes_to_latitude(args.lat_deg)
-    epoch_tai_ns = options.now_tai_ns() // SECOND_NS * SECOND_NS if args.epoch is None else args.epoch
+    epoch_tai_ns = now_tai_ns() // SECOND_NS * SECOND_NS if args.epoch is None else args.epoch
     local_h = args.node_local_time
     node_lon_deg = args.node_lon_deg if local_h is None else node_lon_deg_at(epoch_tai_ns, local_h)
     if args.save:

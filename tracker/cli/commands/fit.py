@@ -18,6 +18,7 @@ from tracker.analysis.doppler.measurements import DopplerSeries, Measurements, g
 from tracker.api.doppler import DopplerFit, describe, load_doppler, orbits_to_rank, rank
 from tracker.cli import options, output, summary
 from tracker.cli.plots.figure import add_plot
+from tracker.cli.times import instant
 from tracker.earth.timetext import format_utc, format_utc_column
 from tracker.errors import InputError
 from tracker.orbits.catalogue import Catalogue
@@ -57,11 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--start",
-        type=options.instant,
+        type=instant,
         metavar="TIME",
         help="leave out earlier Doppler; default for stored passes: two days before the newest",
     )
-    parser.add_argument("--stop", type=options.instant, metavar="TIME", help="leave out later Doppler")
+    parser.add_argument("--stop", type=instant, metavar="TIME", help="leave out later Doppler")
     parser.add_argument(
         "--save",
         type=Path,

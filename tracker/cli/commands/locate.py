@@ -17,6 +17,7 @@ from tracker.cli import options
 from tracker.cli.instants import Grid, Instants, Samples
 from tracker.cli.output import Columns, write_chunks
 from tracker.cli.plots.figure import add_plot
+from tracker.cli.times import now_tai_ns
 from tracker.earth.geodesy import geodetic_from_itrf
 from tracker.earth.timetext import format_utc_column
 from tracker.errors import InputError
@@ -134,7 +135,7 @@ def _write_oem(orbit: Orbit, instants: Instants, spans: list[Span], advance: Cal
             f"That is {instants.count:,} vectors; an OEM is limited to {MAX_VECTORS:,}. Ask for fewer."
         )
     tai_ns = _covered(np.concatenate(list(instants.chunks())), spans)
-    for text, rows in oem_text(orbit, tai_ns, options.now_tai_ns()):
+    for text, rows in oem_text(orbit, tai_ns, now_tai_ns()):
         sys.stdout.write(text)
         advance(rows)
 

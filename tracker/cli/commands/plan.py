@@ -19,6 +19,7 @@ from tracker.arrays import Ints
 from tracker.cli import options, output
 from tracker.cli.grid import grid_chunks
 from tracker.cli.plots.figure import add_plot, figure
+from tracker.cli.times import instant, now_tai_ns
 from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import digits_needed, format_utc, format_utc_column
 from tracker.errors import InputError
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker plan`."""
     options.add_config(parser)
     parser.add_argument("--sat", help="name or catalogue number; needless if the settings list one satellite")
-    parser.add_argument("--at", type=options.instant, metavar="TIME", help="default: now")
+    parser.add_argument("--at", type=instant, metavar="TIME", help="default: now")
     options.add_step(parser, 1.0)
     parser.add_argument("--slews", action="store_true", help="add the moves from and back to stow")
     parser.add_argument(
@@ -106,7 +107,7 @@ def _plan(args: argparse.Namespace) -> _PlannedContact:
         )
     catalogue = options.catalogue_from(args)
     satellite = catalogue.find(settings.satellites[0].id if args.sat is None else args.sat)
-    at_tai_ns, bookings = options.now_tai_ns() if args.at is None else args.at, stored_bookings(settings)
+    at_tai_ns, bookings = now_tai_ns() if args.at is None else args.at, stored_bookings(settings)
     if args.scheduled:
         contact, notes = next_scheduled(settings, catalogue, bookings, satellite, at_tai_ns), []
     else:

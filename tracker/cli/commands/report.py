@@ -18,6 +18,7 @@ from msgspec.structs import asdict
 from tracker.cli import options, output
 from tracker.cli.plots.figure import add_plot
 from tracker.cli.plots.report import plot_pass, plot_passes
+from tracker.cli.times import instant
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError, did_you_mean
@@ -54,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_config(parser)
     parser.add_argument("--sat", action="append", help="only this satellite, by name or number; can repeat")
     for name, text in (("--start", "end at or after"), ("--stop", "begin at or before")):
-        parser.add_argument(name, type=options.instant, metavar="TIME", help=f"only passes that {text} this")
+        parser.add_argument(name, type=instant, metavar="TIME", help=f"only passes that {text} this")
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--last", type=options.count(), metavar="N", help="only the newest N")
     which.add_argument("--number", type=options.count(), metavar="N", help="only the report with this number")

@@ -10,6 +10,7 @@ import signal
 import sys
 
 from tracker.cli import options
+from tracker.cli.times import instant
 from tracker.errors import InputError
 from tracker.jobs.worker import Workers
 
@@ -17,7 +18,7 @@ from tracker.jobs.worker import Workers
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker run`."""
     options.add_config(parser)
-    parser.add_argument("--start-at", type=options.instant, metavar="TIME", help="rehearse from this time")
+    parser.add_argument("--start-at", type=instant, metavar="TIME", help="rehearse from this time")
     parser.add_argument(
         "--speed", type=options.number(0.1, 10_000), metavar="X", help="of the rehearsal's clock; default: 1"
     )

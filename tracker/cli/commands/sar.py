@@ -20,6 +20,7 @@ from tracker.analysis.sar.radars import Steering
 from tracker.analysis.sar.search import WITHIN_MIN, RadarSearch
 from tracker.cli import options, output, summary
 from tracker.cli.plots.figure import add_plot
+from tracker.cli.times import instant
 from tracker.earth.geodesy import Site
 from tracker.earth.sites import built_in_zone
 from tracker.earth.timescales import DAY_S
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of `tracker sar`."""
     options.add_orbit(parser)
     options.add_site(parser)
-    parser.add_argument("--near", type=options.instant, metavar="TIME", help="a rough time of the imaging")
+    parser.add_argument("--near", type=instant, metavar="TIME", help="a rough time of the imaging")
     parser.add_argument(
         "--within-min",
         type=options.number(0.01, 1440),

@@ -16,6 +16,7 @@ import numpy as np
 from tracker.api.listing import make_listing
 from tracker.cli import options, output
 from tracker.cli.plots.figure import add_plot
+from tracker.cli.times import now_tai_ns
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc_column
 from tracker.errors import InputError, did_you_mean
@@ -83,13 +84,13 @@ def _part_of(listing: Listing, station: str) -> Listing:
 def _write_contacts(listing: Listing, style: str) -> None:
     names = [settings.name for settings in listing.antennas]
     if style == "ics":
-        sys.stdout.write(ical.calendar_text(names, listing.contacts, options.now_tai_ns()))
+        sys.stdout.write(ical.calendar_text(names, listing.contacts, now_tai_ns()))
     elif style == "pytroll":
         passes = [
             (each.station, each.schedule_name, each.contact.start_tai_ns, each.contact.stop_tai_ns)
             for each in listing.contacts
         ]
-        sys.stdout.write(pytroll.request_xml(names, listing.window, options.now_tai_ns(), passes))
+        sys.stdout.write(pytroll.request_xml(names, listing.window, now_tai_ns(), passes))
     else:
         output.write_table(_contact_columns(listing, style), style)
     if listing.dropped and style == "table":

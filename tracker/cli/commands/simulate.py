@@ -17,7 +17,7 @@ from tracker.errors import InputError, did_you_mean
 from tracker.formats.load import load_catalogue
 from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.model import PointingModel
-from tracker.mqtt.credentials import read_access
+from tracker.mqtt.credentials import read_login
 from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import Orbit
 from tracker.runtime.logs import log_broker
@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
     def prepare() -> Coroutine[None, None, None]:
         args.settings = settings = load_settings(args.config)
         mqtt = mqtt_from(args)
-        read_access(mqtt)
+        read_login(mqtt)
         server_addresses(settings.clock)
         return run_simulator(
             settings,
