@@ -110,6 +110,7 @@ def test_an_encoder_that_leaps_to_a_false_value_neither_blocks_a_stow_nor_leads_
 def test_a_dish_that_is_found_beyond_a_mask_is_moved_only_from_there(walled):
     scene = walled()
     scene.run(1)
+    scene.run(20, stalled=True)
     scene.dish.at_deg = list(EAST)
     scene.hold(WEST)
     scene.run(3)
@@ -117,6 +118,21 @@ def test_a_dish_that_is_found_beyond_a_mask_is_moved_only_from_there(walled):
     scene.slew((130, 10))
     scene.run(8)
     assert scene.is_at((130, 10))
+
+
+def test_readings_that_leap_over_a_mask_are_not_believed_on_the_daemons_word_but_once_they_move(walled):
+    scene = walled()
+    scene.run(1)
+    scene.dish.at_deg = list(EAST)  # as when the encoders are set anew
+    scene.run(1)
+    scene.hold(EAST)
+    scene.run(3)
+    assert not scene.goals and "move both axes by 2°" in scene.states[-1].detail
+    for _ in range(10):
+        scene.dish.at_deg = [angle_deg + 0.2 for angle_deg in scene.dish.at_deg]
+        scene.run(0.2)
+    scene.run(3)
+    assert scene.is_at(EAST)
 
 
 def test_without_feedback_a_refusal_says_where_the_dish_is_reckoned_to_be(walled):

@@ -47,12 +47,14 @@ FAULTS = (
 )
 CASES = [*((fault,) for fault in FAULTS), *itertools.permutations(FAULTS, 2)]
 OF_THE_DISH = {"jam", "runaway", "frozen_encoder", "wild_encoder"}
+CASES_WITHOUT_FEEDBACK = [case for case in CASES if not {*case} & {*OF_THE_DISH, "silent_encoder"}]
 
 
 class Days:
     """It keeps its own account of the stop and the gale, from what it has sent and who could hear it."""
 
-    def __init__(self, folder, seed, controller=Bridge):
+    def __init__(self, folder, seed, controller=Bridge, has_feedback=True):
+        self.has_feedback = has_feedback
         self.random = chance = random.Random(seed)
         settings = make_settings(
             folder,
@@ -67,7 +69,10 @@ class Days:
             "strength": chance.choice([1.1, 1.1, 1.5, 0.8]),
             "step_deg": chance.choice([0.01, 0.01, 0.1, 1]),
         }
+        if not has_feedback:  # then nothing can show that the drives are weaker than the settings say
+            dish["strength"] = max(dish["strength"], 1.0)
         self.world = World(settings, "2026-03-01T08:00:00Z", controller=controller, **dish)
+        self._mend_encoder()
         self.judge = Judge(self.world, HORIZON, KEEP_OUTS)
         self.seen, self.cures = self.judge.seen, []
         self.wind_m_s = 3
@@ -121,8 +126,13 @@ class Days:
         return goal_deg
 
     def place(self, axes_deg):
-        """Crank the stopped dish by hand, which is also far quicker than a slew."""
+        """Crank the stopped dish by hand, which is far quicker than a slew. That needs feedback."""
         world = self.world
+        if not self.has_feedback:
+            world.go_to(axes_deg)
+            self.run_until(lambda: world.is_at(axes_deg, 1.1), 150)
+            self.run(2)
+            return
         world.command("stop")
         self.run_until(lambda: not world.dish.moves and not self.judge.last.get("az_rate_deg_s"), 10)
         self.run(1)
@@ -144,7 +154,8 @@ class Days:
     def resume(self, goal_deg):
         """With every fault gone, the dish must go where it is sent."""
         world = self.world
-        self.wind_m_s, world.dish.encoder = 3, None
+        self.wind_m_s = 3
+        self._mend_encoder()
         self.run_until(lambda: "wind" not in world.host.alarms, 20)
         if self.is_stopped():
             self.reset()
@@ -270,7 +281,7 @@ class Days:
         return "gale" in self.case
 
     def _mend_encoder(self):
-        self.world.dish.encoder = None
+        self.world.dish.encoder = None if self.has_feedback else lambda _: None
 
     def clock_step(self):
         """The time servers step, and the daemon and the bridge learn of it at different polls."""
@@ -366,7 +377,7 @@ class Days:
         self.later(1, most_s, lambda: setattr(holder, flag, False))
 
 
-def cases_of(seed, count):
+def cases_of(seed, count, cases=CASES):
     """The faults of one day. Successive seeds go through every fault alone, and every pair in both orders."""
-    shuffled = random.Random(seed * count // len(CASES)).sample(CASES, len(CASES))
-    return [shuffled[(seed * count + index) % len(CASES)] for index in range(count)]
+    shuffled = random.Random(seed * count // len(cases)).sample(cases, len(cases))
+    return [shuffled[(seed * count + index) % len(cases)] for index in range(count)]

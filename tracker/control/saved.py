@@ -68,6 +68,7 @@ class SavedPosition(msgspec.Struct, frozen=True):
     feedback_wraps: bool = False  # the rotator reports azimuth in 0..360
     tai_ns: int | None = None
     feedback_fault: FeedbackFault | None = None
+    placed: str | None = None  # as in the setpoints
 
 
 @dataclass
@@ -82,6 +83,7 @@ class SavedState:
     feedback_wraps: bool = False
     position_tai_ns: int | None = None
     position_was_removed: bool = False  # by an operator, to say that the dish is at stow
+    placed: str | None = None
     feedback_fault: FeedbackFault | None = None
     latches: Latches = field(default_factory=Latches)
     has_had_wind: bool = False  # a wind reading, ever

@@ -64,6 +64,8 @@ class SetpointGenerator:
         self._asked: tuple[Job, TrajectoryRequest, int] | None = None
         self._outdated = self.withheld = False
         self._flowing_since_tai_ns = tai_ns
+        self.placed: str | None = None  # when an operator last said that the dish was put at stow by hand
+        self.starts_at_stow = False  # and says so now
         self.reset_position(None, tai_ns)
 
     def reset_position(self, position_deg: Pair | None, tai_ns: int, may_leap: bool = True) -> None:
@@ -319,6 +321,8 @@ class SetpointGenerator:
             self._flowing_since_tai_ns = tai_ns
         if self._way_in and not self.settings.mount.why_forbidden(state.position_deg):
             self._way_in = None
+        if self.starts_at_stow and not self.has_sent:
+            self.placed = format_utc(for_tai_ns)
         self._sent, self._sent_tai_ns, self._seq = now, for_tai_ns, self._seq + 1
         names = self.settings.mount.axis_names
         return Pointing(
@@ -328,6 +332,7 @@ class SetpointGenerator:
             mode=mode.value,
             target=self.target,
             stopped=stopped,
+            placed=self.placed,
             **axis_fields(names, state.position_deg),
             **axis_fields(names, state.rate_deg_s, "rate_deg_s"),
         )

@@ -8,7 +8,7 @@ from tracker.mount.axes import Pair
 
 RUNAWAY_DEG = 5.0
 
-_SEVERAL = 3  # readings
+_LEAST_STEPS = 3  # so that no single reading is a runaway
 
 
 class RunawayWatch:
@@ -32,6 +32,6 @@ class RunawayWatch:
             outward_deg = moved_deg if beyond > 0 else -moved_deg
             self._away_deg[index] = min(max(self._away_deg[index] + outward_deg, 0.0), abs(beyond))
             self._steps[index] = self._steps[index] + (outward_deg > 0) if self._away_deg[index] else 0
-            if self._away_deg[index] > RUNAWAY_DEG + grain_deg and self._steps[index] >= _SEVERAL:
+            if self._away_deg[index] > RUNAWAY_DEG + grain_deg and self._steps[index] >= _LEAST_STEPS:
                 return index
         return None

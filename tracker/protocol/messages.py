@@ -54,6 +54,7 @@ class Pointing(AxisMessage, frozen=True):
     """A setpoint: be at these axis angles and rates at `time`. Do not act on it after `expires`.
 
     While it says `stopped`, finish braking along the setpoints, but never set off towards one.
+    `placed` is when an operator last said that the dish had been put at stow by hand.
     """
 
     seq: int
@@ -66,6 +67,7 @@ class Pointing(AxisMessage, frozen=True):
     x_rate_deg_s: float | None = None
     y_rate_deg_s: float | None = None
     stopped: bool = False
+    placed: str | None = None
 
     @property
     def still(self) -> bool:

@@ -20,7 +20,7 @@ from tracker.rotator.access import PATIENCE_S, explain_silence
 from tracker.rotator.core import BridgeCore, Move, Stop
 from tracker.rotator.drivers.driver import Declined, Driver
 from tracker.rotator.drivers.links import link_for
-from tracker.rotator.memory import LatchFile
+from tracker.rotator.memory import BridgeFile
 from tracker.runtime.notify import notify
 from tracker.runtime.waiting import wait_at_most
 from tracker.settings.sections import MqttSection
@@ -55,7 +55,7 @@ class Bridge:
         self._clock = Clock(settings.clock, settings.clock_tolerance_s)
         self._instance = f"bridge-{secrets.token_hex(6)}"
         self._core = BridgeCore(settings, self._instance, self._clock.now_tai_ns())
-        self._file = LatchFile(settings)
+        self._file = BridgeFile(settings)
         self._leaves = {messages.topic(settings.name, leaf): leaf for leaf in self._core.leaves}
         self._client = MqttClient(
             self._mqtt,

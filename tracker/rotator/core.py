@@ -20,41 +20,40 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from tracker.earth.timescales import SECOND_NS, ns_from_s
-from tracker.earth.timetext import format_utc
+from tracker.earth.timetext import format_utc, parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
-from tracker.protocol.alarms import CURES, AlarmCode
+from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.codec import decode
-from tracker.protocol.messages import Position, RotatorState, axis_fields
+from tracker.protocol.messages import Pointing, Position, RotatorState, axis_fields
 from tracker.rotator.clearance import Box, Grid, box_round
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint
 from tracker.rotator.goals import GoalRules
-from tracker.rotator.latches import BridgeLatches, SavedLatches
+from tracker.rotator.latches import BridgeLatches
 from tracker.rotator.measurement import StepLearner, Timing
 from tracker.rotator.position import PositionEstimate
-from tracker.rotator.stow import OwnStow
+from tracker.rotator.publications import (
+    BLOCKED_BY_LEAP,
+    BLOCKED_BY_MASK,
+    Condition,
+    Publication,
+    Publications,
+    steady_delay_s,
+)
+from tracker.rotator.saved import SavedBridge, SavedDish
+from tracker.rotator.stow import OwnStow, StowPlanner
 from tracker.settings.settings import Settings
 
 _REPEAT_NS = 2 * SECOND_NS  # an unchanged goal, in case the controller has been switched off and on
-_STATE_EVERY_NS = 5 * SECOND_NS
-_REFUSAL_STANDS_NS = 3 * SECOND_NS // 2  # longer than the gap between setpoints at the lowest rate
 _RETAINED_NS = SECOND_NS // 2  # for the broker to deliver a retained stop
 _DAEMON_STOWS_NS = 3 * SECOND_NS  # a live daemon begins its stow within 2 s
-_PLAN_AGAIN_NS = 2 * SECOND_NS
 _LONGEST_LEAD_S = 5.0
 _TRAIL_S = 3.0  # a dish may be this far behind, beyond its two rounds, and still be led round a corner
 _ENCODER_NOISE_DEG = 0.1
 _STRAY_DEG = 0.5
 _JOINED_DEG = 2.0  # setpoints this near the dish, beyond the controller's step, are with it
 _STALLED_S = 5.0
-_MASK_DETAIL = (
-    "A mask lies between the dish and its setpoints. If the daemon does not plan a way round by itself, "
-    "restart it, and check that it has the bridge's masks."
-)
-_STALL_DETAIL = (
-    "The bridge stows for wind, but the reported position stands still. Check the drives and the encoders."
-)
 
 
 @dataclass(frozen=True)
@@ -71,9 +70,6 @@ class Stop:
     why: str
 
 
-Publication = tuple[str, Position | RotatorState, bool]  # the leaf, the message, and whether it is retained
-
-
 class BridgeCore:
     """The bridge's state. `instance` must differ for each run, because the latches' events are named by it.
 
@@ -81,7 +77,7 @@ class BridgeCore:
     """
 
     def __init__(
-        self, settings: Settings, instance: str, tai_ns: int, saved: SavedLatches | None = None
+        self, settings: Settings, instance: str, tai_ns: int, saved: SavedBridge | None = None
     ) -> None:
         self.leaves = ["pointing", "command", "status", "rotator/state"]
         if settings.bridge.wind_stow:
@@ -91,38 +87,39 @@ class BridgeCore:
         self._gate = Gate(self._mount, settings.pointing.lead_s)
         self._instance = instance
         self._position = PositionEstimate(self._mount, tai_ns)
-        self.restore(saved or SavedLatches())
+        self.restore(saved or SavedBridge())
         self._goals = GoalRules(self._mount, self._position, settings.bridge.deadband_deg)
         self._jumped_ns = 0
         self._online_since_ns: int | None = None
         self._controller: ControllerInfo | None = None
         self._measure(ControllerInfo())
-        self._faults: dict[str, str] = {}
-        self._refusal: tuple[SetpointRefused, int] | None = None
-        self._blocked: tuple[str, str] | None = None  # why the last round sent nothing: reason and detail
+        self._condition, self._publications = Condition(), Publications()
         self._stops_obeyed: set[str] = set()
         self._wanted: Wanted | None = None
         self._way: Box | None = None  # round the dish and its goals, when the last was sent
-        self._goal_sent_ns = self._repeat_ns = self._stopped_ns = self._plan_ns = 0
+        self._goal_sent_ns = self._repeat_ns = self._stopped_ns = 0
         self._own_stow: OwnStow | None = None
         self._unstowed_since_ns: int | None = None  # in a gale, since the daemon was last seen to stow
-        self._no_stow: tuple[str, str] | None = None  # why the last plan failed
-        self._is_stowing = False
+        self._stow_planner = StowPlanner(self._mount)
         self._delay_s: float | None = None
-        self._positions: list[Publication] = []
-        self._published: tuple[RotatorState, int] | None = None
 
     def _measure(self, controller: ControllerInfo) -> None:
         self._timing = Timing(self._mount, 1 / self._settings.bridge.rate_hz, controller)
         self._steps, self._measured = StepLearner(controller), controller
 
-    def restore(self, saved: SavedLatches) -> None:
-        """Take up the latches of an earlier run. Call this before any message comes."""
+    def restore(self, saved: SavedBridge) -> None:
+        """Take up what an earlier run left. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
+        self._saved_dish, self._placed = saved.dish, saved.placed
         # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
-        self._has_led = saved.reckoned_deg == self._mount.stow_deg and self._settings.bridge.wind_stow
-        if saved.reckoned_deg:
-            self._position.restore(saved.reckoned_deg, saved.stuck_deg)
+        self._has_led = bool(saved.dish and saved.dish.is_own_stow and self._settings.bridge.wind_stow)
+        if saved.dish and self._needs_position:
+            self._position.restore(saved.dish)
+
+    @property
+    def _needs_position(self) -> bool:
+        """Whether any goal depends on where the dish is. If none does, the disk is spared."""
+        return bool(self._mount.horizon or self._mount.keep_outs or self._settings.bridge.wind_stow)
 
     @property
     def reading_wait_s(self) -> float:
@@ -134,17 +131,25 @@ class BridgeCore:
         return self._position.goal_deg is not None
 
     @property
-    def saved(self) -> SavedLatches:
+    def saved(self) -> SavedBridge:
         """What to hand to the next run."""
-        stuck_deg, reckoned_deg = self._position.reading_deg, self._position.reckoned_deg
-        if self._has_stowed_unseen and (self._has_led or stuck_deg):
-            reckoned_deg = self._mount.stow_deg
-        elif stuck_deg and reckoned_deg and axis_distance_deg(stuck_deg, reckoned_deg) > 2 * _JOINED_DEG:
-            # Whole degrees, so that the file is not written in every round.
-            reckoned_deg = float(round(reckoned_deg[0])), float(round(reckoned_deg[1]))
-        else:
-            return self._latches.saved
-        return replace(self._latches.saved, reckoned_deg=reckoned_deg, stuck_deg=stuck_deg)
+        return replace(self._latches.saved, dish=self._saved_dish, placed=self._placed)
+
+    def _note_dish(self, has_halted: bool, tai_ns: int) -> None:
+        """Bring the record of the dish up to date, for a next run that may have no true reading."""
+        position = self._position
+        if not (self._needs_position and position.reckoned_deg):
+            self._saved_dish = None
+            return
+        dish = SavedDish(
+            position.goal_deg or position.reckoned_deg,
+            tai_ns,
+            position.stuck_deg,
+            position.is_doubted,
+            self._has_led,
+        )
+        if dish.outdates(self._saved_dish, has_halted):
+            self._saved_dish = dish
 
     @property
     def _has_stowed_unseen(self) -> bool:
@@ -161,7 +166,7 @@ class BridgeCore:
     def on_broker(self, connected: bool, tai_ns: int) -> None:
         """Take the news that the broker was connected or lost."""
         self._online_since_ns = tai_ns - self._jumped_ns if connected else None
-        self._published = None
+        self._publications.repeat_state()
         self._gate.clear()
 
     def on_clock(self, doubtful: bool, jumped_ns: int, tai_ns: int) -> None:
@@ -176,16 +181,16 @@ class BridgeCore:
         self._controller, self._repeat_ns, self._own_stow = controller, 0, None
         self._position.advance(tai_ns - self._jumped_ns)
         if controller:
-            self._faults.clear()
+            self._condition.faults.clear()
             if controller != self._measured:
                 self._measure(controller)
 
     def on_fault(self, reason: str, detail: str | None) -> None:
         """Take a fault of the controller or its link, or with None the end of that fault."""
         if detail is None:
-            self._faults.pop(reason, None)
+            self._condition.faults.pop(reason, None)
         else:
-            self._faults[reason] = detail
+            self._condition.faults[reason] = detail
 
     def on_message(self, leaf: str, payload: bytes, retained: bool, tai_ns: int) -> SetpointRefused | None:
         """Take a message on one of `leaves`. If it is a setpoint and is refused, return why."""
@@ -208,15 +213,25 @@ class BridgeCore:
         try:
             message = read_setpoint(payload, retained)
             self._latches.on_setpoint(message, now_ns)
+            self._on_placed(message)
             if not self._latches.latches.stop.is_set:
                 self._gate.admit_message(message, self._position.dish_deg, now_ns)
-                self._position.on_setpoint(message.axes_deg(self._mount.axis_names), now_ns)
         except SetpointRefused as refusal:
             if refusal.reason not in ("retained", "simulated"):  # those are no live daemon's
-                self._refusal = refusal, now_ns
+                self._condition.on_refusal(refusal, now_ns)
             return refusal
-        self._refusal = None
+        self._condition.on_refusal(None, now_ns)
         return None
+
+    def _on_placed(self, message: Pointing) -> None:
+        """Take an operator's word that the dish was put at stow by hand, if that is later than our record."""
+        if message.placed in (None, self._placed):
+            return
+        self._placed = message.placed
+        with contextlib.suppress(InputError):
+            if self._saved_dish and parse_time(message.placed or "") > self._saved_dish.tai_ns:
+                self._position.on_placed(self._mount.stow_deg)
+                self._has_led = False
 
     def _on_earlier_state(self, payload: bytes) -> None:
         """Take what an earlier run left on the broker."""
@@ -242,7 +257,7 @@ class BridgeCore:
         # The daemon compares it with its setpoints, so it is stamped by the daemon's clock.
         time = format_utc(taken_tai_ns + ns_from_s(self._gate.skew_s))
         position = Position(time=time, **axis_fields(self._mount.axis_names, axes_deg))
-        self._positions.append(("rotator/position", position, False))
+        self._publications.add(position)
 
     def _watch_own_stow(self) -> None:
         stow, reading_deg, goal_deg = self._own_stow, self._position.reading_deg, self._position.goal_deg
@@ -274,11 +289,13 @@ class BridgeCore:
             self._position.on_stop(effect_ns)
             self._stops_obeyed = set(self._latches.latches.stop.held)
             self.may_be_moving, self._stopped_ns = False, effect_ns
-            return
-        self._position.on_goal(action.axes_deg, effect_ns)
-        self._timing.on_goal((effect_tai_ns - asked_tai_ns) / SECOND_NS, took_s)
-        self._goal_sent_ns = asked_tai_ns - self._jumped_ns
-        self._repeat_ns = self._goal_sent_ns + _REPEAT_NS
+        else:
+            self._position.on_goal(action.axes_deg, effect_ns)
+            self._timing.on_goal((effect_tai_ns - asked_tai_ns) / SECOND_NS, took_s)
+            self._goal_sent_ns = asked_tai_ns - self._jumped_ns
+            self._repeat_ns = self._goal_sent_ns + _REPEAT_NS
+        has_halted = isinstance(action, Stop) or not (self._wanted and any(self._wanted.rate_deg_s))
+        self._note_dish(has_halted, effect_tai_ns)
 
     # Goals and stops
 
@@ -304,13 +321,13 @@ class BridgeCore:
         now_ns = tai_ns - self._jumped_ns
         self._position.advance(now_ns)
         self._position.forget_old_reading(2 + 2 * self._timing.period_s, now_ns)
+        self._note_dish(False, tai_ns)
         goal_deg = self._choose_goal(tai_ns, now_ns)
         if stop := self.urgent_stop(tai_ns):
             return stop
         if goal_deg is None:
-            return (
-                Stop(self._blocked[0] if self._blocked else "commands ceased") if self.may_be_moving else None
-            )
+            blocked = self._condition.blocked
+            return Stop(blocked[0] if blocked else "commands ceased") if self.may_be_moving else None
         if (
             goal_deg == self._position.goal_deg
             and now_ns < self._repeat_ns
@@ -337,19 +354,19 @@ class BridgeCore:
 
     def _choose_goal(self, tai_ns: int, now_ns: int) -> Pair | None:
         ahead_s = self._timing.ahead_s(self._wanted.rate_deg_s if self._wanted else (0.0, 0.0))
-        self._blocked, self._is_stowing = None, False
+        self._condition.blocked, self._condition.is_stowing = None, False
         wanted = self._gate.wanted(now_ns, ahead_s)
         self._wanted = wanted = None if wanted and self._would_undo_stow(wanted) else wanted
         if wanted:
             self._timing.on_trajectory(wanted.rate_deg_s, wanted.mode == "track")
         goal_deg = self._goal_for(wanted, self._gate, now_ns) if wanted else None
         if self._must_stow(wanted, now_ns):
-            self._is_stowing, self._blocked = True, None
+            self._condition.is_stowing, self._condition.blocked = True, None
             goal_deg = self._own_stow_goal(ahead_s, tai_ns, now_ns)
         else:
             self._own_stow = None
         if goal_deg:
-            self._has_led = self._is_stowing
+            self._has_led = self._condition.is_stowing
         return goal_deg
 
     def _would_undo_stow(self, wanted: Wanted) -> bool:
@@ -379,20 +396,20 @@ class BridgeCore:
         if goal_deg is None:
             off_deg = axis_distance_deg(position.dish_deg or wanted.axes_deg, wanted.axes_deg)
             if off_deg > grid.step_deg + _ENCODER_NOISE_DEG or position.rival_deg:
-                self._blocked = "mask", _MASK_DETAIL
+                self._condition.blocked = BLOCKED_BY_LEAP if position.rival_deg else BLOCKED_BY_MASK
         return goal_deg
 
     def _must_stow(self, wanted: Wanted | None, now_ns: int) -> bool:
         """Whether the dish is ours to stow: a gale stands, nothing forbids it, and no daemon is doing it."""
         may_stow = self._settings.bridge.wind_stow and self._latches.windy and not self._latches.stopped
-        daemon_stows = wanted is not None and wanted.mode == "stow" and self._blocked is None
+        daemon_stows = wanted is not None and wanted.mode == "stow" and self._condition.blocked is None
         if not may_stow or daemon_stows or self._online_since_ns is None:
             self._unstowed_since_ns = None
             return False
         if self._unstowed_since_ns is None:
             self._unstowed_since_ns = now_ns
         patience_ns = _RETAINED_NS
-        if wanted or self._recent_refusal(now_ns):
+        if wanted or self._condition.recent_refusal(now_ns):
             patience_ns = _DAEMON_STOWS_NS + ns_from_s(self._gate.lead_s)
         return self._own_stow is not None or now_ns - self._unstowed_since_ns >= patience_ns
 
@@ -400,58 +417,30 @@ class BridgeCore:
         if self._own_stow is None:
             if self.may_be_moving or now_ns < self._stopped_ns + ns_from_s(self._mount.braking_s):
                 return None  # a slew is planned from rest
-            if now_ns < self._plan_ns and self._no_stow:
-                self._blocked = self._no_stow
-                return None
             from_deg = self._position.reckoned_deg if self._has_stowed_unseen else self._position.dish_deg
             try:
-                self._own_stow = OwnStow(self._mount, from_deg, tai_ns, now_ns)
+                self._own_stow = self._stow_planner.plan(from_deg, tai_ns, now_ns)
             except InputError as error:
-                self._blocked = self._no_stow = "no_path", f"The bridge cannot stow the dish. {error}"
-                self._plan_ns, self._has_led = now_ns + _PLAN_AGAIN_NS, False  # a daemon may yet find a way
+                self._condition.blocked = "no_path", f"The bridge cannot stow the dish. {error}"
+                self._has_led = False  # a daemon may yet find a way
                 return None
         self._wanted = self._own_stow.wanted(now_ns, ahead_s)
         goal_deg = self._goal_for(self._wanted, self._own_stow, now_ns)
-        if self._blocked:  # the dish has fallen behind, so plan again from where it is
-            self._own_stow = self._blocked = None
+        if self._condition.blocked:  # the dish has fallen behind, so plan again from where it is
+            self._own_stow = self._condition.blocked = None
         return goal_deg
 
     # Publications
-
-    def _recent_refusal(self, now_ns: int) -> SetpointRefused | None:
-        if self._refusal and now_ns - self._refusal[1] < _REFUSAL_STANDS_NS:
-            return self._refusal[0]
-        return None
 
     @property
     def clocks_disagree(self) -> bool:
         return bool(self._gate.skew_s)
 
-    def _condition(self, now_ns: int) -> tuple[str, str | None, str | None]:
-        """Return the state, its reason and the detail."""
-        if self._faults:
-            return "fault", *next(iter(self._faults.items()))
-        if any(it.startswith(AlarmCode.ROTATOR_RUNAWAY) for it in self._latches.latches.stop.held):
-            return "stopped", "stop", f"An axis ran away. {CURES[AlarmCode.ROTATOR_RUNAWAY]}"
-        if self._latches.stopped:
-            return "stopped", "stop", "The dish is stopped. When it is clear of people, send reset."
-        if self._blocked:
-            return "refusing", *self._blocked
-        if self._is_stowing and any(self._position.stuck_axes(_STALLED_S, now_ns)):
-            return "stowing", "stall", _STALL_DETAIL
-        if self._is_stowing:
-            return "stowing", "wind", "The wind is over the limit and no daemon stows, so the bridge does."
-        if self._gate.valid_for_s(now_ns):
-            if self.clocks_disagree:
-                return "following", "clock", self._gate.describe_skew()
-            return "following", None, None
-        if refusal := self._recent_refusal(now_ns):
-            return "refusing", refusal.reason, str(refusal)
-        return "idle", None, None
-
     def state(self, tai_ns: int) -> RotatorState:
         """Return the `rotator/state` message, without its time."""
-        state, reason, detail = self._condition(tai_ns - self._jumped_ns)
+        now_ns = tai_ns - self._jumped_ns
+        is_stalled = any(self._position.stuck_axes(_STALLED_S, now_ns))
+        state, reason, detail = self._condition.describe(self._latches, self._gate, is_stalled, now_ns)
         self._update_delay()
         is_left_by_us = self._has_led and (not self.may_be_moving or self._position.has_arrived)
         is_reckoned = self._position.reading_deg is None and (state == "refusing" or is_left_by_us)
@@ -470,22 +459,12 @@ class BridgeCore:
         )
 
     def _update_delay(self) -> None:
-        """Round the delay up, and lower it only by a clear margin, so that the daemon's lead stays steady."""
-        if not self._timing.is_measured:
-            return
-        delay_s = min(math.ceil(self._timing.delay_s * 50) / 50, 3600)
-        if self._delay_s is None or not self._delay_s * 0.8 - 0.02 <= delay_s <= self._delay_s:
-            self._delay_s = delay_s
-            lead_s = min(delay_s + 1 / self._settings.pointing.rate_hz, _LONGEST_LEAD_S)
+        """Admit setpoints as far ahead as the daemon will send them, once it has heard of this delay."""
+        if self._timing.is_measured:
+            self._delay_s = steady_delay_s(self._timing.delay_s, self._delay_s)
+            lead_s = min(self._delay_s + 1 / self._settings.pointing.rate_hz, _LONGEST_LEAD_S)
             self._gate.lead_s = max(self._gate.lead_s, lead_s)
 
     def take_publications(self, tai_ns: int) -> list[Publication]:
-        """Return the readings since the last call, after the state if that has changed or is due again."""
-        publications, self._positions = self._positions, []
-        state, now_ns = self.state(tai_ns), tai_ns - self._jumped_ns
-        # These change by the round, and are not worth a message of their own.
-        essence = replace(state, detail=None, period_s=None)
-        if not self._published or essence != self._published[0] or now_ns >= self._published[1]:
-            self._published = essence, now_ns + _STATE_EVERY_NS
-            publications.insert(0, ("rotator/state", replace(state, time=format_utc(tai_ns)), True))
-        return publications
+        """Return what is due to be published."""
+        return self._publications.take(self.state(tai_ns), tai_ns, tai_ns - self._jumped_ns)

@@ -19,25 +19,15 @@ from msgspec.structs import replace
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
-from tracker.mount.axes import Pair
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.codec import decode, salvage, salvage_action
 from tracker.protocol.latches import Latches
 from tracker.protocol.messages import Command, Pointing, Weather
+from tracker.rotator.saved import SavedBridge
 from tracker.settings.sections import WeatherSection
 
 _CONFIRM_NS = 2 * SECOND_NS  # a live daemon publishes its status every second
 _MOST_STATUS_BYTES = 100_000
-
-
-class SavedLatches(msgspec.Struct, frozen=True):
-    """What a bridge remembers through a restart. The flags are the last word of a daemon without latches."""
-
-    latches: Latches = Latches()
-    daemon_stopped: bool = False
-    daemon_windy: bool = False
-    reckoned_deg: Pair | None = None  # where the dish was sent, if no reading has shown it
-    stuck_deg: Pair | None = None  # the reading that stood still meanwhile
 
 
 class _Status(msgspec.Struct):
@@ -50,7 +40,7 @@ class _Status(msgspec.Struct):
 class BridgeLatches:
     """Keeps the latches by the rules that the module describes."""
 
-    def __init__(self, weather: WeatherSection, instance: str, saved: SavedLatches) -> None:
+    def __init__(self, weather: WeatherSection, instance: str, saved: SavedBridge) -> None:
         self.latches = saved.latches
         self._daemon_stopped, self._daemon_windy = saved.daemon_stopped, saved.daemon_windy
         self._limits = weather
@@ -65,8 +55,8 @@ class BridgeLatches:
         self._wind_ns = 0
 
     @property
-    def saved(self) -> SavedLatches:
-        return SavedLatches(self.latches, self._daemon_stopped, self._daemon_windy)
+    def saved(self) -> SavedBridge:
+        return SavedBridge(self.latches, self._daemon_stopped, self._daemon_windy)
 
     @property
     def stopped(self) -> bool:
@@ -159,11 +149,9 @@ class BridgeLatches:
             return None
         if weather.wind_m_s is None or (retained and weather.time is None):
             return None
-        is_fresh = abs(age_ns) <= self._limits.silence_s * SECOND_NS
-        if weather.wind_m_s > self._limits.wind_limit_m_s:
-            stands = 0 < age_ns < self._limits.calm_s * SECOND_NS  # no spell of calm can have passed since
-            return self._on_gale(now_ns) if is_fresh or stands else None
-        return self._on_calm(now_ns) if is_fresh else None
+        if self._limits.gale_stands(weather.wind_m_s, age_ns / SECOND_NS):
+            return self._on_gale(now_ns)
+        return self._on_calm(now_ns) if abs(age_ns) <= self._limits.silence_s * SECOND_NS else None
 
     def _on_gale(self, now_ns: int) -> None:
         # A new event now and then, so that a daemon which has missed these readings cannot lift them.

@@ -1,4 +1,4 @@
-"""The file in which the bridge keeps its latches through a restart."""
+"""The file in which the bridge keeps its latches, and where it left the dish, through a restart."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ import msgspec
 import structlog
 
 from tracker.protocol.latches import Latch, Latches
-from tracker.rotator.latches import SavedLatches
+from tracker.rotator.saved import SavedBridge
 from tracker.settings.settings import Settings
 from tracker.storage import DamagedState, load_json, save_json
 
@@ -20,33 +20,33 @@ _RETRY_S = 5.0
 log = structlog.get_logger()
 
 
-class LatchFile:
-    """Reads the latches at start, and writes each change without blocking the loop."""
+class BridgeFile:
+    """Reads the file at start, and writes each change without blocking the loop."""
 
     def __init__(self, settings: Settings) -> None:
         # As a service it has a folder of its own, because the daemon's is private.
         own_folder = os.environ.get("STATE_DIRECTORY", "").split(":")[0]
         self._path = Path(own_folder or settings.state_dir) / _FILE
-        self._stored: SavedLatches | None = SavedLatches()
-        self._wanted = SavedLatches()
+        self._stored: SavedBridge | None = SavedBridge()
+        self._wanted = SavedBridge()
         self._changed = asyncio.Event()
         self._has_warned = False
         self._lock = threading.Lock()  # the last write, at the end, may meet one that is under way
 
-    def load(self, instance: str) -> SavedLatches:
+    def load(self, instance: str) -> SavedBridge:
         """Return what was stored. A damaged file may have held a stop, so it gives one."""
         if not os.path.lexists(self._path):  # a folder that we may not enter holds nothing of ours
-            return SavedLatches()
+            return SavedBridge()
         try:
-            self._stored = self._wanted = msgspec.convert(load_json(self._path, _VERSION) or {}, SavedLatches)
+            self._stored = self._wanted = msgspec.convert(load_json(self._path, _VERSION) or {}, SavedBridge)
         except (DamagedState, msgspec.ValidationError) as error:
             cure = "A stop is assumed. When the dish is clear of people, send stop and then reset."
             log.warning("latches damaged", message=str(error), cure=cure)
-            self._stored, self._wanted = None, SavedLatches(Latches(stop=Latch((f"{instance}-damaged",))))
+            self._stored, self._wanted = None, SavedBridge(Latches(stop=Latch((f"{instance}-damaged",))))
         return self._wanted
 
-    def keep(self, saved: SavedLatches) -> None:
-        """Have these latches written, if they are not the stored ones."""
+    def keep(self, saved: SavedBridge) -> None:
+        """Have this written, if it is not what is stored."""
         self._wanted = saved
         if saved != self._stored:
             self._changed.set()
@@ -61,7 +61,7 @@ class LatchFile:
                 self._changed.set()
 
     def write(self) -> bool:
-        """Write the latches now, if they have changed. Return whether the file holds them."""
+        """Write the file now, if there is a change. Return whether it is up to date."""
         with self._lock:
             saved = self._wanted
             try:
@@ -77,7 +77,7 @@ class LatchFile:
             self._stored, self._has_warned = saved, False
             return True
 
-    def _mark_stop(self, saved: SavedLatches) -> None:
+    def _mark_stop(self, saved: SavedBridge) -> None:
         """Keep a stop on a full disk. An empty file needs no room, and `load` takes it for a stop."""
         stored = self._stored
         if saved.latches.stop.is_set and stored and stored.latches.stop != saved.latches.stop:

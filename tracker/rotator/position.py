@@ -7,10 +7,10 @@ frozen, and the dish may be at either place.
 
 A reading is believed if it is near the way that the dish was going. Any other starts a rival row of readings
 that agree. From its third reading, the row is believed if the dish had time to get there since the last
-believed reading, if it moves as a dish does, or if the daemon starts its setpoints there. So a wild reading
-changes nothing, and neither does an encoder that leaps to a false value and stays. A row that began with the
-dish at rest may also be a dish that was moved by hand, so goals must be safe from there too. A leap to
-exactly 0,0 is what a controller gives when it has no data, and is never believed.
+believed reading, or if it moves as a dish does. So a wild reading changes nothing. Nor does an encoder that
+leaps to a false value and stays, even if the daemon believes it. A row that began with the dish at rest may
+also be of encoders that were set anew, so goals must be safe from there too. A leap to exactly 0,0 is what a
+controller gives when it has no data, and is never believed.
 """
 
 import math
@@ -20,6 +20,7 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.mount.axes import Pair, axis_distance_deg, turn_within_deg
 from tracker.mount.mount import Mount
 from tracker.rotator.clearance import box_holds, box_round
+from tracker.rotator.saved import SavedDish
 
 _NOISE_DEG = 2.0  # two steps of the coarsest controller
 _OVERRUN_DEG = 20.0  # an azimuth further than this outside the travel is taken to have wrapped at north
@@ -59,9 +60,11 @@ class PositionEstimate:
         self._rival: _Rival | None = None
         self._doubts = 0  # readings since the last that was believed
 
-    def restore(self, reckoned_deg: Pair, stuck_deg: Pair | None) -> None:
-        """Take up an earlier run's reckoning, and the reading that stood still against it, if any."""
-        self.reckoned_deg, self.reading_deg = reckoned_deg, stuck_deg
+    def restore(self, dish: SavedDish) -> None:
+        """Start from where an earlier run left the dish. Readings that it knew to be bad stay in doubt."""
+        self.reckoned_deg, self.reading_deg = dish.goal_deg, dish.stuck_deg
+        self._last_believed_deg = dish.goal_deg if dish.is_doubted else None
+        self._doubts = _IN_A_ROW if dish.is_doubted else 0
         self._changed_ns = [self._read_ns - DAY_NS] * 2  # long ago, so that it counts as stuck at once
 
     @property
@@ -80,22 +83,35 @@ class PositionEstimate:
         return self._rival is not None and self._doubts < _IN_A_ROW
 
     @property
+    def is_doubted(self) -> bool:
+        """Whether the last several readings have not been believed."""
+        return self._doubts >= _IN_A_ROW
+
+    @property
+    def stuck_deg(self) -> Pair | None:
+        """The believed reading, if the reckoning has left it well behind."""
+        if self.reading_deg and self.reckoned_deg:
+            is_apart = axis_distance_deg(self.reading_deg, self.reckoned_deg) > 2 * _NOISE_DEG
+            return self.reading_deg if is_apart else None
+        return None
+
+    @property
     def rival_deg(self) -> Pair | None:
         """Where the dish is if it was moved by hand, by readings that are not believed."""
         rival = self._rival
-        if rival and rival.count >= _IN_A_ROW and rival.began_at_rest and rival.last_deg != _NO_DATA_DEG:
-            return rival.last_deg
-        return None
+        if not (rival and rival.count >= _IN_A_ROW and rival.began_at_rest):
+            return None
+        is_leap_to_no_data = rival.last_deg == _NO_DATA_DEG and self._last_believed_deg is not None
+        return None if is_leap_to_no_data else rival.last_deg
 
     def newest_deg(self, since_ns: int) -> Pair | None:
         """Return the reading if one has been believed since this time, and otherwise the reckoning."""
         return self.dish_deg if self._read_ns >= since_ns else self.reckoned_deg
 
-    def on_setpoint(self, axes_deg: Pair, now_ns: int) -> None:
-        """Take the angles of a setpoint. If they are the rival's, the daemon believes it, and so do we."""
-        if (rival_deg := self.rival_deg) and axis_distance_deg(rival_deg, axes_deg) <= _NOISE_DEG:
-            self.goal_deg = None
-            self._take(rival_deg, now_ns)
+    def on_placed(self, axes_deg: Pair) -> None:
+        """Take the word that the dish was put here by hand, unless sound readings say where it is."""
+        if self.reading_deg is None or self.stuck_deg:
+            self.reckoned_deg, self.goal_deg, self._speeds_deg_s = axes_deg, None, [0.0, 0.0]
 
     def on_reading(self, axes_deg: Pair, now_ns: int) -> bool:
         """Take a reading, and return whether it is believed."""

@@ -13,6 +13,7 @@ from tracker.rotator.clearance import box_round
 from tracker.rotator.gate import Wanted, within_travel_deg
 
 _TRAIL_STEP_S = 0.1
+_PLAN_AGAIN_NS = 2 * SECOND_NS
 
 
 class OwnStow:
@@ -51,6 +52,24 @@ class OwnStow:
         step_ns = ns_from_s(_TRAIL_STEP_S)
         times_ns = range(self._asked_ns - step_ns, self._asked_ns - int(span_s * SECOND_NS), -step_ns)
         return [self._trajectory.at(each)[0].position_deg for each in times_ns]
+
+
+class StowPlanner:
+    """Plans the bridge's stows. A failure stands for a while, since planning holds up the rounds."""
+
+    def __init__(self, mount: Mount) -> None:
+        self._mount = mount
+        self._failure: tuple[str, int] | None = None  # the message, and until when it stands
+
+    def plan(self, from_deg: Pair | None, tai_ns: int, now_ns: int) -> OwnStow:
+        """Return a stow from this place, or raise InputError if there is none."""
+        if self._failure and now_ns < self._failure[1]:
+            raise InputError(self._failure[0])
+        try:
+            return OwnStow(self._mount, from_deg, tai_ns, now_ns)
+        except InputError as error:
+            self._failure = str(error), now_ns + _PLAN_AGAIN_NS
+            raise
 
 
 def _plan(mount: Mount, from_deg: Pair | None, tai_ns: int) -> Trajectory:

@@ -181,6 +181,10 @@ class WeatherSection(Section, frozen=True):
     silence_s: Annotated[float, Meta(ge=1, le=86_400)] = 120.0
     required: bool = False  # alarm even if no wind reading has ever come
 
+    def gale_stands(self, wind_m_s: float, age_s: float) -> bool:
+        """Whether a reading is a gale that is fresh, or after which no spell of calm can have passed."""
+        return wind_m_s > self.wind_limit_m_s and (abs(age_s) <= self.silence_s or 0 < age_s < self.calm_s)
+
 
 class FeedbackSection(Section, frozen=True):
     """`[feedback]`: when the rotator's reported position, or the lack of it, raises an alarm."""

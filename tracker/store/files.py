@@ -23,6 +23,8 @@ from tracker.storage import DamagedState, load_json, save_json
 from tracker.store.latches import has_file, read_latches, write_latch
 
 FORMAT_VERSION = 1
+# It is there while we expect a position file, so that only an operator's removal of that says "at stow".
+_POSITION_MARK_FILE = "position-mark.json"
 
 
 def load_state(state_dir: Path, mount_kind: str) -> SavedState:
@@ -36,7 +38,9 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
         gale_unknown = bool(damage) and not has_file(state_dir, LATCH_FILES["stow"])
     damaged = len(damage)
     last = _read(state_dir / POSITION_FILE, SavedPosition, damage)
-    was_removed = last is None and len(damage) == damaged and has_file(state_dir, LATCH_FILES["stow"])
+    if len(damage) > damaged:
+        _unmark_position(state_dir)
+    was_removed = last is None and len(damage) == damaged and has_file(state_dir, _POSITION_MARK_FILE)
     latches = read_latches(state_dir, damage)
     saved = SavedState(latches.stop.is_set, orders, None, damage)
     saved.latches, saved.has_had_wind, saved.gale_unknown = latches, has_had_wind, gale_unknown
@@ -45,7 +49,7 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
     if last and last.mount == mount_kind:
         saved.position_deg, saved.position_tai_ns = last.axes_deg, last.tai_ns
         saved.died_without_feedback, saved.feedback_wraps = last.moving_unwatched, last.feedback_wraps
-        saved.feedback_fault = last.feedback_fault
+        saved.feedback_fault, saved.placed = last.feedback_fault, last.placed
     return saved
 
 
@@ -68,8 +72,26 @@ def write_state_file(state_dir: Path, name: str, content: dict[str, Any] | None)
         path.unlink(missing_ok=True)
     elif name in LATCH_FILES.values():
         write_latch(path, content)
+    elif name == POSITION_FILE:
+        _write_position(state_dir, content)
     else:
         save_json(path, FORMAT_VERSION, content)
+
+
+def _write_position(state_dir: Path, content: dict[str, Any]) -> None:
+    try:
+        save_json(state_dir / POSITION_FILE, FORMAT_VERSION, content)
+    except OSError:
+        if not has_file(state_dir, POSITION_FILE):
+            _unmark_position(state_dir)
+        raise
+    if not has_file(state_dir, _POSITION_MARK_FILE):
+        save_json(state_dir / _POSITION_MARK_FILE, FORMAT_VERSION, {})
+
+
+def _unmark_position(state_dir: Path) -> None:
+    with contextlib.suppress(OSError):
+        (state_dir / _POSITION_MARK_FILE).unlink()
 
 
 S = TypeVar("S", bound=msgspec.Struct)

@@ -45,12 +45,8 @@ class WeatherMonitor:
         age_s = 0 if weather.time is None else (tai_ns - parse_time(weather.time)) / SECOND_NS
         if abs(age_s) > limits.silence_s:
             if retained:
-                if (
-                    weather.wind_m_s
-                    and weather.wind_m_s > limits.wind_limit_m_s
-                    and 0 < age_s < limits.calm_s
-                ):
-                    self.assume_gale()  # no spell of calm can have passed since
+                if limits.gale_stands(weather.wind_m_s or 0.0, age_s):
+                    self.assume_gale()
                 return
             raise InputError(f"Its time is {abs(age_s):.0f} s {'old' if age_s > 0 else 'ahead'}.")
         if weather.wind_m_s is not None:

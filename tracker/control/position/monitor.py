@@ -63,7 +63,7 @@ class PositionMonitor:
         self._has_real_feedback = self._started_from_simulator = False
         self._age_ns = 0  # of the last reading, when it came
         self._placed_tai_ns = saved.position_tai_ns  # when the position that we start from was last commanded
-        self._starts_at_stow = saved.position_was_removed
+        setpoints.starts_at_stow, setpoints.placed = saved.position_was_removed, saved.placed
         self._saved: tuple[Pair, str | None] | None = None
         self._save = Timer()
         self._stowing_since_tai_ns: int | None = None  # the first reading since the controller last said so
@@ -83,7 +83,7 @@ class PositionMonitor:
             or not setpoints.is_idle
             or estimate.last
             or not is_later
-            or self._starts_at_stow
+            or setpoints.starts_at_stow
         ):
             return
         self._placed_tai_ns = at_tai_ns
@@ -213,6 +213,12 @@ class PositionMonitor:
             self._saved = (axes_deg, kind)
             unwatched = not ending and self.feedback.last is None
             last = SavedPosition(
-                setpoints.settings.mount.kind, axes_deg, unwatched, self._unwrapper.wraps, tai_ns, fault
+                setpoints.settings.mount.kind,
+                axes_deg,
+                unwatched,
+                self._unwrapper.wraps,
+                tai_ns,
+                fault,
+                setpoints.placed,
             )
             self._outbox.add(Save(POSITION_FILE, msgspec.to_builtins(last)))
