@@ -21,6 +21,7 @@ from tracker.sky.passes import find_passes, passes_from
 from tracker.sky.refraction import Atmosphere
 from tracker.sky.search import PassSearch, merged
 from tracker.sky.skyline import Skyline
+from tracker.sky.visibility import _Chord
 
 SITE_A = Site(48, 11, 600)
 EPOCH = parse_time("2026-03-01T00:00Z")
@@ -208,3 +209,17 @@ def test_a_backward_window_and_an_impossible_elevation_are_refused():
         find_passes(orbit("polar.tle"), SITE_A, *DAY[::-1], 0)
     with pytest.raises(InputError, match="lowest elevation"):
         find_passes(orbit("polar.tle"), SITE_A, *DAY, float("nan"))
+
+
+@pytest.mark.parametrize("el_deg", [-30, 0, 5, 60])
+def test_no_path_within_the_slack_of_a_chord_clears_its_ceiling(el_deg):
+    rng = np.random.default_rng(2)
+    (start_m, stop_m), slack_m = rng.normal(0, 3e6, (2, 3, 500)), rng.uniform(0, 2e6, 500)
+    cos, sin = np.cos(np.radians(el_deg)), np.sin(np.radians(el_deg))
+    share = np.linspace(0, 1, 101)[:, None, None]
+    east_m, north_m, up_m = (start_m + share * (stop_m - start_m)).transpose(1, 0, 2)
+    strayed_m = (4 * share * (1 - share))[:, 0] * slack_m  # straight away from the cone
+    highest_m = (cos * up_m - sin * np.hypot(east_m, north_m) + strayed_m).max(axis=0)
+    ceiling_m = _Chord(start_m, stop_m).ceiling_m(np.radians(el_deg), slack_m)
+    assert (ceiling_m >= highest_m - 1e-3).all()
+    assert el_deg or ceiling_m == pytest.approx(highest_m, abs=300)

@@ -193,7 +193,8 @@ def _field(name: str, values: Column, style: str) -> Field:
         values = values.tolist()
     as_text: dict[str, Callable[[str], str]] = {"table": printable, "csv": _csv_text, "json": json.dumps}
     text, empty = as_text[style], "null" if style == "json" else ""
-    joined = "|".join([*values, ""]) if set(map(type, values)) == {str} else ""
+    kinds = set(map(type, values))
+    joined = "|".join([*values, ""]) if kinds == {str} else ""
     if joined.count("|") == len(values) and _HARMLESS.fullmatch(joined):
         return "s", [f'"{value}"' if style == "json" else value for value in values]
 
@@ -208,4 +209,6 @@ def _field(name: str, values: Column, style: str) -> Field:
             return json.dumps(value)
         return empty if value is None else str(value)
 
+    if kinds in ({str}, {int}, {bool}):  # names, numbers and flags repeat, so each is written once
+        return "s", list(map({value: cell(value) for value in set(values)}.__getitem__, values))
     return "s", [cell(value) for value in values]

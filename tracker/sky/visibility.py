@@ -175,6 +175,7 @@ def _classify(stretches: Stretches, acceleration_m_s2: Floats, skyline: Skyline)
         path_m = length(stretches.stop.position_m - stretches.start.position_m) + 4 * slack_m
         skyline_change_m = path_m * (high_rad - low_rad + steepness)
     below, above = under.max(axis=0) < -slack_m, over.min(axis=0) > slack_m
+    below |= chord.ceiling_m(low_rad, slack_m) < 0
 
     # Clearance cannot turn round if its mean rate outweighs what its greatest curvature could undo.
     # What the skyline's own slope adds counts fourfold, so that Newton's method may treat it as level.
@@ -208,6 +209,18 @@ class _Chord:
         ups_m = *self._ends_up_m, self._up_m + share * self._rise_m
         grounds_m = *self._ground_m, self._ground_at_m(share)
         return np.array([cos * up - sin * ground for up, ground in zip(ups_m, grounds_m, strict=True)])
+
+    def ceiling_m(self, el_rad: Floats | float, slack_m: Floats) -> Floats:
+        """Bound the clearance of a path that strays from the line by at most 4·slack·share·(1 − share).
+
+        The slack vanishes at the ends, which is where a path that is only rising or only sinking is highest.
+        """
+        cos, sin = np.cos(el_rad), np.sin(el_rad)
+        cone_m = np.minimum(sin * self.nearest_ground_m, sin * np.maximum(*self._ground_m))
+        climb_m = cos * self._rise_m
+        share = np.clip(0.5 + climb_m / np.maximum(8 * slack_m, 1e-9), 0, 1)
+        ceiling_m: Floats = cos * self._up_m - cone_m + share * (climb_m + 4 * slack_m * (1 - share))
+        return ceiling_m
 
     def _ground_at_m(self, share: Floats) -> Floats:
         return np.asarray(

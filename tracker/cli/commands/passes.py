@@ -5,8 +5,10 @@ window is cut there and marked clipped. With the site from --config, that statio
 """
 
 import argparse
+import gc
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -48,6 +50,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_format(parser)
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A catalogue is many objects that all last to the end. Scanning them is a tenth of the work."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_without_cycle_collection()
 def run(args: argparse.Namespace) -> None:
     """Search for the passes, and print them in order of rise."""
     site, window = options.site_from(args), options.window_from(args, DAY_S)
@@ -140,12 +153,13 @@ def _warn(what: str, orbits: Sequence[Orbit]) -> None:
 
 def _chunks(passes: PassTable, satellites: Sequence[Satellite]) -> Iterator[output.Columns]:
     order = np.argsort(passes["aos_tai_ns"], kind="stable")
+    names, norad_ids = [each.name for each in satellites], [each.norad_id for each in satellites]
     for first in range(0, max(len(order), 1), _CHUNK_ROWS):
         chunk = passes[order[first : first + _CHUNK_ROWS]]
-        owners = [satellites[number] for number in chunk["orbit"].tolist()]
+        owners = chunk["orbit"].tolist()
         yield {
-            "satellite": [owner.name for owner in owners],
-            "norad_id": [owner.norad_id for owner in owners],
+            "satellite": [names[owner] for owner in owners],
+            "norad_id": [norad_ids[owner] for owner in owners],
             **{name: format_utc_column(chunk[f"{name}_tai_ns"]) for name in ("aos", "tca", "los")},
             **{name: chunk[name] for name in ("max_el_deg", "aos_az_deg", "los_az_deg", "clipped")},
         }
