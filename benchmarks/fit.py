@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import tracker
-from benchmarks._process import TRACKER, growth, measure
+from benchmarks._process import TRACKER, measure
 from benchmarks._sentinel import DATA, SITES
 from tests.analysis.doppler import scenes
 from tracker.earth.geodesy import Site
@@ -102,13 +102,9 @@ def sentinel() -> None:
 def speed() -> None:
     seen = scenes.passes_of(scenes.POLAR, scenes.SITE, scenes.POLAR.elements.epoch_tai_ns, days=20)
     with tempfile.TemporaryDirectory() as folder:
-        orbits, table, first = Path(folder, "a.tle"), Path(folder, "a.csv"), None
-        for candidates, points, passes in (
-            (100, 10**4, 3),
-            (100, 10**4, 60),
-            (1000, 10**4, 3),
-            (100, 10**5, 3),
-        ):
+        orbits, table = Path(folder, "a.tle"), Path(folder, "a.csv")
+        candidates, points = 100, 10_000
+        for passes in (3, 60):
             spread_s = np.linspace(-200, 200, candidates)
             launch = [scenes.changed(norad_id=70_000 + it, ahead_s=s) for it, s in enumerate(spread_s)]
             orbits.write_text(scenes.orbit_text(*launch))
@@ -117,10 +113,7 @@ def speed() -> None:
             table.write_text(scenes.table_text(scenes.heard(rates, offset_hz=500, drift_hz_s=2)))
             words = "--orbit", orbits, "--doppler", table, "--site", scenes.SITE_TEXT, "--format", "csv"
             cost, peer = measure(*TRACKER, "fit", *words), measure(sys.executable, "-c", PEER, orbits, table)
-            first = first or cost
-            print(
-                f"{candidates} candidates, {points:,} points, {passes} passes: {cost}; {growth(first, cost)}"
-            )
+            print(f"{candidates} candidates, {points:,} points, {passes} passes: {cost}")
             print(f"  a script that only ranks them: {peer}", flush=True)
 
 

@@ -42,7 +42,7 @@ def main() -> None:
         off_m = np.abs(look.range_m[some] - range_m)
         print(
             f"every {step_s:g} s: tracker {ours_s:.2f} s of CPU, pyorbital {theirs_s:.2f} s: "
-            f"{theirs_s / ours_s:.1f} times ours (target: 1.5)\n"
+            f"{theirs_s / ours_s:.1f} times ours (target: {3.2 if step_s == 1 else 1.5})\n"
             f"  Skyfield {skyfield_s:.0f} s, scaled from one instant in {some.step}; "
             f"within {off_deg.max():.1e}° (target: 1e-4) and {off_m.max():.3f} m of it"
         )

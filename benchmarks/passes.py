@@ -37,10 +37,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         out, tenth = folder / "out", write_sets(folder / "tenth.tle", sets[::10])
-        cost = _search(ACTIVE, 1, out)
+        cost = sorted((_search(ACTIVE, 1, out) for _ in range(3)), key=lambda it: it.cpu_s)[1]
         ours = _ours(out)
         print(f"{len(sets):,} satellites, {sum(map(len, ours.values())):,} passes")
-        print(f"tracker   {cost}")
+        print(f"tracker   {cost} (the median of three)")
         for peer, share in (("brahe", 1), ("skyfield", SKYFIELD_SHARE)):
             file = write_sets(folder / "peer.tle", sets[::share])
             theirs = measure(sys.executable, "-m", "benchmarks._pass_peers", peer, file, out=out)
@@ -48,7 +48,7 @@ def main() -> None:
                 ratios = (
                     f"{theirs.wall_s / cost.wall_s:.1f} times ours, {theirs.cpu_s / cost.cpu_s:.1f} by CPU"
                 )
-                print(f"{peer:9} {theirs}: {ratios} (target: 5)")
+                print(f"{peer:9} {theirs}: {ratios} (target: 10)")
             else:
                 print(f"{peer:9} {theirs}, for one satellite in {share}")
             _compare(ours, _theirs(out), {int(lines[1][2:7]): lines for lines in sets[::share]})

@@ -1,15 +1,14 @@
-"""Tick lateness at 100 Hz while a week of 50 satellites is replanned, beside a bare asyncio timer."""
+"""Tick lateness at 100 Hz while autotrack steers and a week is replanned, beside a bare asyncio timer."""
 
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
-from tests.daemon.live import Daemon, await_tracking, unix_s, write_live_station
-from tests.servers import Broker, Listener
+from benchmarks._tracking import steering, tracking
+from tests.daemon.live import await_tracking, unix_s
 
 RUN_S = 60
 
@@ -44,27 +43,33 @@ asyncio.run(tick())
 
 def main() -> None:
     with (
-        tempfile.TemporaryDirectory() as name,
-        Broker(Path(name)) as broker,
-        Listener(broker.port) as listener,
+        tempfile.NamedTemporaryFile() as notes,
+        tracking(
+            autotrack=True,
+            rate_hz=100,
+            satellites=50,
+            ahead_hours=168,
+            python=("-c", NOTING),
+            environment={"TICKS": notes.name},
+        ) as (daemon, listener, _, orbit_file),
     ):
-        folder = Path(name)
-        config = write_live_station(
-            folder, broker.url, others=49, pointing={"rate_hz": 100}, schedule={"ahead_hours": 168}
-        )
-        with Daemon(config, python=("-c", NOTING), environment={"TICKS": str(folder / "ticks")}) as daemon:
-            first = await_tracking(listener)
-            bare = subprocess.Popen([sys.executable, "-c", BARE, str(RUN_S)], stdout=subprocess.PIPE)
-            start_s, schedules = time.monotonic(), len(listener.heard("schedule"))
+        first = await_tracking(listener)
+        statuses, schedules = (len(listener.heard(leaf)) for leaf in ("status", "schedule"))
+        with subprocess.Popen([sys.executable, "-c", BARE, str(RUN_S)], stdout=subprocess.PIPE) as bare:
+            start_s, replanning = time.monotonic(), []
             while time.monotonic() < start_s + RUN_S:
-                (folder / "now.tle").touch()
-                time.sleep(1)
-            last = await_tracking(listener)
-            daemon.end()
-        due_s, late_s = np.loadtxt(folder / "ticks").T
-        ours_s = late_s[(due_s > start_s) & (due_s < start_s + RUN_S)]
-        bare_s = np.array(bare.communicate()[0].split(), dtype=float)
-        replans = len(listener.heard("schedule")) - schedules
+                orbit_file.touch()
+                time.sleep(0.5)
+                replanning.append(len(daemon.children) > 1)  # only the trajectory's worker stays between jobs
+            bare_s = np.array(bare.communicate()[0].split(), dtype=float)
+        last = await_tracking(listener)
+        steered, replans = (
+            steering(listener.json("status")[statuses:]),
+            len(listener.heard("schedule")) - schedules,
+        )
+        daemon.end()
+        due_s, late_s = np.loadtxt(notes.name).T
+    ours_s = late_s[(due_s > start_s) & (due_s < start_s + RUN_S)]
     lost = round((unix_s(last["time"]) - unix_s(first["time"])) * 100) - (last["seq"] - first["seq"])
     for label, lates_s in (("tracker", ours_s), ("bare timer", bare_s)):
         median_ms, p99_ms, worst_ms = np.percentile(lates_s, [50, 99, 100]) * 1e3
@@ -73,4 +78,6 @@ def main() -> None:
             f"{np.sum(lates_s >= 0.01)} a whole period late"
         )
     ratio = np.percentile(ours_s, 99) / np.percentile(bare_s, 99)
-    print(f"p99 ratio {ratio:.2f} (target: at most 2); {lost} of {len(ours_s)} ticks lost; {replans} replans")
+    print(f"p99 ratio {ratio:.2f} (target: at most 1.2); {lost} of {len(ours_s) + lost} ticks lost")
+    print(f"{replans} replans of 50 satellites were under way for {np.mean(replanning):.0%} of the time")
+    print(steered)
