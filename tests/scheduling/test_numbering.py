@@ -1,11 +1,14 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
 
 from tests import oracle
+from tests.formats.reading import fixture
 from tests.paths import CASES
 from tests.scheduling.test_build import EPOCH, Station
+from tests.stations import write_station
 from tracker.earth.timescales import DAY_NS, SECOND_NS
 from tracker.formats.load import load_catalogue, load_orbits
 from tracker.orbits.catalogue import Catalogue
@@ -41,3 +44,18 @@ def test_real_element_sets_agree_on_the_revolution_and_the_id(shared_data, tmp_p
         same_id += len({pass_id(it, 2) for it in contacts}) == 1
         same_number += len({revolution(it, contacts[0].start_tai_ns) for it in pair}) == 1
     assert (same_id, same_number) == (len(pairs), len(pairs))
+
+
+@pytest.mark.parametrize(
+    ("other", "stems"), [("SAT 11-1", {"sat_1_11", "sat_11_1"}), ("SAT 2-11", {"sat111", "sat211"})]
+)
+def test_names_that_differ_only_in_their_breaks_have_ids_of_their_own(cli, tmp_path, other, stems):
+    names, (polar,) = ("SAT 1-11", other), json.loads(fixture("omm.json"))
+    sets = [
+        polar | {"OBJECT_NAME": name, "NORAD_CAT_ID": 99999, "OBJECT_ID": "", "MEAN_ANOMALY": 90 * place}
+        for place, name in enumerate(names)
+    ]
+    (tmp_path / "two.json").write_text(json.dumps(sets))
+    config = write_station(tmp_path, orbits={"sources": ["two.json"]}, satellite=[{"id": it} for it in names])
+    rows = cli("schedule", "--config", config, "--start", "2026-03-01", "--format", "csv").rows
+    assert {row["id"].split("-")[1] for row in rows} == stems

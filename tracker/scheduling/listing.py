@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tracker.orbits.catalogue import found_in
+from tracker.orbits.identity import name_key
 from tracker.orbits.orbit import Span
 from tracker.scheduling.allocate.plan import AntennaInputs, SharedPlan
 from tracker.scheduling.build import ContactPlan, DroppedPass
@@ -66,10 +67,12 @@ def listing_of(
 def _listed(antenna: AntennaInputs, plan: ContactPlan) -> Iterator[ListedContact]:
     settings, catalogue = antenna.settings, antenna.catalogue
     names = {found_in(catalogue, it.id): it.schedule_name for it in settings.satellites if it.schedule_name}
+    numberless = Counter(name_key(it.name) for it in catalogue if not it.norad_id)
     seen: Counter[str] = Counter()
     for contact in plan.contacts:
         satellite = found_in(catalogue, contact.key)
-        own_id = f"{settings.name}-{pass_id(contact, settings.site.lat_deg)}"
+        shares_key = numberless[name_key(contact.key)] > 1
+        own_id = f"{settings.name}-{pass_id(contact, settings.site.lat_deg, shares_key=shares_key)}"
         seen[own_id] += 1
         if seen[own_id] > 1:  # a later contact of the same pass
             own_id += f".{seen[own_id]}"

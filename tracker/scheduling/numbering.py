@@ -6,6 +6,7 @@ counted at the point furthest from the site's hemisphere, which no pass of a pol
 """
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,13 @@ def revolution(satellite: Satellite, tai_ns: int) -> int | None:
         return None
 
 
-def pass_id(contact: Contact, site_lat_deg: float) -> str:
-    """Return an id for a contact's pass, such as `27424-20260301-07`."""
-    name, tai_ns = name_key(contact.key), contact.whole.tca_tai_ns
+def pass_id(contact: Contact, site_lat_deg: float, *, shares_key: bool = False) -> str:
+    """Return an id for a contact's pass, such as `27424-20260301-07`.
+
+    A name that `shares_key` with another, as SAT 1-11 does with SAT 11-1, keeps the breaks between its words.
+    """
+    name = re.sub(r"[\W_]+", "_", contact.key.casefold()) if shares_key else name_key(contact.key)
+    tai_ns = contact.whole.tca_tai_ns
     positions_m, velocities_m_s = contact.orbit.state_itrf(np.array([tai_ns]))
     position_m, velocity_m_s = positions_m[0], (velocities_m_s + spin_velocity_m_s(positions_m))[0]
     period_s = two_body_period_s(position_m, velocity_m_s)
