@@ -111,6 +111,29 @@ def test_a_pass_under_way_and_a_skip_outlast_a_renumbering(tmp_path):
     assert following["start"] > skipped
 
 
+def test_a_pass_under_way_can_be_skipped_after_a_renumbering(tmp_path):
+    write(tmp_path, ("POLAR", 98700, A))
+    rig = started(tmp_path, "POLAR", "2026-03-01T10:08")
+    rig.run(45)
+    changed(rig, tmp_path, ("POLAR", 68001, A))
+    assert rig.pointing["mode"] == "track"
+    assert rig.command("skip", sat="POLAR", at="now")["ok"]
+    rig.run(3)
+    assert rig.pointing["mode"] != "track"
+
+
+def test_a_pass_keeps_one_report_through_new_labels_and_a_restart(tmp_path):
+    write(tmp_path, ("POLAR", 98700, A))
+    rig = started(tmp_path, "POLAR", "2026-03-01T10:08")
+    rig.run(20)
+    changed(rig, tmp_path, ("AURORA", 68001, A))
+    rig.handle(inputs.ShutdownRequested())
+    again = started(tmp_path, "POLAR", "2026-03-01T10:08:30")
+    again.run(20)
+    again.handle(inputs.ShutdownRequested())
+    assert [it.start for it in again.reports] == [it.start for it in rig.reports] != []
+
+
 def test_damaged_labels_are_replaced(tmp_path):
     write(tmp_path, ("POLAR", 68001, A))
     (stored := tmp_path / "state" / "satellites.json").parent.mkdir()

@@ -280,5 +280,5 @@ def _headed_by(current: Contact, fresh: list[Contact]) -> list[Contact]:
     ends_tai_ns = current.stop_tai_ns + _SAME_END_NS
     return [
         current,
-        *(other for other in fresh if other.key != current.key or other.stop_tai_ns > ends_tai_ns),
+        *(other for other in fresh if not other.same_satellite(current) or other.stop_tai_ns > ends_tai_ns),
     ]

@@ -24,7 +24,7 @@ from tracker.jobs.orbit_changes import find_orbit_changes
 from tracker.jobs.sun import SUN_NAME, scan_contact, sun_contact
 from tracker.motion.pockets import pocket_map, pocket_warning
 from tracker.mount.axes import Pair
-from tracker.orbits.catalogue import Catalogue
+from tracker.orbits.catalogue import Catalogue, found_in
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.messages import OrbitInfo, Schedule, ScheduledPass, StoredBooking, Window
 from tracker.scheduling.build import ContactPlan, build_contact_plan
@@ -95,7 +95,7 @@ class _ScheduleJob:
                 bookings = [each for each in bookings if each not in result.bookings]
             results.append(result)
         new_bookings = [result for result in results if isinstance(result, Booking)]
-        skipped = any(self._skips_contact_under_way(booking) for booking in new_bookings)
+        skipped = any(self._skips_contact_under_way(booking, catalogue) for booking in new_bookings)
         if skipped:
             self.under_way = None
         plan = self._contact_plan(catalogue, bookings)
@@ -154,12 +154,13 @@ class _ScheduleJob:
                 return Refusal(f"No time for a scan before {first.satellite} at {starts}.")
         return result
 
-    def _skips_contact_under_way(self, booking: Booking) -> bool:
+    def _skips_contact_under_way(self, booking: Booking, catalogue: Catalogue) -> bool:
         contact = self.under_way
         return (
             contact is not None
             and booking.action == "skip"
-            and booking.sat == contact.key
+            and (satellite := found_in(catalogue, booking.sat)) is not None
+            and satellite is found_in(catalogue, contact.key)
             and contact.start_tai_ns - NEAR_PASS_NS <= booking.at_tai_ns <= contact.stop_tai_ns
         )
 

@@ -73,6 +73,7 @@ class Candidate:
             finder.section.frequency_hz or finder.settings.dish.frequency_hz,
             fixed_az_el_deg=self.fixed_az_el_deg,
             params=tuple(finder.section.params.items()),
+            former=tuple((it.name, it.norad_id) for it in finder.satellite.former),
         )
 
     def track(self, start_tai_ns: int, stop_tai_ns: int) -> SkyTrack:

@@ -82,6 +82,7 @@ class Contact:
     params: tuple[tuple[str, str | int | float], ...] = ()  # the satellite's, for the receiver
     receivable_s: float | None = None
     max_tracked_el_deg: float | None = None
+    former: tuple[tuple[str, int | None], ...] = ()  # the names and numbers that the satellite has had
 
     @property
     def key(self) -> str:
@@ -102,10 +103,18 @@ class Contact:
         start, stop = format_utc(self.start_tai_ns), format_utc(self.stop_tai_ns)
         return ScheduledPass(self.satellite, self.norad_id, start, stop, round(self.whole.max_el_deg, 3))
 
+    def is_of(self, satellite: str, norad_id: int | None) -> bool:
+        """Whether this name and number are the satellite's, or were before it was renamed or renumbered."""
+        return str(norad_id or satellite) == self.key or (satellite, norad_id) in self.former
+
+    def same_satellite(self, other: "Contact") -> bool:
+        """Whether both are of one satellite, whichever has its older labels."""
+        return self.is_of(other.satellite, other.norad_id) or other.is_of(self.satellite, self.norad_id)
+
     def same_pass(self, other: "Contact") -> bool:
         """Whether both are of one satellite and overlap in time, as two schedules' views of a pass do."""
         overlap = self.start_tai_ns < other.stop_tai_ns and other.start_tai_ns < self.stop_tai_ns
-        return overlap and self.key == other.key
+        return overlap and self.same_satellite(other)
 
     def track(
         self,

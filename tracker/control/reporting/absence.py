@@ -58,7 +58,10 @@ class Absence:
         if contact.start_tai_ns > started_tai_ns + ns_from_s(settings.mount_crossing_s + 10):
             return None
         for entry in self._unreported(now):
-            if entry.satellite == contact.satellite and parse_time(entry.stop) > contact.start_tai_ns:
+            if (
+                contact.is_of(entry.satellite, entry.norad_id)
+                and parse_time(entry.stop) > contact.start_tai_ns
+            ):
                 return parse_time(entry.start)
         risen_tai_ns = contact.whole.aos_tai_ns
         is_whole = (
@@ -79,9 +82,9 @@ class Absence:
         started_tai_ns, records = self._started_tai_ns, []
         unreported = self._unreported(now)
         for entry in unreported:
-            is_joined = parse_time(entry.stop) > started_tai_ns and entry.satellite in {
-                it.satellite for it in taken
-            }
+            is_joined = parse_time(entry.stop) > started_tai_ns and any(
+                it.is_of(entry.satellite, entry.norad_id) for it in taken
+            )
             if self._before and not is_joined:
                 records.append(
                     missed_record(entry, self._before, Cause.DAEMON_DOWN, now.settings, now.tai_ns)

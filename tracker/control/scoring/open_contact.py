@@ -81,7 +81,7 @@ def missed_record(
 def continues(facts: Facts, contact: Contact) -> bool:
     """Whether a contact belongs in this record: it is the same pass, and does not end far later."""
     overlaps = contact.start_tai_ns < facts.stop_tai_ns and facts.start_tai_ns < contact.stop_tai_ns
-    is_same = (facts.norad_id or facts.satellite) == (contact.norad_id or contact.satellite)
+    is_same = contact.is_of(facts.satellite, facts.norad_id)
     return is_same and overlaps and contact.stop_tai_ns <= facts.stop_tai_ns + _LONGEST_EXTENSION_NS
 
 
