@@ -34,7 +34,7 @@ _NO_NAME = re.compile(r"none|n/a|[\d.]+ ?[a-z]{1,12}", re.IGNORECASE)  # as in "
 # A single time is the rows' only at the start of a clause: "Launch time: CET" is not.
 _CLAUSE = re.compile(
     r"(?:\b(?:time ?stamps|times|epochs|dates|time[ _.-]?(?:scale|system|standard|zone|tags))"
-    r"|(?:^|[.,;(])\W*+(?:the )?(?:time|timestamp|epoch))\b"
+    r"|(?:^\W*+|[.,;(] *+)(?:the )?(?:time|timestamp|epoch))\b"
     r"(?:[ :=('\"]|\b(?:are|is|in|on|all|the|given|shown|used|expressed|reported)\b)++"
     rf"((?:{_SYSTEM})(?: time)?|(?-i:(?:[A-Z][a-z]+ ){{1,3}})time)(?=\s*(?:[().,;'\"]|$)| and | unless )",
     re.IGNORECASE,
@@ -48,7 +48,7 @@ _MENTION = re.compile(
     rf"{_UNMISTAKABLE}|(?<![a-z])(?:gps|tai|tdb|ut1|(?-i:TT|TCB|TCG|{VAGUE_ZONES.upper()}))(?![a-z])"
     rf"|\b(?:tt|{VAGUE_ZONES}|standard|daylight|summer|winter|eastern|central|mountain|pacific|atlantic"
     r"|european|terrestrial|atomic|dynamical)[ _-](?:time|clock)"
-    rf"|\b(?:times?|timestamps?|epochs?)\b.*\b(?:{VAGUE_ZONES})\b|^\W*local\W*$|\boffset\W+?[+−-]\d\d:\d\d",
+    rf"|\b(?:times?|timestamps?|epochs?)(?:\W++\w++){{0,3}}\W++(?:{VAGUE_ZONES})\b|^\W*local\W*$|\boffset\W+?[+−-]\d\d:\d\d",
     re.IGNORECASE,
 )
 _MOST_QUOTED = 3
