@@ -14,7 +14,8 @@ from tests.servers import Broker, running, until
 from tracker.earth.timescales import SECOND_NS, tai_from_unix_ns
 from tracker.earth.timetext import format_utc
 from tracker.mqtt.client import MqttClient
-from tracker.protocol.messages import Pointing, encode
+from tracker.protocol.codec import encode
+from tracker.protocol.messages import Pointing
 from tracker.settings.sections import MqttSection
 
 COUNT = 1000

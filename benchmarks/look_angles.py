@@ -11,7 +11,7 @@ from pyorbital.orbital import Orbital
 import tracker
 from tests import oracle
 from tests.paths import CASES
-from tracker.api.pointing import to_tai_ns_array
+from tracker.api.arguments import to_tai_ns_array
 from tracker.sky.directions import enu_from_az_el, separation_deg
 
 FILE, SITE = CASES / "polar.tle", tracker.Site(48, 11, 600)

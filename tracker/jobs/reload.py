@@ -10,7 +10,7 @@ from tracker.integrations.outputs import Outputs
 from tracker.mqtt.credentials import read_login
 from tracker.settings.load import load_settings
 from tracker.settings.settings import Settings
-from tracker.sources.catalogue import station_catalogue
+from tracker.sources.catalogue import station_catalogue, unknown_satellites
 from tracker.sources.locations import is_remote
 
 
@@ -39,8 +39,6 @@ def check_usable(settings: Settings) -> None:
 
 def _refuse_lost_satellites(old: Settings, new: Settings) -> None:
     """Refuse settings that cannot find a satellite, since a slip in the file must not cost any pass."""
-    from tracker.jobs.schedule import unknown_satellites  # the daemon itself has no need of the scheduler
-
     added = [source for source in new.orbits.sources if source not in old.orbits.sources]
     if local := tuple(source for source in added if not is_remote(source)):
         station_catalogue(replace(new, orbits=structs.replace(new.orbits, sources=local)))

@@ -33,7 +33,7 @@ from tracker.scheduling.demand import ContactUnderWay
 from tracker.scheduling.unscheduled import next_contact, with_outages
 from tracker.settings.settings import Settings
 from tracker.sources import followed, refresh
-from tracker.sources.catalogue import station_catalogue
+from tracker.sources.catalogue import station_catalogue, unknown_satellites
 
 # The daemon unpickles the answer on its pointing loop, and asks again within the hour.
 _MOST_QUEUED, _MOST_LISTED, _MOST_DROPPED, _MOST_ORBITS = 40, 1000, 200, 200
@@ -229,17 +229,6 @@ class _ScheduleJob:
                 continue  # the contact plan has raised the alarm
             orbits.append(orbit_info(satellite.name, orbit, self.tai_ns))
         return orbits
-
-
-def unknown_satellites(settings: Settings, catalogue: Catalogue) -> dict[int | str, str]:
-    """The settings' satellites that the catalogue cannot find, each with the reason."""
-    unknown = {}
-    for entry in settings.satellites:
-        try:
-            catalogue.find(entry.id)
-        except InputError as error:
-            unknown[entry.id] = str(error)
-    return unknown
 
 
 def why_unable_to_track(settings: Settings, catalogue: Catalogue, bad_sources: list[str]) -> str | None:

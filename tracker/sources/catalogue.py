@@ -98,3 +98,14 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     except (OSError, ValueError):
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def unknown_satellites(settings: Settings, catalogue: Catalogue) -> dict[int | str, str]:
+    """The settings' satellites that the catalogue cannot find, each with the reason."""
+    unknown = {}
+    for entry in settings.satellites:
+        try:
+            catalogue.find(entry.id)
+        except InputError as error:
+            unknown[entry.id] = str(error)
+    return unknown
