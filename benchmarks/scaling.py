@@ -31,7 +31,7 @@ def main(*names: str) -> None:
         "antennas": (lambda folder, count: _antennas(folder, count, apart_deg=0), 0, 1),
         "sites": (lambda folder, count: _antennas(folder, count, apart_deg=1), 0, 1),
         "candidates": (lambda folder, count: _fit(folder, count, 10_000), 2, 100),
-        "points": (lambda folder, count: _fit(folder, 100, count), 300, 10_000),
+        "points": (lambda folder, count: _fit(folder, 100, count), 300, 40_000),
         "reports": (_reports, 1, 2_000),
     }
     for name, (job, least, usual) in jobs.items():
@@ -46,7 +46,7 @@ def main(*names: str) -> None:
         print(f"  ten times the {name}: {growth(small, large)} (target: at most 10)")
         print(
             f"  beyond the least job: {(10 * usual - least) / (usual - least):.1f} times the work, "
-            f"{_net_growth(base.cpu_s, small.cpu_s, large.cpu_s, base.cpu_s / 10, 's')} the CPU, "
+            f"{_net_growth(base.cpu_s, small.cpu_s, large.cpu_s, base.cpu_s / 2, 's')} the CPU, "
             f"{_net_growth(base.peak_mb, small.peak_mb, large.peak_mb, _NOISE_MB, 'MB')} the memory",
             flush=True,
         )

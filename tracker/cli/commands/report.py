@@ -182,7 +182,7 @@ def _cause_rows(reports: Iterable[Report], by: str | None) -> Iterator[dict[str,
 
 def _write(names: tuple[str, ...], rows: Iterable[dict[str, Any]], style: str) -> None:
     def chunks() -> Iterator[output.Columns]:
-        left = iter(rows)
+        left = ({name: row.get(name) for name in names} for row in rows)  # lets go of each report's traces
         while len(batch := list(islice(left, _CHUNK_ROWS))) == _CHUNK_ROWS:
             yield output.columns_from_rows(names, batch)
         yield output.columns_from_rows(names, batch)
