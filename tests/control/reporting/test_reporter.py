@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from tests import oracle
+from tests.autotrack.scenes import polar
+from tests.autotrack.world import station_in
 from tests.control.reporting.world import Scene, at
 from tests.paths import CASES
 from tests.stations import make_settings
@@ -230,3 +232,17 @@ def test_measured_and_announced_doppler_agree_with_skyfield(tmp_path):
     at_s = np.arange(-10, report.planned_s, 0.7)
     table_hz = np.interp(at_s, *np.array(announced["doppler"]).T)
     assert np.abs(table_hz - shift_hz(announced["start"], at_s)).max() < 30
+
+
+def test_a_false_signal_before_the_rise_adds_no_seconds_to_the_pass(tmp_path):
+    world = polar(0, 15, stale=True)
+    rig, rise_tai_ns = station_in(world, tmp_path, pointing={"rate_hz": 2, "lead_s": 0.5}), world.judged[0]
+    rig.run_until(rise_tai_ns - 14 * 10**9)
+    rig.mute = True
+    for step in range(70):
+        rig.publish("signal", {"time": rig.now, "level_db": -70 if step < 16 else -87, "locked": step < 16})
+        rig.publish("rotator/position", {key: rig.pointing[key] for key in ("time", "az_deg", "el_deg")})
+        rig.step()
+    ((_, report),) = read_reports(rig.station.settings.state_dir)
+    assert parse_time(rig.heard["event"][1]["time"]) < rise_tai_ns - 5 * 10**9
+    assert parse_time(report.start) == pytest.approx(rise_tai_ns, abs=10**9)

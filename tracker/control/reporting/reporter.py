@@ -158,6 +158,8 @@ class Reporter:
                 start_tai_ns = self._absence.due_since_tai_ns(contact, now) or start_tai_ns
             record = new_record(contact, (start_tai_ns, span[1]), now.settings, self._simulated)
             begun = OpenContact(record, now.settings)
+            if span[0] <= start_tai_ns < contact.start_tai_ns:
+                begun.opened_before_tai_ns = contact.start_tai_ns
         for at_tai_ns, signal in self._readings:
             begun.recorder.add_signal(at_tai_ns, signal)
         self._open.append(begun)

@@ -99,14 +99,21 @@ class OpenContact:
         self._offset_deg: Pair = (0.0, 0.0)
         self._sun_deg: Pair = (0.0, -90.0)
         self._unscored: list[_AxisSample] = []
+        self.opened_before_tai_ns: int | None = None  # the predicted start, if a signal came earlier
 
     def follow(self, contact: Contact, span: Span) -> None:
         """Take the contact's present end.
 
-        The start moves only with a satellite that is found to be late, and so rose after the contact began.
+        The start moves only with a satellite that is found to be late, and so rose after the contact began;
+        or when a signal that opened the contact early proves not to be the satellite's.
         """
         count, delay_ns = len(self.recorder.record.bins), max(span[0] - contact.start_tai_ns, 0)
-        ends = self.facts.origin_tai_ns + delay_ns, span[1]
+        start_tai_ns = self.facts.origin_tai_ns + delay_ns
+        if contact.start_tai_ns == self.opened_before_tai_ns:
+            start_tai_ns = max(self.facts.origin_tai_ns, span[0])
+        elif self.opened_before_tai_ns:  # a new schedule has joined the pass, and knows nothing of its rise
+            start_tai_ns = self.facts.start_tai_ns
+        ends = start_tai_ns, span[1]
         if ends != (self.facts.start_tai_ns, self.facts.stop_tai_ns):
             self.recorder.move_ends(*ends)
         if contact is not self._contact or count != len(self.recorder.record.bins):
