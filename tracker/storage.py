@@ -47,7 +47,7 @@ def load_json(path: Path, version: int) -> dict[str, Any] | None:
     try:
         if path.stat().st_size > MAX_JSON_BYTES:
             raise ValueError(f"it is over the limit of {MAX_JSON_BYTES / 1e6:g} MB")
-        content = json.loads(path.read_bytes())
+        content = _parse(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, ValueError, RecursionError) as error:
@@ -66,3 +66,9 @@ def nearest_existing(path: Path) -> Path:
 def is_writable_folder(path: Path) -> bool:
     """Return whether this process can make files in `path`. It never raises."""
     return os.path.isdir(path) and os.access(path, os.W_OK | os.X_OK)  # noqa: PTH112 - Path.is_dir can raise
+
+
+def _parse(stored: bytes) -> Any:
+    """Python's parser lets through what no reader expects: NaN, infinity, and half a surrogate pair."""
+    text = json.dumps(json.loads(stored), ensure_ascii=False)
+    return json.loads(text.encode(errors="replace"), parse_constant=lambda _: None)

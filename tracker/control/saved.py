@@ -1,7 +1,7 @@
 """What a station keeps across a restart. The field names are released formats; `store` does the I/O."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -27,6 +27,14 @@ LATCH_FILES: dict[Literal["stop", "wind", "stow"], str] = {
 }
 
 
+MAX_OFFSET_DEG = 10.0
+MAX_BIAS_S = 120.0
+
+# A file may hold no more than an operator could have ordered.
+_Offset = Annotated[float, msgspec.Meta(ge=-MAX_OFFSET_DEG, le=MAX_OFFSET_DEG)]
+_Bias = Annotated[float, msgspec.Meta(ge=-MAX_BIAS_S, le=MAX_BIAS_S)]
+
+
 class ManualOrder(msgspec.Struct, frozen=True):
     """The operator's standing order, which replaces the schedule until `auto`."""
 
@@ -39,8 +47,8 @@ class Orders(msgspec.Struct):
     """The content of `orders.json`: what operators have asked for, the wind latch, and recent replies."""
 
     manual: ManualOrder | None = None
-    offset_deg: tuple[AxisAngle, AxisAngle] = (0.0, 0.0)
-    bias_s: float = 0.0
+    offset_deg: tuple[_Offset, _Offset] = (0.0, 0.0)
+    bias_s: _Bias = 0.0
     reservations: list[Booking] = []
     windy: bool = False
     learned: dict[str, LearnedBias] = {}

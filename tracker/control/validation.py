@@ -4,6 +4,7 @@ import math
 
 import msgspec
 
+from tracker.control.saved import MAX_BIAS_S, MAX_OFFSET_DEG
 from tracker.errors import InputError
 from tracker.motion.planner import axes_for
 from tracker.mount.axes import Pair, turn_within_deg
@@ -13,9 +14,7 @@ from tracker.protocol.codec import decode, encode, salvage
 from tracker.protocol.messages import Command, CommandId
 from tracker.sky.directions import enu_from_az_el, separation_deg
 
-MAX_OFFSET_DEG = 10.0
 MAX_JOG_DEG = 10.0
-MAX_BIAS_S = 120.0
 # What each action needs, and what else it may have.
 _ARGUMENTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "track": (("sat",), ()),

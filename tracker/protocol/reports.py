@@ -1,17 +1,19 @@
 """The report of one contact, as it is published and stored."""
 
 from enum import StrEnum
-from typing import Literal
+from typing import Annotated, Literal
 
+from msgspec import Meta
 from msgspec.structs import replace
 
 from tracker.protocol.messages import Autotrack, ClockState, Message, OrbitInfo, TimeBias
 from tracker.protocol.receiver import Recording
 
+_Elapsed = Annotated[float, Meta(ge=-1e8, le=1e8)]
 # Seconds from start, azimuth, elevation, predicted error, measured error.
-TracePoint = tuple[float, float, float, float | None, float | None]
+TracePoint = tuple[_Elapsed, float, float, float | None, float | None]
 # Seconds from start, mean level, and the share of the time in lock, which is None for a power meter.
-SignalPoint = tuple[float, float, float | None]
+SignalPoint = tuple[_Elapsed, float, float | None]
 
 
 class Cause(StrEnum):
@@ -47,7 +49,7 @@ class MeasuredDoppler(Message, frozen=True):
     lat_deg: float
     lon_deg: float
     height_m: float
-    points: list[tuple[float, float]]  # seconds from the report's start, shift in hertz
+    points: list[tuple[_Elapsed, float]]  # seconds from the report's start, shift in hertz
 
 
 class ErrorFigures(Message, frozen=True):

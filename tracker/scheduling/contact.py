@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -29,7 +29,7 @@ class Booking(msgspec.Struct, frozen=True):
 
     action: Literal["book", "skip"]
     sat: str
-    at_tai_ns: int
+    at_tai_ns: Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,8 @@ def read_reports(
         for below, text in rows:
             try:
                 report = msgspec.json.decode(text, type=Report)
-                parse_time(report.start)
+                for instant in (report.time, report.start, report.stop):
+                    parse_time(instant)
             except (msgspec.DecodeError, UnicodeDecodeError, InputError) as error:
                 warn(f"{path}: report {below} is damaged, and was skipped: {error}", TrackerWarning, 2)
             else:

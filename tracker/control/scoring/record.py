@@ -8,12 +8,13 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.control.scoring.timeline import BIN, Bins, overlap_s
-from tracker.earth.timescales import SECOND_NS
+from tracker.earth.timescales import DAY_S, SECOND_NS
 from tracker.errors import InputError
 from tracker.protocol.messages import Autotrack, ClockState, OrbitInfo, TimeBias
 from tracker.protocol.reports import Cause
 
 FORMAT_VERSION = 1
+_LAST_TAI_NS = 7 * 10**18  # in 2191, so that every time can be written and read again
 
 
 class Facts(msgspec.Struct):
@@ -83,6 +84,19 @@ def unpack_record(packed: bytes) -> ContactRecord:
         version, facts, bins = msgspec.msgpack.decode(packed, type=tuple[int, Facts, bytes])
         if version != FORMAT_VERSION:
             raise ValueError(f"its format is version {version}")
-        return ContactRecord(facts, np.frombuffer(zlib.decompress(bins), BIN).copy())
+        record = ContactRecord(facts, np.frombuffer(zlib.decompress(bins), BIN).copy())
+        if not _is_consistent(record):
+            raise ValueError("its times do not fit its bins")
+        return record
     except (msgspec.DecodeError, zlib.error, ValueError) as error:
         raise InputError(f"The record of an unfinished contact cannot be read: {error}.") from None
+
+
+def _is_consistent(record: ContactRecord) -> bool:
+    """Whether the bins cover the contact. A recorder would add all that lack, however many."""
+    facts = record.facts
+    is_in_order = 0 < facts.origin_tai_ns <= facts.start_tai_ns <= facts.stop_tai_ns < _LAST_TAI_NS
+    is_covered = record.elapsed_s(facts.stop_tai_ns) <= (len(record.bins) + 1) * facts.bin_s
+    return (
+        is_in_order and is_covered and 1 <= facts.bin_s <= DAY_S and 0 < facts.updated_tai_ns < _LAST_TAI_NS
+    )
