@@ -1,6 +1,6 @@
 import random
 
-from benchmarks.fuzz_messages import mangled
+from benchmarks._fuzzing import mangled
 from tests.rotator.fuzzing import try_core, try_rotctld, try_spid
 from tests.rotator.scene import Scene
 from tests.rotator.test_core import STOWS, WALLED, WEST
