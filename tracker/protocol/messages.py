@@ -6,7 +6,6 @@ import msgspec
 from msgspec import Meta
 
 from tracker.errors import InputError
-from tracker.protocol.codec import decode, encode  # noqa: F401  # two benchmarks still import these here
 from tracker.protocol.latches import Latches
 
 AxisAngle = Annotated[float, Meta(ge=-1080, le=1080)]
