@@ -75,10 +75,11 @@ class Drives:
 
 
 class Box:
-    """A controller on a thread. `mangle` may change each reply, and `device` is where to reach it."""
+    """A controller on a thread. `mangle` may change each reply, and `mishear` each request."""
 
     def __init__(self, drives, baud, tcp=False):
         self.drives, self.baud, self.requests, self.mangle = drives, baud, [], lambda reply: reply
+        self.mishear = lambda request: request
         self._ending, self._server, self._line = threading.Event(), None, None
         if tcp:
             self._server = socket.create_server(("127.0.0.1", 0))
@@ -124,7 +125,7 @@ class Box:
     def _answer(self, request):
         time.sleep(len(request) * 10 / self.baud)
         self.requests.append(request)
-        if reply := self.reply(request):
+        if reply := self.reply(self.mishear(request)):
             time.sleep(len(reply) * 10 / self.baud)
             os.write(self._line, self.mangle(reply))
 
@@ -201,6 +202,16 @@ def md01(drives, **more):
 
 def rot2prog(drives):
     return Spid(drives, 600, 2)
+
+
+def false_divisor(reply):
+    return reply[:5] + b"\x01" + reply[6:]
+
+
+def once(fault, skip=0):
+    """Return a function that changes one frame, after passing `skip` of them."""
+    faults = iter([bytes] * skip + [fault])
+    return lambda frame: next(faults, bytes)(frame)
 
 
 class Hamlib(Server):

@@ -10,11 +10,13 @@ from tracker.errors import InputError
 from tracker.protocol.codec import decode, encode
 from tracker.protocol.messages import RotatorState
 from tracker.rotator.drivers.driver import Declined
-from tracker.rotator.drivers.rotctld import Rotctld
+from tracker.rotator.drivers.rotctld_line import Line
+from tracker.rotator.drivers.rotctld_link import identify
 from tracker.rotator.drivers.spid import find_reply
 
 STATE = "1\n903\nmin_az=-270.0\nmax_az=540.0\nmin_el=-20.0\nmax_el=210.0\nsouth_zero=0\nrot_type=AzEl\ndone\n"
-SESSION = f"{STATE}RPRT 0\n{STATE}RPRT 0\n{STATE}12.30\n45.60\nRPRT 0\nRPRT -11\n12.30\n45.60\nRPRT 0\n"
+PROBE = f"RPRT 0\n{STATE}RPRT 0\n"
+SESSION = f"{STATE}{PROBE}{PROBE}12.30\n45.60\nRPRT 0\nRPRT -11\n12.30\n45.60\nRPRT 0\n"
 ODD_WORDS = [
     "nan",
     "inf",
@@ -59,9 +61,8 @@ async def try_rotctld(mount, chance):
     reader, requests = asyncio.StreamReader(limit=1024), Requests()
     reader.feed_data(chance.choice(["\n".join(lines).encode(), garbled(SESSION.encode(), chance)]))
     reader.feed_eof()
-    driver = Rotctld(reader, requests, mount)
     with contextlib.suppress(Declined, OSError, InputError):
-        await driver.identify()
+        driver = await identify(Line(reader, requests), mount)
         assert all(map(math.isfinite, (await driver.read())[0]))
         await driver.move((10, 20))
         await driver.stop()

@@ -16,7 +16,7 @@ from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.rotator.bridge import Bridge
 from tracker.rotator.drivers.driver import Declined
-from tracker.rotator.drivers.rotctld import RotctldLink
+from tracker.rotator.drivers.rotctld_link import RotctldLink
 
 POINTING = "tracker/test/pointing"
 

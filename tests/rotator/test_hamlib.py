@@ -7,13 +7,25 @@ import re
 import pytest
 from structlog.testing import capture_logs
 
-from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, Rt21, Spid, md01, rot2prog
+from tests.rotator.emulators import (
+    Drives,
+    EasyComm,
+    Gs232b,
+    Hamlib,
+    Rt21,
+    Spid,
+    false_divisor,
+    md01,
+    once,
+    rot2prog,
+)
 from tests.rotator.rig import Tap
 from tests.servers import free_port, until
 from tests.stations import AXIS, make_settings
 from tracker.errors import InputError
-from tracker.rotator.drivers.hamlib_spid import TenthsProof
-from tracker.rotator.drivers.rotctld import RotctldLink
+from tracker.rotator.drivers.driver import Declined
+from tracker.rotator.drivers.hamlib_spid import StrayWatch
+from tracker.rotator.drivers.rotctld_link import RotctldLink
 
 
 def travel(least_deg, most_deg):
@@ -58,7 +70,7 @@ async def test_a_goal_lands_on_its_step_and_a_stop_halts_both_axes(tmp_path, mod
 
 
 @pytest.mark.parametrize(
-    ("model", "make_box", "read_s", "goal_s"), [(903, md01, 0, 0.3), (901, rot2prog, 0.217, 0.634)]
+    ("model", "make_box", "read_s", "goal_s"), [(903, md01, 0, 0), (901, rot2prog, 0.217, 0.634)]
 )
 async def test_spids_readings_and_goals_are_timed_as_its_backend_makes_them(
     tmp_path, model, make_box, read_s, goal_s
@@ -67,6 +79,7 @@ async def test_spids_readings_and_goals_are_timed_as_its_backend_makes_them(
         for _ in range(2):
             await driver.read()  # the quickest counts, so a loaded machine has three tries
         assert (await driver.read())[1] == pytest.approx(read_s, abs=0.16)
+        await driver.move((10, 10))  # the first waits for the box's divisor
         assert await driver.move((10, 10)) == pytest.approx(goal_s, abs=0.2)
 
 
@@ -197,44 +210,37 @@ async def test_a_relay_that_hides_its_model_gets_no_negative_azimuth(tmp_path):
 QUICK = ("-C", "post_write_delay=20")
 
 
-async def sweep(driver, drives, step_deg=0.1):
-    for count in range(1, 11):
-        await driver.move((10 + count * step_deg,) * 2)
-        await until(lambda: drives.at_deg == pytest.approx(drives.goals[-1]))
-        await driver.read()
+HASTY = ("-C", "post_write_delay=20,timeout=100")
 
 
-async def test_a_garbled_divisor_cannot_scale_a_goal_once_tenths_are_proved(tmp_path):
-    async with connected(tmp_path, 903, box := md01(drives := Drives((10, 10), 1000)), *QUICK) as driver:
-        await sweep(driver, drives)
-        box.mangle = lambda reply: reply[:5] + b"\x02" + reply[6:]
+@pytest.mark.parametrize(("at_deg", "garbled"), [((10, 10), 0), ((39.9, 39.9), 1), ((11.1, 40), 2)])
+async def test_no_one_reply_can_scale_the_first_goal_of_a_box_that_counts_tenths(tmp_path, at_deg, garbled):
+    async with connected(tmp_path, 903, box := md01(drives := Drives(at_deg)), *HASTY) as driver:
+        box.mangle = once(false_divisor, garbled)
         await driver.move((60, 20))
-    assert drives.goals[-1] == (60, 20)
+        box.mangle = false_divisor
+        await driver.move((61, 21))
+    assert drives.goals == [(60, 20), (61, 21)]
 
 
-async def test_a_box_whose_resolution_cannot_be_proved_is_warned_of_once(tmp_path):
+@pytest.mark.parametrize("divisor", [1, 2, 4])
+async def test_a_coarse_box_is_not_taken_for_tenths_by_one_reply_and_is_warned_of_once(tmp_path, divisor):
+    box = Spid(drives := Drives((11, 11)), 115_200, divisor, answers_goals=True)
+    box.mangle = once(lambda reply: reply[:5] + b"\n" + reply[6:10] + b"\n ")
     with capture_logs() as logs:
-        async with connected(tmp_path, 901, Spid(Drives((10, 10)), 115_200, 2), *QUICK) as driver:
-            for _ in range(40):
+        async with connected(tmp_path, 903, box, *HASTY) as driver:
+            for _ in range(3):
+                await driver.move((12, 12))
                 await driver.read()
-                await driver.move((10, 10))
-    assert str(logs).count('bridge.driver = "spid"') == 1
-
-
-async def test_a_coarse_encoder_is_not_taken_for_a_coarse_divisor(tmp_path):
-    async with connected(tmp_path, 903, md01(drives := Drives((10, 10), 1000)), *QUICK) as driver:
-        await sweep(driver, drives, 0.5)
-        await driver.move((60, 20))
-    assert drives.goals[-1] == (60, 20)
+    assert drives.goals == [(12, 12)] * 3 and str(logs).count('bridge.driver = "spid"') == 1
 
 
 @pytest.mark.parametrize("is_stopped", [True, False], ids=["stopped", "killed"])
 async def test_a_resolution_that_we_set_does_not_outlive_a_change_of_the_box(tmp_path, is_stopped):
-    with md01(drives := Drives((10, 10), 1000)) as box, Hamlib(tmp_path, 903, box, *QUICK) as rotctld:
+    with md01(drives := Drives((10, 10), 1000)) as box, Hamlib(tmp_path, 903, box, *HASTY) as rotctld:
         link = link_to(tmp_path, rotctld.address)
         async with contextlib.AsyncExitStack() as stack:
             driver = await stack.enter_async_context(link.connect())
-            await sweep(driver, drives)
             await driver.move((11, 11))
             if is_stopped:
                 await driver.stop()
@@ -246,14 +252,56 @@ async def test_a_resolution_that_we_set_does_not_outlive_a_change_of_the_box(tmp
     assert drives.goals[-1] == (60, 20)
 
 
-@pytest.mark.parametrize("divisor", [1, 2, 4, 5, 10])
-def test_only_tenths_on_both_axes_are_proof_and_it_lapses_at_rest(divisor):
-    both, one = TenthsProof(), TenthsProof()
-    for count in range(200):
-        read_deg = round(count / divisor - 20, 1) if count % 15 else count + 0.1  # some are garbled
-        both.on_reading((read_deg, read_deg), count)
-        one.on_reading((read_deg, count / 2), count)
-    assert both.holds(200) == (divisor == 10) and not one.holds(200) and not both.holds(300)
+@pytest.mark.parametrize(
+    ("fault", "setting"),
+    [
+        (false_divisor, ""),
+        (lambda reply: b"\x01" + reply, ""),  # Hamlib 4.5 then reads every reply one byte out of place
+        (bytes, ",az_resolution=4,el_resolution=4"),
+    ],
+    ids=["divisor", "stray byte", "wrong setting"],
+)
+async def test_a_false_goal_is_stopped_at_the_next_reading_and_not_repeated(tmp_path, fault, setting):
+    box = Spid(drives := Drives((10, 10), 1000), 115_200, 2)
+    async with connected(tmp_path, 901, box, "-C", HASTY[1] + setting) as driver:
+        if not setting:
+            await driver.move((10, 10))  # the box is asked for its divisor only before this one
+        await driver.read()
+        box.mangle = once(fault)
+        await driver.move((10, 10))
+        await until(lambda: abs(drives.at_deg[0] - 10) > 2)
+        with contextlib.suppress(Declined):
+            await driver.read()
+        assert drives.is_halted and (await driver.read())[0] == pytest.approx(drives.at_deg, abs=0.5)
+        await driver.move((11, 11))
+        await until(lambda: drives.goals[-1] == (11, 11))
+
+
+async def test_a_stray_byte_at_rest_does_not_falsify_the_first_goal(tmp_path):
+    async with connected(tmp_path, 901, box := Spid(Drives((10, 10)), 115_200, 2), *HASTY) as driver:
+        box.mangle = once(lambda reply: reply + b"\x01")
+        await driver.read()
+        await driver.move((60, 20))
+        await until(lambda: box.drives.goals == [(60, 20)])
+
+
+async def test_a_rot2prog_whose_resolution_rotctld_was_given_is_not_scaled_by_replies(tmp_path):
+    box = Spid(drives := Drives((10, 10)), 115_200, 2)
+    box.mangle = false_divisor
+    async with connected(tmp_path, 901, box, "-C", f"{HASTY[1]},az_resolution=2,el_resolution=2") as driver:
+        await driver.move((60, 20))
+        await until(lambda: drives.goals == [(60, 20)])
+
+
+def test_a_slow_drift_off_the_way_adds_up_but_a_lagging_dish_has_not_strayed():
+    drifting, lagging = StrayWatch(), StrayWatch()
+    strays = []
+    for count in range(5):
+        strays.append(drifting.has_strayed((10 - count / 2, 10)))
+        assert not lagging.has_strayed((10 + count, 10))
+        drifting.on_goal((20, 10))
+        lagging.on_goal((15 + 5 * count, 10 + count))
+    assert strays == [False, False, False, True, True]
 
 
 async def slew(driver, rest_goals):
@@ -297,6 +345,40 @@ async def test_a_cancelled_connect_leaves_the_limits_of_a_rotctld_with_an_offset
             await asyncio.wait([connecting])
             await asyncio.sleep(tap.delay_s)
         assert await travel_deg(rotctld.address) == (-5, 345)
+
+
+async def break_probes(folder, rotctld, passed, times):
+    """Break connections after `passed` settings have reached rotctld, and before the next does."""
+    async with Tap(rotctld.port) as tap:
+        for _ in range(times):
+            tap.faults["\\set_conf"] = iter([""] * passed + [None])
+            with pytest.raises(ConnectionError):
+                async with link_to(folder, tap.address).connect():
+                    pass
+
+
+@pytest.mark.parametrize(
+    ("offset_deg", "passed", "times"), [(10, 1, 1), (-10.123, 1, 2), (10, 3, 2), (0, 1, 1)]
+)
+async def test_limits_that_broken_probes_left_shifted_are_put_back(tmp_path, offset_deg, passed, times):
+    words = ["-o", str(offset_deg), "-O", "3", "-C", "min_az=5,max_az=449.999,min_el=1"]
+    with gs232() as box, Hamlib(tmp_path, 603, box, *words) as rotctld:
+        await break_probes(tmp_path, rotctld, passed, times)
+        for _ in range(2):
+            async with link_to(tmp_path, rotctld.address, (30, 340)).connect() as driver:
+                assert driver.info.travel_deg[0] == pytest.approx((5 - offset_deg, 449.999 - offset_deg))
+                assert driver.info.travel_deg[1] == (-2, 177)
+                await driver.move((5.01 - offset_deg, -2))
+                with pytest.raises(Declined):
+                    await driver.move((4.99 - offset_deg, -2))
+
+
+async def test_more_broken_probes_than_can_be_counted_are_refused(tmp_path):
+    with gs232() as box, Hamlib(tmp_path, 603, box, "-o", "-10") as rotctld:
+        await break_probes(tmp_path, rotctld, 1, 3)
+        with pytest.raises(InputError, match="Restart rotctld"):
+            async with link_to(tmp_path, rotctld.address, (30, 340)).connect():
+                pass
 
 
 async def test_a_controller_that_takes_ten_seconds_is_waited_for(tmp_path):

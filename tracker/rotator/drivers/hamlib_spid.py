@@ -1,60 +1,62 @@
-"""What readings can show of a SPID box behind Hamlib, which hides its replies. It does no I/O.
+"""What rotctld can show of a SPID box behind Hamlib, which hides its replies. It does no I/O.
 
-Resolution. Hamlib scales each goal by a divisor. Unless `az_resolution` and `el_resolution` are set, it takes
-that from one unchecked byte of a reply. A wrong setting makes every goal false, so it must be proved. Only
-the finest can be: a box that counts tenths may have a coarse encoder, and then reads like a coarse box.
+Divisor. rotctld's `w` sends text and a carriage return. It prints each piece of the reply that ends in a line
+feed, up to the first zero byte. A divisor of 10 is a line feed. So a box that counts tenths gives one short
+line of digits for each axis, and a coarser box does not.
 
 Backlog. The Rot2Prog's backend does not read the answer that an MD-0x gives to each goal, so each goal leaves
 the readings one reply older. A slow or jammed dish trails its goals too. Only old readings go on moving after
 the dish has been stopped.
 """
 
-import math
+import re
 import statistics
 from collections import deque
 from collections.abc import Sequence
 
-from tracker.mount.axes import Pair
+from tracker.mount.axes import Pair, axis_distance_deg
 
 TENTHS = 10
-_COARSER_TENTHS = ({0, 2, 4, 6, 8}, {0, 2, 3, 5, 7, 8})  # the last digits of fifths, and of quarters
-_WITNESSES, _REMEMBERED = 3, 20
-_LONGEST_REST_S = 60.0
+# `w` cannot send a zero byte. The dots fill out a void request of 13 bytes with its carriage return.
+RAW_READ = "W0000000000\x1f " + "." * 12
+_TENTHS_REPLY = re.compile(r"W[\x01-\x090-9]{1,4}\n+[\x01-\x090-9]{1,4}\n")
+_STRAY_DEG = 1.25  # more than the coarsest step
 _GOALS = 3
 _TRAILS_DEG, _MOVED_DEG = 1.0, 0.5
 _LEAST_REPLAY, _MOST_REPLAY = 12, 350  # a serial port holds 4096 bytes
 
 
-class TenthsProof:
-    """Whether both axes count tenths of a degree, by several different readings that no coarser box gives.
+def counts_tenths(lines: Sequence[str]) -> bool:
+    """Whether the lines that `w` printed for `RAW_READ` show a divisor of 10 on both axes."""
+    return bool(_TENTHS_REPLY.search("\n".join(lines)))
 
-    The proof lapses when the dish rests, because someone may then change the box's setting.
-    """
+
+class StrayWatch:
+    """Says when a reading is off the way from where the dish was to its last few goals."""
 
     def __init__(self) -> None:
-        self._tenths: tuple[deque[int], deque[int]] = deque(maxlen=_REMEMBERED), deque(maxlen=_REMEMBERED)
-        self._proved: set[int] = set()
-        self._moved_s = -math.inf
+        self._goals_deg: deque[Pair] = deque(maxlen=_GOALS)
+        self._from_deg: Pair | None = None
 
-    def holds(self, now_s: float) -> bool:
-        return len(self._proved) == 2 and now_s - self._moved_s < _LONGEST_REST_S
+    @property
+    def has_goal(self) -> bool:
+        return bool(self._goals_deg)
 
-    def forget(self) -> None:
-        self._proved.clear()
-        for seen in self._tenths:
-            seen.clear()
+    def on_goal(self, goal_deg: Pair) -> None:
+        self._goals_deg.append(goal_deg)
 
-    def on_reading(self, own_deg: Pair, now_s: float) -> None:
-        """Take a reading in the box's own angles, without rotctld's offsets."""
-        if now_s - self._moved_s >= _LONGEST_REST_S:
-            self.forget()
-        for index, seen in enumerate(self._tenths):
-            if (tenths := round(own_deg[index] * TENTHS)) in seen:
-                continue
-            seen.append(tenths)
-            self._moved_s = now_s
-            if all(sum(each % 10 not in digits for each in seen) >= _WITNESSES for digits in _COARSER_TENTHS):
-                self._proved.add(index)
+    def on_stop(self) -> None:
+        self._goals_deg.clear()
+
+    def has_strayed(self, read_deg: Pair) -> bool:
+        if not (self._goals_deg and self._from_deg):
+            self._from_deg = read_deg
+            return False
+        # The nearest point of the way is kept in place of the reading, so that a slow drift adds up.
+        ways = zip(read_deg, zip(self._from_deg, *self._goals_deg, strict=True), strict=True)
+        first, second = (min(max(each, min(way)), max(way)) for each, way in ways)
+        self._from_deg = first, second
+        return axis_distance_deg(read_deg, self._from_deg) > _STRAY_DEG
 
 
 class BacklogWatch:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from tracker.rotator.drivers.driver import Link
-from tracker.rotator.drivers.rotctld import RotctldLink
+from tracker.rotator.drivers.rotctld_link import RotctldLink
 from tracker.rotator.drivers.spid import SpidLink
 from tracker.settings.settings import Settings
 

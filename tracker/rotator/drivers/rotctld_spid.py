@@ -1,0 +1,178 @@
+"""The driver for a SPID box behind rotctld.
+
+Hamlib scales each goal by the box's divisor. Unless `az_resolution` and `el_resolution` are set, it first
+reads the position, and takes the divisor from one unchecked byte of the reply. Hamlib 4.5 does not look for
+the start of a reply either, so one stray byte falsifies every later goal and reading.
+
+Before the dish sets off, the box is therefore asked through rotctld's raw `w`. If it counts tenths, both
+settings become 10, and no reply has a part in any goal. No request shows a coarser divisor. Nor can a goal
+find it harmlessly, because a wrong one sends the dish over 100° away. So the divisor is never guessed: a
+coarser box is left to Hamlib, or to the settings that rotctld was started with.
+
+A reading that is off the dish's way stops it at once, whatever the cause. `w` then empties Hamlib's input.
+"""
+
+import asyncio
+import time
+
+import structlog
+
+from tracker.errors import InputError
+from tracker.mount.axes import Pair
+from tracker.mount.mount import Mount
+from tracker.rotator.drivers.driver import Declined
+from tracker.rotator.drivers.hamlib import MD_0X, ROT2PROG, RotctldState
+from tracker.rotator.drivers.hamlib_spid import (
+    RAW_READ,
+    TENTHS,
+    BacklogWatch,
+    StrayWatch,
+    counts_tenths,
+    has_moved,
+)
+from tracker.rotator.drivers.rotctld import AWAKE_S, Rotctld
+from tracker.rotator.drivers.rotctld_line import Garbled, Line
+
+_PAST_STEP_DEG = 0.02  # added because Hamlib truncates, so that a goal lands on the step that was meant
+_SETTLE_S = 1.0  # beyond the time that the mount takes to brake
+_RAW_ANSWER_S = 3.0  # `w` reads until the line has been silent for Hamlib's timeout
+_MOST_ASKS = 5
+_LONGEST_REST_S = 60.0
+_FEW_GOALS = 4
+
+log = structlog.get_logger()
+
+
+class RotctldSpid(Rotctld):
+    """One connection to a rotctld that runs model 901 or 903."""
+
+    def __init__(self, line: Line, mount: Mount, state: RotctldState) -> None:
+        super().__init__(line, mount, state)
+        self._strays, self._backlog = StrayWatch(), BacklogWatch()
+        self._counts_tenths = None if state.model == MD_0X else False  # by the last reply, or as expected
+        self._is_pinned = self._has_warned = False
+        self._reads_first = False  # Hamlib read the position before the last goal, by the time that it took
+        # Someone may change the box's divisor while the dish is stopped or rests, or while the box restarts.
+        self._ask_at_s, self._declines = 0.0, 0
+        self._last_deg: Pair | None = None
+        self._goals_since_stray = 0
+
+    @property
+    def _is_quick(self) -> bool:
+        """Whether replies come too soon for a Rot2Prog, whose 600 baud line outlasts Hamlib's sleep."""
+        return self._poll_s < self._backend.sleep_s + AWAKE_S
+
+    async def read(self) -> tuple[Pair, float]:
+        asked_s = time.monotonic()
+        try:
+            axes_deg, taken_s = await super().read()
+        except Declined as error:
+            # A goal that rests on a reply must not run unwatched. Any other may go on without feedback.
+            is_garbled = isinstance(error, Garbled)
+            if self._strays.has_goal and (is_garbled or self._reads_first):
+                await self._recover(f"A reading failed: {error}.")
+            elif is_garbled:
+                await self._ask_box()
+            raise
+        if axes_deg != self._last_deg and asked_s < self._ask_at_s:
+            self._ask_at_s = asked_s + _LONGEST_REST_S
+        self._last_deg = axes_deg
+        if self._strays.has_strayed(axes_deg):
+            await self._recover(f"It read {axes_deg[0]:g}°, {axes_deg[1]:g}°, which is off its way.")
+            late_s = time.monotonic() - asked_s
+            axes_deg, taken_s = await self.read()
+            return axes_deg, late_s + taken_s
+        if self._model == ROT2PROG and self._is_quick and (count := self._backlog.readings_to_try(axes_deg)):
+            return await self._check_is_fresh(count), time.monotonic() - asked_s
+        return axes_deg, taken_s
+
+    async def _recover(self, why: str) -> None:
+        """Stop a dish that may have a false goal, and remove what may have falsified it."""
+        await self.stop()
+        cure = "Check the controller's cable."
+        is_set_by_user = self._model == ROT2PROG and not (self._is_pinned or self._reads_first)
+        if is_set_by_user and self._goals_since_stray <= _FEW_GOALS:  # too soon to blame noise
+            await self._set_resolution(0)
+            cure += " Check rotctld's az_resolution and el_resolution too. They are 0 until it restarts."
+        self._goals_since_stray = 0
+        log.warning("dish stopped for a moment", message=why, cure=cure)
+        await self._learn_divisor()
+
+    async def _check_is_fresh(self, count: int) -> Pair:
+        """Stop the dish, and return where it is. Raise InputError if the readings go on moving."""
+        await self.stop()
+        await asyncio.sleep(self._mount.braking_s + _SETTLE_S)
+        read = super().read
+        readings_deg = [(await read())[0] for _ in range(3)]
+        while len(readings_deg) < count:
+            readings_deg.append((await read())[0])
+            if has_moved(readings_deg):
+                raise InputError(
+                    "The readings went on moving after the dish was stopped, so they are old. That is what "
+                    "rotctld -m 901 does with an MD-01 or MD-02. Restart rotctld with -m 903, or set "
+                    'bridge.driver = "spid".'
+                )
+        return readings_deg[-1]
+
+    async def move(self, axes_deg: Pair) -> float:
+        called_s = time.monotonic()
+        if called_s >= self._ask_at_s or self._declines != self._line.declines:
+            await self._learn_divisor()
+        assert self.info.travel_deg
+        first, second = (min(axes_deg[at] + _PAST_STEP_DEG, self.info.travel_deg[at][1]) for at in (0, 1))
+        self._strays.on_goal(axes_deg)
+        self._goals_since_stray += 1
+        asked_s = time.monotonic()
+        effect_s = await super().move((first, second))
+        self._backlog.on_goal(axes_deg)
+        is_slow = time.monotonic() - asked_s > 1.3 * self._poll_s > 0
+        self._reads_first = is_slow and not self._is_pinned
+        if self._reads_first:
+            effect_s += self._poll_s
+            self._warn_once()
+        return asked_s - called_s + effect_s
+
+    async def stop(self) -> bool:
+        self._ask_at_s = 0.0
+        self._strays.on_stop()
+        self._backlog.on_stop()
+        return await super().stop()
+
+    async def _learn_divisor(self) -> None:
+        """Ask the box until two replies in a row agree, and tell Hamlib."""
+        for _ in range(_MOST_ASKS):
+            before, self._counts_tenths = self._counts_tenths, await self._ask_box()
+            if self._counts_tenths == before:
+                break
+        if before and self._counts_tenths:
+            await self._set_resolution(TENTHS)
+        elif self._is_pinned or self._model == MD_0X:  # an earlier run may have left the 10
+            await self._set_resolution(0)
+        self._ask_at_s, self._declines = time.monotonic() + _LONGEST_REST_S, self._line.declines
+
+    async def _ask_box(self) -> bool:
+        """Return whether one raw reply shows tenths. This also empties Hamlib's input."""
+        self._line.send(f"+w {RAW_READ}")
+        _, *lines = await self._line.answers_until("RPRT", _RAW_ANSWER_S + 3 * self._poll_s) or [""]
+        return counts_tenths(lines)
+
+    async def _set_resolution(self, per_deg: int) -> None:
+        """Tell Hamlib the box's steps in a degree, or with 0 to ask the box before each goal."""
+        taken = [await self._line.set_conf(key, per_deg) for key in ("az_resolution", "el_resolution")]
+        self._is_pinned = bool(per_deg) and all(taken)
+
+    def _warn_once(self) -> None:
+        if self._has_warned:
+            return
+        self._has_warned = True
+        other = "set the box's resolution to 0.1°"
+        if self._model == ROT2PROG:
+            other = (
+                "start rotctld with -C az_resolution=N,el_resolution=N, "
+                "where N is the box's steps in a degree (2 for 0.5°)"
+            )
+        log.warning(
+            "goals are open to noise",
+            message="Hamlib scales each by an unchecked byte of a reply, so noise can falsify one.",
+            cure=f'Set bridge.driver = "spid" and bridge.device, and end rotctld. Or {other}.',
+        )
