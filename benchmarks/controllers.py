@@ -28,7 +28,7 @@ from tracker.sky.directions import enu_from_az_el, separation_deg
 PEAK_DEG, HALF_BEAM_DEG = 60.0, 0.21
 WINDOW_S, BEFORE_S, START_UP_S = 30.0, 10.0, 15.0  # the contact begins before the window that is judged
 MD_01_DEAD_TIME_S = 0.048
-# Hamlib's model, or None for our own driver; the box; and its drives.
+# Hamlib's model, or None for our own driver; the box; its drives; and any options for rotctld.
 ROWS = {
     "EasyComm III, Hamlib": (204, lambda drives: EasyComm(drives, 19_200), {}),
     "GS-232B, Hamlib": (603, lambda drives: Gs232b(drives, 9600), {}),
@@ -36,6 +36,7 @@ ROWS = {
     "MD-01, ours": (None, md01, {"dead_time_s": MD_01_DEAD_TIME_S}),
     "MD-01 with inertia, ours": (None, md01, {"dead_time_s": MD_01_DEAD_TIME_S, "accel_deg_s2": 3}),
     "Rot2Prog, Hamlib": (901, rot2prog, {}),
+    "Rot2Prog, resolution set": (901, rot2prog, {}, "-C", "az_resolution=2,el_resolution=2"),
     "Rot2Prog, ours": (None, rot2prog, {}),
 }
 
@@ -72,7 +73,7 @@ def _write_station(folder, broker, site, contact_s, bridge):
     )
 
 
-def _measure(folder, model, make_box, drive_options):
+def _measure(folder, model, make_box, drive_options, *words):
     (folder / "now.tle").write_text(elements_of_now())
     satellite = oracle.satellite(folder / "now.tle")
     site = _site_for(satellite, time.time() + 60)
@@ -86,7 +87,7 @@ def _measure(folder, model, make_box, drive_options):
         listener = stack.enter_context(Listener(broker.port))
         bridge = {"driver": "spid", "device": box.device, "baud": box.baud}
         if model:
-            bridge = {"rotctld": stack.enter_context(Hamlib(folder, model, box)).address}
+            bridge = {"rotctld": stack.enter_context(Hamlib(folder, model, box, *words)).address}
         config = _write_station(folder, broker, site, contact_s, bridge)
         stack.enter_context(contextlib.redirect_stdout(None))
         stack.enter_context(Process(folder, "bridge", "--config", config))

@@ -1,4 +1,4 @@
-"""How far one garbled byte sends the dish, with an emulated SPID box. It takes five minutes.
+"""How far one garbled byte sends the dish, with an emulated SPID box. It takes four minutes.
 
 Mosquitto, the bridge and rotctld are real, and run on the real clock. The bridge follows a slow track, and
 the figure is the drives' greatest true distance from it. Set CONTROLLER to a part of a row's name to run only
@@ -7,6 +7,7 @@ those rows.
 
 import contextlib
 import os
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -45,7 +46,8 @@ def _garble_replies(box, fault):
 
 
 def _garble_goal(box):
-    fault = once(lambda request: request[:1] + b"7" + request[2:])
+    """Clear the azimuth's leading digit. That sends the dish against the track, which is the worse way."""
+    fault = once(lambda request: re.sub(rb"[1-9]", b"0", request, count=1))
     box.mishear = lambda request: fault(request) if request[11] in SET_COMMANDS else request
 
 
@@ -77,7 +79,9 @@ def _measure(folder, model, make_box, words):
         if model:
             bridge = {"rotctld": stack.enter_context(Hamlib(folder, model, box, *words)).address}
         mount = {"az": {"min_deg": 0, "max_deg": 360, **AXIS}}
-        config = write_station(folder, mount=mount, mqtt={"url": broker.url}, bridge=bridge)
+        config = write_station(
+            folder, mount=mount, pointing={"lead_s": LEAD_S}, mqtt={"url": broker.url}, bridge=bridge
+        )
         stack.enter_context(contextlib.redirect_stdout(None))
         stack.enter_context(Process(folder, "bridge", "--config", config))
         listener.wait_for("rotator/position")

@@ -70,7 +70,7 @@ async def test_a_goal_lands_on_its_step_and_a_stop_halts_both_axes(tmp_path, mod
 
 
 @pytest.mark.parametrize(
-    ("model", "make_box", "read_s", "goal_s"), [(903, md01, 0, 0), (901, rot2prog, 0.217, 0.634)]
+    ("model", "make_box", "read_s", "goal_s"), [(903, md01, 0, 0.28), (901, rot2prog, 0.217, 0.634)]
 )
 async def test_spids_readings_and_goals_are_timed_as_its_backend_makes_them(
     tmp_path, model, make_box, read_s, goal_s
@@ -80,6 +80,7 @@ async def test_spids_readings_and_goals_are_timed_as_its_backend_makes_them(
             await driver.read()  # the quickest counts, so a loaded machine has three tries
         assert (await driver.read())[1] == pytest.approx(read_s, abs=0.16)
         await driver.move((10, 10))  # the first waits for the box's divisor
+        await driver.read()
         assert await driver.move((10, 10)) == pytest.approx(goal_s, abs=0.2)
 
 

@@ -32,10 +32,10 @@ def counts_tenths(lines: Sequence[str]) -> bool:
 
 
 class StrayWatch:
-    """Says when a reading is off the way from where the dish was to its last few goals."""
+    """Says when a reading is off the way from the last one to the goals that have stood since."""
 
     def __init__(self) -> None:
-        self._goals_deg: deque[Pair] = deque(maxlen=_GOALS)
+        self._goals_deg: list[Pair] = []
         self._from_deg: Pair | None = None
 
     @property
@@ -43,7 +43,7 @@ class StrayWatch:
         return bool(self._goals_deg)
 
     def on_goal(self, goal_deg: Pair) -> None:
-        self._goals_deg.append(goal_deg)
+        self._goals_deg = [*self._goals_deg[-_GOALS:], goal_deg]
 
     def on_stop(self) -> None:
         self._goals_deg.clear()
@@ -55,7 +55,7 @@ class StrayWatch:
         # The nearest point of the way is kept in place of the reading, so that a slow drift adds up.
         ways = zip(read_deg, zip(self._from_deg, *self._goals_deg, strict=True), strict=True)
         first, second = (min(max(each, min(way)), max(way)) for each, way in ways)
-        self._from_deg = first, second
+        self._from_deg, self._goals_deg = (first, second), self._goals_deg[-1:]
         return axis_distance_deg(read_deg, self._from_deg) > _STRAY_DEG
 
 

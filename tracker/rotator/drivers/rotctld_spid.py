@@ -10,6 +10,10 @@ find it harmlessly, because a wrong one sends the dish over 100° away. So the d
 coarser box is left to Hamlib, or to the settings that rotctld was started with.
 
 A reading that is off the dish's way stops it at once, whatever the cause. `w` then empties Hamlib's input.
+
+On a quick line, a goal and a reading each take Hamlib's sleep. Sent back to back, they would put every
+reading at the middle of a goal's time, where the error passes through zero, and reports would show half of
+the true error. So a goal waits after a reading, unless Hamlib's own reading makes it wait.
 """
 
 import asyncio
@@ -39,6 +43,7 @@ _RAW_ANSWER_S = 3.0  # `w` reads until the line has been silent for Hamlib's tim
 _MOST_ASKS = 5
 _LONGEST_REST_S = 60.0
 _FEW_GOALS = 4
+_PAUSE_POLLS = 0.9  # the error at the reading is then near the RMS of the whole round
 
 log = structlog.get_logger()
 
@@ -55,6 +60,7 @@ class RotctldSpid(Rotctld):
         # Someone may change the box's divisor while the dish is stopped or rests, or while the box restarts.
         self._ask_at_s, self._declines = 0.0, 0
         self._last_deg: Pair | None = None
+        self._read_s = 0.0
         self._goals_since_stray = 0
 
     @property
@@ -76,7 +82,7 @@ class RotctldSpid(Rotctld):
             raise
         if axes_deg != self._last_deg and asked_s < self._ask_at_s:
             self._ask_at_s = asked_s + _LONGEST_REST_S
-        self._last_deg = axes_deg
+        self._last_deg, self._read_s = axes_deg, time.monotonic()
         if self._strays.has_strayed(axes_deg):
             await self._recover(f"It read {axes_deg[0]:g}°, {axes_deg[1]:g}°, which is off its way.")
             late_s = time.monotonic() - asked_s
@@ -118,6 +124,8 @@ class RotctldSpid(Rotctld):
         called_s = time.monotonic()
         if called_s >= self._ask_at_s or self._declines != self._line.declines:
             await self._learn_divisor()
+        if self._is_quick and not self._reads_first:
+            await asyncio.sleep(self._read_s + _PAUSE_POLLS * self._poll_s - time.monotonic())
         assert self.info.travel_deg
         first, second = (min(axes_deg[at] + _PAST_STEP_DEG, self.info.travel_deg[at][1]) for at in (0, 1))
         self._strays.on_goal(axes_deg)
