@@ -173,13 +173,18 @@ def test_what_cannot_be_sure_is_refused(text, cause):
         "Time base: onboard clock",
         "Station: Kiruna (Europe/Stockholm)",
         "Date: ET 2026",
-        "Passes (local time)",
-        "Logged against GPS time by the receiver",
+        "Positions (GPS)",
+        "Passes (Beijing time)",
+        "# GPS time series of the orbit",
+        "# UTC, not local time",
+        "# Local time of ascending node: 22:30",
+        "# Leap seconds (TAI): 37",
+        "# Created 2026-02-01 09:00 (UTC+1)",
+        "# name = TAI-1",
         "# Launch time: CET",
         "# Converted from GPS time to UTC",
         "# Times are GPS time converted to UTC",
         "# Mean local time 10:30",
-        "# Support: ops@example.org (UTC+1)",
         "# Made on 2026-02-01 09:00:00 Central European Time",
         "# TAI minus UTC: 37 s",
         "# Epoch: GPS week 2408",
@@ -187,7 +192,6 @@ def test_what_cannot_be_sure_is_refused(text, cause):
         "# Time reference: start of the pass",
         "# Timezone: none",
         "# Timescale: 3 days",
-        "# Times are local to the station",
         "# All times UTC (local is UTC+1)",
         "# Time system: UTC (GPS time in fact)",
     ],
@@ -202,6 +206,52 @@ def test_a_mention_leaves_the_times_in_utc_and_is_quoted_once(line, monkeypatch)
     assert found == {"2026-03-01T10:04:48Z"}
     assert len(caught) == 1
     assert f"line 1 says '{line}'. Its times are read as UTC." in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("line", "clock", "scale"),
+    [
+        ("State vectors (GPS time)", "10:05:06", "GPS"),
+        ("State vectors (GPS time)", "10:05:06Z", "GPS"),
+        ("Positions, TAI", "10:05:25", "TAI"),
+        ("Positions (TT)", "10:05:57.184", "TT"),
+        ("# Made 2026-02-01 09:00 UTC, positions in GPS time", "10:05:06", "GPS"),
+    ],
+)
+def test_a_scale_that_a_title_sets_off_is_obeyed(line, clock, scale):
+    with pytest.warns(TrackerWarning, match=f"Its times are read as {scale}"):
+        assert times(f"{line}|time,b|2026-03-01T{clock},5") == ["2026-03-01T10:04:48Z"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Passes (local time)",
+        "Passes in local time: 2026-03-01",
+        "Passes (UTC+05:30)",
+        "Passes (CET)",
+        "Passes (America/Argentina/Salta)",
+        "Passes, Central European Summer Time",
+        "Logged against GPS time by the receiver",
+        "# Converted from UTC to GPS time",
+        "# Local time, not UTC",
+        "# Times are local to the station",
+        "# Start: 2026-03-01 00:00:00 TDB",
+        "Positions, TAI|Velocities, GPS time",
+    ],
+)
+def test_any_other_phrase_about_times_is_refused_until_the_table_says_which(line):
+    with pytest.raises(InputError, match=r"may not be in UTC, as line \d says"):
+        times(f"{line}|time,b|2026-03-01T10:04:48,5")
+    assert times(f"{line}|# timezone = UTC|time,b|2026-03-01T10:04:48,5") == ["2026-03-01T10:04:48Z"]
+    assert times(f"{line}|time,b|2026-03-01T12:04:48+02:00,5") == ["2026-03-01T10:04:48Z"]
+    with pytest.warns(TrackerWarning, match="read as UTC"):
+        assert times(f"{line}|time_utc,b|2026-03-01T10:04:48,5") == ["2026-03-01T10:04:48Z"]
+
+
+def test_a_phrase_among_the_rows_does_not_shift_those_above_it():
+    with pytest.raises(InputError, match="line 3 says '# GPS time'"):
+        times("time,b|2026-03-01T10:04:48,5|# GPS time|2026-03-01T10:06:06,5")
 
 
 @pytest.mark.parametrize("rest", ["-1000 5", "-1200 5", "+1000 +5"])

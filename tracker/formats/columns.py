@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import UTC
 
 import numpy as np
@@ -12,6 +12,7 @@ from tracker.earth.timescales import tai_from_unix_ns
 from tracker.earth.timetext import parse_time, parse_times, tai_from_scale_ns
 from tracker.errors import InputError, TrackerWarning
 from tracker.formats.clock_columns import whole_times
+from tracker.formats.time_remarks import mention_in, phrased_in, stated_in
 from tracker.formats.time_systems import (
     LOOSE_KEYS,
     SAY_WHICH,
@@ -19,10 +20,8 @@ from tracker.formats.time_systems import (
     ZONE_KEYS,
     TimeSystem,
     hints_at_a_system,
-    mention_in,
     named_zone,
     names_a_system,
-    stated_in,
     time_system,
     utc_offset_ns,
     zone_system,
@@ -53,6 +52,7 @@ class TimeColumnReader:
         self._name, self._zone_column = name, zone_column
         self._day_first: bool | None = None
         self._stated: TimeSystem | None = None
+        self._first_row_line = 0
         self._has_warned = False
 
     def __call__(self, table: Table) -> Ints:
@@ -101,17 +101,12 @@ class TimeColumnReader:
         if _effect(self._stated or noted) != _effect(noted) or _changes_among_rows(table):
             raise InputError(f"{table.source} states its time scale or zone among its rows. Move that up.")
         self._stated = noted
-        try:
-            headed = TimeSystem()
-            for word in (word for place in places for word in read_time_header(table.header[place]).systems):
-                system = zone_system(word)
-                if system.zone and headed.zone not in (None, system.zone):
-                    raise InputError("its date and its time of day are in different zones. Join them.")
-                headed = headed.over(system)
-        except InputError as error:
-            raise InputError(f"{table.source}: {error}") from None
+        self._first_row_line = self._first_row_line or min(table.lines, default=0)
+        headed = _headed(table, places)
         columns = self._system_columns(table, max(places))
         hint = self._column_hint(table, [*columns, *table.found.values()])
+        phrased = phrased_in(table.remarks, self._first_row_line)
+        unstated = TimeSystem(doubt=hint) if hint else phrased
         by_cells: dict[tuple[str, ...], TimeSystem] = {}
         cells = list(zip(*columns.values(), strict=True)) if columns else [()] * len(table)
         for some in dict.fromkeys(cells):
@@ -123,25 +118,20 @@ class TimeColumnReader:
                 system = system.over(noted)
             except InputError as error:
                 raise InputError(f"{table.where(cells.index(some))}: {error}") from None
-            by_cells[some] = system if any(system) else TimeSystem(doubt=hint)
+            by_cells[some] = system if any(system) else unstated
         if scale := next((it.scale for it in by_cells.values() if it.scale not in (None, "UTC")), None):
             blank = TimeSystem(doubt=f"its time scale is blank, and another row's is {scale}. Fill it in.")
             by_cells = {some: system if any(system) else blank for some, system in by_cells.items()}
-        if not (self._has_warned or any(headed) or (hint and not any(noted))):
-            unstated = (text for text, some in zip(texts, cells, strict=True) if not "".join(some).strip())
-            self._warn_of_mention(table, max(places), noted, unstated)
+        mention = mention_in(table.remarks) or ("" if any(noted) else _offset_beside(table, max(places)))
+        if mention and not self._has_warned:
+            bare = [text for text, some in zip(texts, cells, strict=True) if not "".join(some).strip()]
+            taken = next(filter(any, (headed, noted)), unstated)
+            is_contradicted = any(phrased) and (headed.scale == "UTC" or any(it.endswith("Z") for it in bare))
+            if is_contradicted or not (any(headed) or taken.doubt or all(map(self._is_zoned, bare))):
+                self._has_warned = True
+                advice = f"Its times are read as {taken.scale or taken.zone or 'UTC'}. {SAY_WHICH}"
+                warnings.warn(f"{table.source}: {mention}. {advice}", TrackerWarning, stacklevel=1)
         return [by_cells[some] for some in cells]
-
-    def _warn_of_mention(
-        self, table: Table, last_place: int, noted: TimeSystem, texts: Iterable[str]
-    ) -> None:
-        """Warn if the table mentions a scale or a zone, and one of these times has none of its own."""
-        mention = mention_in(table.remarks) or ("" if any(noted) else _offset_beside(table, last_place))
-        if mention and not noted.doubt and not all(map(self._is_zoned, texts)):
-            self._has_warned = True
-            read_as = noted.scale or noted.zone or "UTC"
-            message = f"{table.source}: {mention}. Its times are read as {read_as}. {SAY_WHICH}"
-            warnings.warn(message, TrackerWarning, stacklevel=1)
 
     def _is_zoned(self, text: str) -> bool:
         try:
@@ -196,6 +186,20 @@ class TimeColumnReader:
                 utc_ns = reading.count_ns - utc_offset_ns(reading.count_ns, system.zone)
                 return tai_from_unix_ns(utc_ns) + reading.leap * 10**9
         return parse_time(text, system.scale or "UTC", self._day_first)
+
+
+def _headed(table: Table, places: list[int]) -> TimeSystem:
+    """Return what the headings of a date and its time of day state."""
+    headed = TimeSystem()
+    try:
+        for word in (word for place in places for word in read_time_header(table.header[place]).systems):
+            system = zone_system(word)
+            if system.zone and headed.zone not in (None, system.zone):
+                raise InputError("its date and its time of day are in different zones. Join them.")
+            headed = headed.over(system)
+    except InputError as error:
+        raise InputError(f"{table.source}: {error}") from None
+    return headed
 
 
 def _effect(system: TimeSystem) -> TimeSystem:

@@ -1,57 +1,32 @@
-"""The time scale and zone of a table, wherever it states them: in a heading, a column, a note or a title.
-
-A remark *states* them with a key and a value, or with a clause such as "times are in TAI". That is obeyed,
-or refused if the value is unknown. Any other remark that names a scale or a zone only *mentions* it. Prose
-cannot be understood, so a mention changes nothing and refuses nothing: it is quoted in a warning.
-"""
+"""The time scales and zones that a table may name, and how two statements of them combine."""
 
 import functools
 import re
-from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from tracker.earth.timetext import SCALES
 from tracker.errors import InputError
-from tracker.text.layout import column_key
 from tracker.text.numbers import shown
-from tracker.text.remarks import MAX_NOTES
 from tracker.text.time_headers import SCALE_BY_WORD, VAGUE_ZONES, ZONE_PATTERN
 from tracker.text.zones import parse_zone
 
 # In a remark these may also mean something else, as in "Time base: onboard clock".
-_BROAD_KEYS = ("timeref", "timereference", "timestandard", "timebase")
-SCALE_KEYS = ("timescale", "timesystem", "timesys", *_BROAD_KEYS)
+BROAD_KEYS = ("timeref", "timereference", "timestandard", "timebase")
+SCALE_KEYS = ("timescale", "timesystem", "timesys", *BROAD_KEYS)
 ZONE_KEYS: tuple[str, ...] = ("timezone", "tz", "tzid", "utcoffset", "gmtoffset", "tzoffset", "timezonename")
 ZONE_KEYS += ("zeitzone", "timezoneiana", "timezoneid", "tzname", "timezoneoffset")
 ZONE_KEYS += tuple(f"{name}offset{unit}" for name in ("utc", "gmt", "tz") for unit in ("h", "hr", "hours"))
 # These count only if the value fits.
 LOOSE_KEYS = ("scale", "zone", "time", "times", "timetype", "timeformat", "epochscale", "epochsystem", "tsys")
 
-_SYSTEM = rf"{ZONE_PATTERN}|\b(?:{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|tcb|tcg)\b"
-_NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ]{0,40}?) ?[=:,;\t][\s,;\"]*(.*?)(\s+\(.*\))?[\s\",;.]*")
-_NO_NAME = re.compile(r"none|n/a|[\d.]+ ?[a-z]{1,12}", re.IGNORECASE)  # as in "Timescale: 3 days"
-# A single time is the rows' only at the start of a clause: "Launch time: CET" is not.
-_CLAUSE = re.compile(
-    r"(?:\b(?:time ?stamps|times|epochs|dates|time[ _.-]?(?:scale|system|standard|zone|tags))"
-    r"|(?:^\W*+|[.,;(] *+)(?:the )?(?:time|timestamp|epoch))\b"
-    r"(?:[ :=('\"]|\b(?:are|is|in|on|all|the|given|shown|used|expressed|reported)\b)++"
-    rf"((?:{_SYSTEM})(?: time)?|(?-i:(?:[A-Z][a-z]+ ){{1,3}})time)(?=\s*(?:[().,;'\"]|$)| and | unless )",
-    re.IGNORECASE,
+SYSTEM = rf"{ZONE_PATTERN}|\b(?:{'|'.join(SCALE_BY_WORD)}|{VAGUE_ZONES}|tcb|tcg)\b"
+IANA_ZONE = (
+    r"(?<![/\w])(?-i:(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Pacific)/[A-Z][a-z]\w+)"
+    r"(?:/\w+)?"
 )
 # These can hardly be anything but a time scale or a zone, wherever they stand.
-_UNMISTAKABLE = (
-    r"\b(?-i:TAI|TDB|GPST)\b|\b(?:UTC|GMT) ?[+−-] ?\d+|"
-    r"(?<![/\w])(?-i:(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Pacific)/[A-Z][a-z]\w+)"
-)
-_MENTION = re.compile(
-    rf"{_UNMISTAKABLE}|(?<![a-z])(?:gps|tai|tdb|ut1|(?-i:TT|TCB|TCG|{VAGUE_ZONES.upper()}))(?![a-z])"
-    rf"|\b(?:tt|{VAGUE_ZONES}|standard|daylight|summer|winter|eastern|central|mountain|pacific|atlantic"
-    r"|european|terrestrial|atomic|dynamical)[ _-](?:time|clock)"
-    rf"|\b(?:times?|timestamps?|epochs?)(?:\W++\w++){{0,3}}\W++(?:{VAGUE_ZONES})\b|^\W*local\W*$|\boffset\W+?[+−-]\d\d:\d\d",
-    re.IGNORECASE,
-)
-_MOST_QUOTED = 3
+UNMISTAKABLE = r"\b(?-i:TAI|TDB|TCB|TCG|GPST)\b(?!-\d)|\b(?<!\w-)(?:UTC|GMT) ?[+−-] ?\d+(?::\d\d)?"
 _UNIX_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - a reading of a wall clock, which has no zone yet
 
 
@@ -122,7 +97,7 @@ def named_zone(text: str) -> TimeSystem:
 
 def names_a_system(text: str) -> bool:
     """Return whether a value is plainly a time scale or a zone."""
-    return bool(re.fullmatch(rf"(?:{_SYSTEM})(?: time)?", text.strip(), re.I)) and not _is_offset(text)
+    return bool(re.fullmatch(rf"(?:{SYSTEM})(?: time)?", text.strip(), re.I)) and not _is_offset(text)
 
 
 def hints_at_a_system(key: str, text: str) -> bool:
@@ -131,55 +106,11 @@ def hints_at_a_system(key: str, text: str) -> bool:
         return bool(re.search("[1-9]", text))
     if key in ("zone", "offset") and re.fullmatch(r"[+−-]\d\d:\d\d" + r"|\+\d\d?" * (key == "zone"), text):
         return True
-    return bool(re.fullmatch(rf"(?:{_UNMISTAKABLE})(?:/\w+|:\d\d)?", text[:80]))
+    return bool(re.fullmatch(f"{UNMISTAKABLE}|{IANA_ZONE}", text[:80]))
 
 
 def _is_offset(text: str) -> bool:
     return bool(re.fullmatch(r"\s*[+−-] ?\d+\s*", text))
-
-
-@functools.lru_cache(maxsize=MAX_NOTES)
-def _said_in(line: str) -> tuple[TimeSystem, bool]:
-    """Return what one remark states, and whether it mentions a scale or a zone besides."""
-    note = _NOTE.fullmatch(line)
-    key, value, gloss = (column_key(note[1]), note[2], note[3] or "") if note else ("", "", "")
-    read = time_system if key in SCALE_KEYS else named_zone
-    if key in (*SCALE_KEYS, *ZONE_KEYS, *LOOSE_KEYS) and names_a_system(value):
-        return read(value), bool(_MENTION.search(gloss))
-    if clause := _CLAUSE.search(line):
-        rest = f"{line[: clause.start(1)]} {line[clause.end() :]}"
-        return named_zone(clause[1]), bool(_MENTION.search(rest))
-    if key not in (*SCALE_KEYS, *ZONE_KEYS):
-        return TimeSystem(), bool(_MENTION.search(line))
-    if read(value).doubt and (key in _BROAD_KEYS or _NO_NAME.fullmatch(value)):
-        return TimeSystem(), True
-    return read(value), bool(_MENTION.search(gloss))
-
-
-def stated_in(remarks: Mapping[int, str], source: str) -> TimeSystem:
-    """Return what a table's titles and comments state. Statements that disagree raise InputError."""
-    whole = TimeSystem()
-    for at, line in remarks.items():
-        system = _said_in(line.strip()[:300])[0]
-        try:
-            if system.zone and whole.zone and system.zone != whole.zone:
-                raise InputError(
-                    f"the times are said to be in {whole.zone} and in {system.zone}. Remove one."
-                )
-            whole = whole.over(system) if whole.doubt else system.over(whole)
-        except InputError as error:
-            raise InputError(f"{source}, line {at}: {error}") from None
-    return whole
-
-
-def mention_in(remarks: Mapping[int, str]) -> str:
-    """Quote the remarks that mention a scale or a zone. One that plainly states them settles the matter."""
-    said = {at: _said_in(line.strip()[:300]) for at, line in remarks.items()}
-    lines = [at for at, (_, mentions) in said.items() if mentions]
-    if not lines or any(any(system) and not mentions for system, mentions in said.values()):
-        return ""
-    quotes = [f"line {at} says {remarks[at].strip()[:120]!r}" for at in lines[:_MOST_QUOTED]]
-    return ", and ".join([*quotes, *["more lines name a scale or a zone"] * (len(lines) > _MOST_QUOTED)])
 
 
 def utc_offset_ns(count_ns: int, zone: tzinfo) -> int:
