@@ -30,14 +30,14 @@ _POSITION_MARK_FILE = "position-mark.json"
 def load_state(state_dir: Path, mount_kind: str) -> SavedState:
     """Read the state folder. A damaged file is set aside and noted, and never lifts a latch."""
     damage: list[str] = []
-    orders = _read(state_dir / ORDERS_FILE, Orders, damage) or Orders()
+    orders = _read_or_set_aside(state_dir / ORDERS_FILE, Orders, damage) or Orders()
     has_had_wind = has_file(state_dir, LATCH_FILES["wind"])
     if has_had_wind:
         gale_unknown = not os.access(state_dir, os.W_OK)
     else:  # an earlier release kept the wind latch only with the orders, and no file for a lifted stow
         gale_unknown = bool(damage) and not has_file(state_dir, LATCH_FILES["stow"])
     damaged = len(damage)
-    last = _read(state_dir / POSITION_FILE, SavedPosition, damage)
+    last = _read_or_set_aside(state_dir / POSITION_FILE, SavedPosition, damage)
     if len(damage) > damaged:
         _unmark_position(state_dir)
     was_removed = last is None and len(damage) == damaged and has_file(state_dir, _POSITION_MARK_FILE)
@@ -45,7 +45,7 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
     saved = SavedState(latches.stop.is_set, orders, None, damage)
     saved.latches, saved.has_had_wind, saved.gale_unknown = latches, has_had_wind, gale_unknown
     saved.position_was_removed = was_removed
-    saved.learned_mount = _read(state_dir / LEARNED_MOUNT_FILE, LearnedMount, damage)
+    saved.learned_mount = _read_or_set_aside(state_dir / LEARNED_MOUNT_FILE, LearnedMount, damage)
     if last and last.mount == mount_kind:
         saved.position_deg, saved.position_tai_ns = last.axes_deg, last.tai_ns
         saved.died_without_feedback, saved.feedback_wraps = last.moving_unwatched, last.feedback_wraps
@@ -55,14 +55,10 @@ def load_state(state_dir: Path, mount_kind: str) -> SavedState:
 
 def read_learned_mount(state_dir: Path) -> LearnedMount | None:
     """Read the learned terms without touching the folder, which a daemon may own. Raises InputError."""
-    path = state_dir / LEARNED_MOUNT_FILE
     try:
-        content = load_json(path, FORMAT_VERSION)
-        return None if content is None else msgspec.convert(content, LearnedMount)
+        return _read(state_dir / LEARNED_MOUNT_FILE, LearnedMount)
     except DamagedState as error:
         raise InputError(f"{error}.") from None
-    except msgspec.ValidationError as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
 
 
 def write_state_file(state_dir: Path, name: str, content: dict[str, Any] | None) -> None:
@@ -97,14 +93,20 @@ def _unmark_position(state_dir: Path) -> None:
 S = TypeVar("S", bound=msgspec.Struct)
 
 
-def _read(path: Path, kind: type[S], damage: list[str]) -> S | None:
+def _read(path: Path, kind: type[S]) -> S | None:
+    """The file's content, or None if there is no file. Raises DamagedState."""
+    content = load_json(path, FORMAT_VERSION)
     try:
-        content = load_json(path, FORMAT_VERSION)
         return None if content is None else msgspec.convert(content, kind)
+    except msgspec.ValidationError as error:
+        raise DamagedState(f"{path} cannot be read: {error}") from None
+
+
+def _read_or_set_aside(path: Path, kind: type[S], damage: list[str]) -> S | None:
+    try:
+        return _read(path, kind)
     except DamagedState as error:
         damage.append(f"{error}.")
-    except msgspec.ValidationError as error:
-        damage.append(f"{path} cannot be read: {error}.")
     with contextlib.suppress(OSError):
         path.rename(path.with_name(f"{path.name}.damaged-{int(time.time())}"))
     return None
