@@ -13,7 +13,16 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.control.scoring.level import off_peak
 from tracker.control.scoring.record import ContactRecord
-from tracker.control.scoring.timeline import INTERRUPTIONS
+from tracker.control.scoring.timeline import (
+    INTERRUPTIONS,
+    LOCKED,
+    MASKED,
+    OBSERVED,
+    OFF_TARGET,
+    OFFSET_STOOD,
+    ON_PEAK,
+    SEARCHING,
+)
 from tracker.motion.corridor import runs_of
 from tracker.protocol.reports import Cause
 
@@ -75,7 +84,8 @@ def _add_pointing(losses: _Losses, record: ContactRecord, outside_s: Floats) -> 
     planned_outside_s = np.minimum(planned_outside_s, outside_s)
     planned_s = np.maximum(losses.span_s - losses.total_s - tracked_s, 0) + planned_outside_s
     lagging_s = outside_s - planned_outside_s
-    masked = record.bins["target"][:, 0] > record.bins["suspects"][:, 0] + _SOME_S  # and not by a search
+    # A search can take the aim into a mask, and that is not the mask's fault.
+    masked = record.bins["target"][:, MASKED] > record.bins["suspects"][:, SEARCHING] + _SOME_S
     shares: dict[Cause, Floats] = defaultdict(lambda: np.zeros_like(planned_s))
     for first, last in runs_of(planned_s > _SOME_S).tolist():
         cause = _cause_of_run(losses, record, lagging_s, first, last)
@@ -97,11 +107,11 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
     bins, before = record.bins, slice(max(first - 1, 0), first + 1)
     interruption = max(losses.by_cause, key=lambda cause: losses.by_cause[cause][before].sum())
     is_interrupted = losses.by_cause[interruption][before].sum() > _SOME_S
-    has_begun = (bins["station"][:first, 0] * losses.span_s[:first]).sum() > 2 * record.facts.bin_s**2
+    has_begun = (bins["station"][:first, OBSERVED] * losses.span_s[:first]).sum() > 2 * record.facts.bin_s**2
     masked_s, keyhole_s, offset_s, _ = bins["target"][first:last].sum(axis=0)
-    if bins["suspects"][first:last, 0].all() and not is_interrupted:
+    if bins["suspects"][first:last, SEARCHING].all() and not is_interrupted:
         return Cause.SEARCHING
-    if not has_begun and not bins["target"][first, 0]:
+    if not has_begun and not bins["target"][first, MASKED]:
         return Cause.LATE_START
     if is_interrupted:
         return interruption
@@ -111,7 +121,7 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
         return Cause.KEYHOLE
     if lagging_s[before].sum() > _SOME_S:
         return Cause.ROTATOR
-    if offset_s and not bins["target"][max(first - 2, 0), 2]:  # it was set just now
+    if offset_s and not bins["target"][max(first - 2, 0), OFFSET_STOOD]:  # it was set just now
         return Cause.OFFSET
     return Cause.MOUNT_LIMITS
 
@@ -119,9 +129,9 @@ def _cause_of_run(losses: _Losses, record: ContactRecord, lagging_s: Floats, fir
 def _add_offset(losses: _Losses, record: ContactRecord) -> None:
     """Add the seconds in which an offset kept the beam off the target, unless the receiver vouches for it."""
     bins = record.bins
-    off_target_s = np.maximum(bins["target"][:, 3] - bins["suspects"][:, 4], 0)
+    off_target_s = np.maximum(bins["target"][:, OFF_TARGET] - bins["suspects"][:, ON_PEAK], 0)
     counted_s = np.maximum(off_target_s - losses.total_s - outage_seconds(record), 0)
-    if np.minimum(bins["signal"][:, 1], counted_s).sum() < _VOUCHING_SHARE * counted_s.sum():
+    if np.minimum(bins["signal"][:, LOCKED], counted_s).sum() < _VOUCHING_SHARE * counted_s.sum():
         losses.extend(Cause.OFFSET, off_target_s)
 
 
@@ -150,7 +160,7 @@ def _add_reception(losses: _Losses, record: ContactRecord) -> None:
     # A fault that is known to stand explains a missing signal better than its absence does.
     missing_s = np.maximum(unlocked_s, weak_s)
     losses.extend(Cause.ROTATOR, np.minimum(missing_s, rotator_faulty_s))
-    losses.extend(Cause.OFFSET, np.minimum(missing_s, bins["target"][:, 3]))
+    losses.extend(Cause.OFFSET, np.minimum(missing_s, bins["target"][:, OFF_TARGET]))
     losses.extend(Cause.SEARCHING, np.minimum(missing_s, searching_s))
     losses.extend(Cause.CLOCK, np.minimum(missing_s, clock_bad_s))
     losses.extend(Cause.NO_LOCK, unlocked_s)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tracker.control.scoring.record import ContactRecord
-from tracker.control.scoring.timeline import BIN, INTERRUPTIONS, Hold, credit
+from tracker.control.scoring.timeline import BIN, INTERRUPTIONS, SampleHold, credit
 from tracker.protocol.messages import ClockState, Signal
 from tracker.protocol.reports import Cause
 from tracker.sky.beam import pointing_loss_db
@@ -44,8 +44,13 @@ class PassRecorder:
 
     def __init__(self, record: ContactRecord) -> None:
         self.record = record
-        self._holds = {name: Hold(_GAP_S, _GAP_S) for name in ("predicted", "station", "suspects", "target")}
-        self._holds |= {"measured": Hold(_GAP_S, _SLOWEST_S), "signal": Hold(_SIGNAL_GAP_S, _SLOWEST_S)}
+        self._holds = {
+            name: SampleHold(_GAP_S, _GAP_S) for name in ("predicted", "station", "suspects", "target")
+        }
+        self._holds |= {
+            "measured": SampleHold(_GAP_S, _SLOWEST_S),
+            "signal": SampleHold(_SIGNAL_GAP_S, _SLOWEST_S),
+        }
         self._modes: deque[tuple[int, bool]] = deque(maxlen=_MAX_MODES)  # each change of `tracking`
         self.move_ends(record.facts.start_tai_ns, record.facts.stop_tai_ns)
 
@@ -130,11 +135,8 @@ class PassRecorder:
     def _add_pointing(
         self, stream: Stream, tai_ns: int, sample: tuple[float, float, float], tracking: bool
     ) -> None:
-        record, half_beam_deg, (az_deg, el_deg, error_deg) = (
-            self.record,
-            self.record.facts.half_beam_deg,
-            sample,
-        )
+        record, half_beam_deg = self.record, self.record.facts.half_beam_deg
+        az_deg, el_deg, error_deg = sample
         at_s = record.elapsed_s(tai_ns)
         if not math.isfinite(sum(sample)) or at_s <= self._holds[stream].last_s:
             return

@@ -8,7 +8,7 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.control.scoring.causes import lost_seconds, outage_seconds
 from tracker.control.scoring.record import ContactRecord
-from tracker.control.scoring.timeline import Bins
+from tracker.control.scoring.timeline import HEARD, LOCKED, OUTSIDE_BEAM, TRACKED, Bins
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
 from tracker.protocol.reports import ErrorFigures, MeasuredDoppler, Report, SignalPoint, TracePoint
@@ -26,19 +26,19 @@ def make_report(record: ContactRecord) -> Report:
     """
     facts, bins = record.facts, record.bins
     span_s = record.seconds_between(facts.start_tai_ns, facts.stop_tai_ns)
-    tracked_s = np.minimum(bins["predicted"]["sums"][:, 0], span_s)
-    measured_s = np.minimum(bins["measured"]["sums"][:, 0], tracked_s)
+    tracked_s = np.minimum(bins["predicted"]["sums"][:, TRACKED], span_s)
+    measured_s = np.minimum(bins["measured"]["sums"][:, TRACKED], tracked_s)
     by_feedback = _scaled(bins["measured"], measured_s)
     by_setpoints = _scaled(bins["predicted"], tracked_s - measured_s)
     best, measured = _figures(by_feedback, by_setpoints), _figures(by_feedback)
 
-    causes = lost_seconds(record, by_feedback[0][:, 1] + by_setpoints[0][:, 1])
+    causes = lost_seconds(record, by_feedback[0][:, OUTSIDE_BEAM] + by_setpoints[0][:, OUTSIDE_BEAM])
     planned_s = round(max(facts.stop_tai_ns - facts.start_tai_ns, 0) / SECOND_NS, 2)
     lost_s, outage_s = round(sum(causes.values(), 0.0), 2), round(float(outage_seconds(record).sum()), 2)
     outcome = "completed" if facts.served_to_end else "interrupted"
     if best is None or (lost_s and planned_s - outage_s - lost_s < _LEAST_HAD_S):
         outcome = "missed"
-    locked_s = round(float(np.minimum(bins["signal"][:, 1], span_s).sum()), 2)
+    locked_s = round(float(np.minimum(bins["signal"][:, LOCKED], span_s).sum()), 2)
     within, start_s = bins[span_s > 0], record.elapsed_s(facts.start_tai_ns)
     middles_s = ((np.cumsum(span_s) - span_s / 2)[span_s > 0]).astype(float)
     return Report(
@@ -79,7 +79,7 @@ def make_report(record: ContactRecord) -> Report:
 def _scaled(pointing: Bins, spans_s: Floats) -> tuple[Floats, float]:
     """Each bin's sums, scaled to stand for so many seconds; and the peak error of the bins that count."""
     used = spans_s > _SOME_S
-    scale = np.divide(spans_s, pointing["sums"][:, 0], out=np.zeros_like(spans_s), where=used)
+    scale = np.divide(spans_s, pointing["sums"][:, TRACKED], out=np.zeros_like(spans_s), where=used)
     return pointing["sums"] * scale[:, None], float(pointing["peak_deg"][used].max(initial=0.0))
 
 
@@ -138,7 +138,7 @@ def _trace(bins: Bins, start_s: float) -> list[TracePoint]:
 
 def _signal_trace(bins: Bins, middles_s: Floats, has_lock: bool) -> list[SignalPoint]:
     """The mean level and the share in lock, for each stretch in which the receiver spoke."""
-    rows = np.column_stack([bins["signal"], bins["signal"][:, 0] * middles_s])
+    rows = np.column_stack([bins["signal"], bins["signal"][:, HEARD] * middles_s])
     points: list[SignalPoint] = []
     for heard_s, locked_s, level_db_s, middle_s2 in _summed(rows, MAX_TRACE_POINTS):
         if heard_s > _SOME_S:

@@ -46,6 +46,12 @@ BIN: np.dtype[Any] = np.dtype(
     ]
 )
 Bins = NDArray[np.void]
+# The columns that are read one at a time.
+TRACKED, OUTSIDE_BEAM = 0, 1  # of "sums"
+OBSERVED = 0  # of "station"
+SEARCHING, ON_PEAK = 0, 4  # of "suspects"
+MASKED, OFFSET_STOOD, OFF_TARGET = 0, 2, 3  # of "target"
+HEARD, LOCKED = 0, 1  # of "signal"
 
 MAX_BINS = 1024
 _FIRST_SAMPLE_S = 1.0  # a first sample that comes this soon stands from the start
@@ -72,7 +78,7 @@ def credit(sums: Floats, bin_s: float, from_s: float, until_s: float, values: Se
         sums[index] += [share_s * value for value in values]
 
 
-class Hold:
+class SampleHold:
     """Decides for how long each sample of one stream stands.
 
     An interval over `gap_s` is a gap in the stream, and the sample before it stands only for the usual
