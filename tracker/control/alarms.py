@@ -37,6 +37,11 @@ class Alarms:
             del self._standing[code]
             self._outbox.log("info", "alarm cleared", code=code.value)
 
+    def set_each(self, messages: dict[AlarmCode, str | None], tai_ns: int) -> None:
+        """Do `set` for each of these alarms."""
+        for code, message in messages.items():
+            self.set(code, message, tai_ns)
+
     def flash(self, code: AlarmCode, message: str, tai_ns: int, for_s: float = 60) -> None:
         """Raise an alarm that clears itself after `for_s`. It is for a fault that is over at once."""
         self.set(code, message, tai_ns)

@@ -11,7 +11,7 @@ _EARLY_NS = 60 * SECOND_NS  # a message from further ahead means that one of the
 
 
 class AssignmentMonitor:
-    """Keeps the last `assignments` message. A rehearsal heeds only simulated ones, and a live daemon none."""
+    """Keeps the last `assignments` message. A rehearsal heeds simulated ones, and a live daemon real ones."""
 
     def __init__(self, simulated: bool) -> None:
         self._simulated = simulated

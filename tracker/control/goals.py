@@ -1,4 +1,4 @@
-"""The three things that the dish can be asked to do. `Station` chooses one, and the setpoints serve it."""
+"""The three things that the dish can be asked to do. `Policy` chooses one, and the setpoints serve it."""
 
 from dataclasses import dataclass
 

@@ -6,12 +6,12 @@ from tracker.earth.timetext import format_utc
 from tracker.protocol.alarms import AlarmCode
 
 
-def conditions(now: Snapshot) -> dict[AlarmCode, str | None]:
+def faults(now: Snapshot) -> dict[AlarmCode, str | None]:
     """The message of each alarm that should stand, and None for each that should be cleared."""
     limits = now.settings.weather
     gale = f"The wind has passed {limits.wind_limit_m_s:g} m/s, so the dish stows."
     stopper = "A fault" if now.stop_fault else "An operator"
-    faults = {
+    messages = {
         AlarmCode.STOPPED: f"{stopper} has stopped the dish." if now.stopped else None,
         AlarmCode.ROTATOR_RUNAWAY: None,
         AlarmCode.ROTATOR_JAM: None,
@@ -22,12 +22,12 @@ def conditions(now: Snapshot) -> dict[AlarmCode, str | None]:
         AlarmCode.SUN_NEAR: _sun_near(now),
     }
     if now.stop_fault:
-        faults[now.stop_fault[0]] = now.stop_fault[1]
+        messages[now.stop_fault[0]] = now.stop_fault[1]
     if now.online:  # while we are offline, silence says nothing about the sensors
         silence = f"No wind reading has come for over {limits.silence_s:g} s."
-        faults[AlarmCode.WIND_SILENT] = silence if now.wind_is_silent else None
-        faults |= now.feedback_faults
-    return faults
+        messages[AlarmCode.WIND_SILENT] = silence if now.wind_is_silent else None
+        messages |= now.feedback_faults
+    return messages
 
 
 def _coasting(now: Snapshot) -> str | None:

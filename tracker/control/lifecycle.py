@@ -4,7 +4,7 @@ from tracker.autotrack.path import Grain
 from tracker.control.active_contact import ActiveContact
 from tracker.control.commands import CommandHandler
 from tracker.control.effects import Outbox
-from tracker.control.learning import Learning, free_until_tai_ns
+from tracker.control.learning import free_until_tai_ns
 from tracker.control.position.controller import Controller
 from tracker.control.queue import ContactQueue
 from tracker.earth.timescales import ns_from_s
@@ -17,8 +17,8 @@ from tracker.settings.settings import Settings
 class ContactLifecycle:
     """Holds the active contact. When one ends, it keeps what that has taught."""
 
-    def __init__(self, commands: CommandHandler, learning: Learning, outbox: Outbox) -> None:
-        self._commands, self._learning, self._outbox = commands, learning, outbox
+    def __init__(self, commands: CommandHandler, outbox: Outbox) -> None:
+        self._commands, self._learning, self._outbox = commands, commands.learning, outbox
         self._announced: Contact | None = None
         self.active: ActiveContact | None = None
 
@@ -57,15 +57,15 @@ class ContactLifecycle:
             )
 
     def on_settings(self, old: Settings, new: Settings) -> bool:
-        """Begin the active contact's loop again if its settings have changed. Returns whether they have."""
+        """Begin autotrack again if its settings have changed. Returns whether they have."""
         self._learning.on_settings(new)
         if not self.active or (old.mount, old.dish, old.pointing) == (new.mount, new.dish, new.pointing):
             return False
         before, self.active.signals = self.active.signals, self._learning.begin(self.active.contact, new)
         return before is not self.active.signals
 
-    def inform_loop(self, queue: ContactQueue, controller: Controller, settings: Settings) -> None:
-        """Tell the active contact's loop what bounds it, and the queue when that needs the dish."""
+    def inform_autotrack(self, queue: ContactQueue, controller: Controller, settings: Settings) -> None:
+        """Tell autotrack how long and how finely it may steer, and the queue when it needs the dish."""
         queue.moved_span = None
         if self.active and (signals := self.active.signals):
             contact, queue.moved_span = self.active.contact, self.active.listen_span

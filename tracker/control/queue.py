@@ -1,6 +1,7 @@
 """The contacts that are waiting to be tracked, kept current by the schedule job."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from msgspec import structs
 
@@ -33,10 +34,10 @@ from tracker.settings.settings import Settings
 
 _SCHEDULE_EVERY_S, _RETRY_S = 3600, 10
 _COMMITTED_NS = 30 * SECOND_NS  # before acquisition; from then on, no new schedule changes the contact
-_LONG_NS = 3600 * SECOND_NS  # a pass with more than this left may still give way to another
+_LONG_PASS_NS = 3600 * SECOND_NS  # a pass with more than this left may still give way to another
 _WORTH_JOINING_NS = 2 * SECOND_NS
 _SAME_END_NS = 60 * SECOND_NS  # new elements move the end of a pass by less
-_CODES = (
+_SCHEDULE_ALARMS = (
     AlarmCode.ORBIT_MISSING,
     AlarmCode.ORBIT_STALE,
     AlarmCode.ORBIT_EXPIRED,
@@ -56,6 +57,14 @@ class PendingCommand:
     order_count: int  # of standing orders given before it, to tell whether a later one has replaced it
 
 
+class _Asked(NamedTuple):
+    """The schedule job that is under way, and the commands that it will answer."""
+
+    job: Job
+    request: ScheduleRequest
+    commands: list[PendingCommand]
+
+
 class ContactQueue:
     """The scheduled contacts, and the two that an operator can put ahead of them: a `track` and a `scan`."""
 
@@ -64,12 +73,12 @@ class ContactQueue:
         self.assignments = AssignmentMonitor(simulated)
         self._assigned: Assignments | None = None  # what the last schedule was asked to follow
         self._scheduled: list[Contact] = []
-        self._asked: tuple[Job, ScheduleRequest, list[PendingCommand]] | None = None
+        self._asked: _Asked | None = None
         self._timer, self._period_s = Timer(), _SCHEDULE_EVERY_S
         self._pocket_warning: str | None = None
         self._pockets: PocketMap | None = None
         self._elements: dict[str, Elements] = {}
-        self._reconsiders = False
+        self._may_cut_contact = False
         self.waiting: list[PendingCommand] = []
         self.manual_contact: Contact | None = None
         self.scan: Contact | None = None
@@ -80,7 +89,7 @@ class ContactQueue:
     @property
     def asked_tai_ns(self) -> int | None:
         """When the schedule that is being made was asked for."""
-        return self._asked[1].tai_ns if self._asked else None
+        return self._asked.request.tai_ns if self._asked else None
 
     @property
     def first_scheduled(self) -> Contact | None:
@@ -98,7 +107,7 @@ class ContactQueue:
 
     def reconsider(self) -> None:
         """Let the next schedule cut even the contact under way, because the dish may have less sky."""
-        self.waiting, self._reconsiders = self.withdraw_commands(), True
+        self.waiting, self._may_cut_contact = self.withdraw_commands(), True
         self.mark_outdated()
 
     def clear(self) -> None:
@@ -109,7 +118,7 @@ class ContactQueue:
 
     def withdraw_commands(self) -> list[PendingCommand]:
         """Give up the schedule that is being made, and hand back every command that has no result."""
-        pendings = [*(self._asked[2] if self._asked else ()), *self.waiting]
+        pendings = [*(self._asked.commands if self._asked else ()), *self.waiting]
         self._asked, self.waiting = None, []
         return pendings
 
@@ -149,8 +158,8 @@ class ContactQueue:
 
     def _is_protected(self, active: Contact, tai_ns: int) -> bool:
         """Whether the active contact is so near, and so short, that no new schedule may change it."""
-        is_short = active.stop_tai_ns - tai_ns <= _LONG_NS
-        return is_short and self._is_committed(active, tai_ns) and not self._reconsiders
+        is_short = active.stop_tai_ns - tai_ns <= _LONG_PASS_NS
+        return is_short and self._is_committed(active, tai_ns) and not self._may_cut_contact
 
     def request_schedule(
         self, settings: Settings, orders: Orders, axes_deg: Pair, under_way: Contact | None, tai_ns: int
@@ -180,8 +189,8 @@ class ContactQueue:
             ),
             self._assigned,
         )
-        self._asked = (Job(request), request, pendings)
-        self._outbox.add(self._asked[0])
+        self._asked = _Asked(Job(request), request, pendings)
+        self._outbox.add(self._asked.job)
 
     def on_schedule(
         self,
@@ -193,9 +202,9 @@ class ContactQueue:
         tai_ns: int,
     ) -> list[tuple[PendingCommand, CommandResult]]:
         """Take the schedule job's outcome. Returns each pending command with its result."""
-        if not self._asked or self._asked[0] is not job:
+        if not self._asked or self._asked.job is not job:
             return []
-        if not (self.ready or self._asked[1].assignments) and self.assignments.in_force(tai_ns):
+        if not (self.ready or self._asked.request.assignments) and self.assignments.in_force(tai_ns):
             # The first schedule was asked for before they came. It could join another antenna's pass.
             self.waiting = self.withdraw_commands()
             return []
@@ -207,7 +216,7 @@ class ContactQueue:
         result: ScheduleResult = outcome.value
         for name, content in result.state_files.items():
             self._outbox.add(Save(name, content))
-        for code in _CODES:
+        for code in _SCHEDULE_ALARMS:
             self._alarms.set(code, " ".join(text for own, text in result.problems if own == code), tai_ns)
         self._pockets = result.pockets
         if result.pocket_warning != self._pocket_warning:
@@ -215,23 +224,20 @@ class ContactQueue:
             self._alarms.flash(AlarmCode.MASK_POCKET, result.pocket_warning or "", tai_ns, for_s=600)
         if current and not self._is_committed(current, tai_ns):
             current = None
-        fresh, slack_ns = result.scheduled, _WORTH_JOINING_NS if self._reconsiders else _SAME_END_NS
+        fresh, slack_ns = result.scheduled, _WORTH_JOINING_NS if self._may_cut_contact else _SAME_END_NS
         if current and current in self._scheduled and not result.skipped_under_way:
             protected = tracking and self._is_protected(current, tai_ns)
-            if (
-                kept := current
-                if protected
-                else _continued(current, next(iter(fresh), None), slack_ns, tai_ns)
-            ):
+            kept = current if protected else _continued(current, next(iter(fresh), None), slack_ns, tai_ns)
+            if kept:
                 fresh = _headed_by(kept, fresh)
         self._scheduled = fresh
         if orders.manual and orders.manual.sat == request.manual_sat:
             if not (current and current is self.manual_contact):
                 self.manual_contact = result.manual_contact
-            elif self._reconsiders:
+            elif self._may_cut_contact:
                 kept = _continued(current, result.manual_contact, slack_ns, tai_ns)
                 self.manual_contact = kept or result.manual_contact
-        self._reconsiders = False
+        self._may_cut_contact = False
         self._on_orbit_changes(request.in_use.contact, result.orbit_changes, tai_ns)
         self.schedule = result.schedule
         self._publish(tai_ns)

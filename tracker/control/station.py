@@ -1,7 +1,7 @@
 """One station's decisions, behind one entry: `Station.handle`.
 
-Each input changes the conditions. The conditions decide the operating state, the state decides the goal,
-and the `SetpointGenerator` makes the trajectory serve that goal.
+Each input changes the conditions. From those the `Policy` chooses the goal, and the `SetpointGenerator` makes
+the trajectory serve it.
 """
 
 import contextlib
@@ -10,14 +10,14 @@ from typing import assert_never
 
 from tracker.clock.discipline import ClockReading
 from tracker.control import health, inputs
-from tracker.control.active_contact import manual_bias
 from tracker.control.alarms import Alarms
 from tracker.control.commands import CommandContext, CommandHandler
 from tracker.control.effects import CheckClock, Effect, Job, Outbox, SettingsAdopted
-from tracker.control.goals import Goal, HoldGoal, SlewGoal, TrackGoal
+from tracker.control.goals import Goal, HoldGoal, TrackGoal
 from tracker.control.latches.interlocks import Interlocks
 from tracker.control.latches.keeper import HeardStatus, LatchKeeper
 from tracker.control.lifecycle import ContactLifecycle
+from tracker.control.policy import Policy
 from tracker.control.position.monitor import PositionMonitor
 from tracker.control.queue import ContactQueue
 from tracker.control.reception.contact_topic import ContactTopic
@@ -29,9 +29,9 @@ from tracker.control.saved import SavedState
 from tracker.control.setpoints import SetpointGenerator
 from tracker.control.snapshot import Snapshot, Waits
 from tracker.control.state import SHUTTING_DOWN, OperatingState, decide
-from tracker.control.status import StatusPublisher, SunDirection, TrackingStatus
+from tracker.control.status import StatusPublisher, tracking_status
+from tracker.control.sun import SunDirection
 from tracker.control.timer import Timer
-from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import parse_time
 from tracker.errors import InputError
 from tracker.mount.axes import Mode
@@ -62,12 +62,13 @@ class Station:
         self._queue = ContactQueue(outbox, self._alarms, self._simulated)
         self._latches = LatchKeeper(saved, instance, outbox, tai_ns)
         self._commands = CommandHandler(saved, self._latches, self._queue, outbox, tai_ns)
-        self._contacts = ContactLifecycle(self._commands, self._commands.learning, outbox)
+        self._contacts = ContactLifecycle(self._commands, outbox)
         self._commands.learning.on_settings(settings)
         self._receiver, self._contact_topic = ReceiverMonitor(self._simulated, tai_ns), ContactTopic(outbox)
         self._reporter = Reporter(self._receiver, outbox, self._simulated, tai_ns)
         self._interlocks = Interlocks(saved, self._latches, self._commands.follow_latches, tai_ns)
         self._weather = self._interlocks.weather
+        self._policy = Policy(self._commands, self._queue, self._weather)
         self._status, self._sun = StatusPublisher(outbox, instance, speed or 1.0), SunDirection(speed or 1.0)
         self._clock = ClockReading("unverified", 0.0, None, "The clock has not been checked yet.")
         self._state = OperatingState.OFFLINE
@@ -318,7 +319,7 @@ class Station:
         orders = self._commands.orders
         contact = self._queue.advance(orders.tracks_by_order, self._contacts.contact, tai_ns)
         self._contacts.switch_to(None if self._closing else contact, self._settings, tai_ns)
-        self._contacts.inform_loop(self._queue, self._supervisor.controller, self._settings)
+        self._contacts.inform_autotrack(self._queue, self._supervisor.controller, self._settings)
         state = decide(self._conditions(tai_ns))
         if state is not self._state:
             self._state = state
@@ -327,8 +328,7 @@ class Station:
         wants_contact = isinstance(goal, TrackGoal)
         self._serve(goal, tai_ns)
         now = self.snapshot(tai_ns)
-        for code, message in health.conditions(now).items():
-            self._alarms.set(code, message, tai_ns)
+        self._alarms.set_each(health.faults(now), tai_ns)
         self._alarms.expire(tai_ns)
         self._advance_contact(wants_contact, tai_ns)
         self._watch_reception(now, wants_contact)
@@ -369,8 +369,7 @@ class Station:
             return
         if wants_contact:
             self._contacts.announce_upcoming(tai_ns)
-        served = self._serves_active_contact and self._commanding
-        active.advance(wants_contact, served, self._commands.orders.bias_s, tai_ns)
+        active.advance(wants_contact, self._is_sending_active_contact, self._commands.orders.bias_s, tai_ns)
 
     def _watch_reception(self, now: Snapshot, wants_contact: bool) -> None:
         """Tell the receiver of the contact, and raise the alarms for a signal that is or will be missed."""
@@ -383,16 +382,14 @@ class Station:
         faults[AlarmCode.ORDER_STANDING] = order_warning(
             now, queue.first_scheduled, queue.manual_contact, self._reporter.last_report
         )
-        for code, message in faults.items():
-            self._alarms.set(code, message, now.tai_ns)
+        self._alarms.set_each(faults, now.tai_ns)
 
     def _report(self, now: Snapshot) -> None:
-        served = self._serves_active_contact and self._commanding
         work = Work(
             self._contacts.active,
             self._queue.first_scheduled,
             self._queue.schedule,
-            served and self._setpoints.trajectory.at(now.tai_ns)[1] is Mode.TRACK,
+            self._is_sending_active_contact and self._setpoints.trajectory.at(now.tai_ns)[1] is Mode.TRACK,
             self._commands.orders.bias_s,
             [alarm.code for alarm in self._alarms.standing],
         )
@@ -400,57 +397,24 @@ class Station:
 
     def _conditions(self, tai_ns: int, for_command: bool = False) -> dict[OperatingState, bool]:
         """Which of the operating states apply. `decide` picks the highest."""
-        manual, settings = self._commands.orders.manual, self._settings
-        # The schedule leaves time to stow before maintenance; an operator's order is cut short for it.
-        by_operator = for_command or manual or self._queue.scan
-        early_ns = ns_from_s(settings.mount_crossing_s) if by_operator else 0
-        holds_for_clock = settings.clock.when_doubtful == "hold" and self._clock_is_doubtful
-        return {
-            OperatingState.STOPPED: self._commands.stopped,
-            OperatingState.CLOSING: self._closing,
-            OperatingState.OFFLINE: not self._online,
-            OperatingState.WIND: self._weather.windy,
-            OperatingState.MAINTENANCE: any(
-                window.start - early_ns <= tai_ns < window.stop for window in settings.schedule.maintenance
-            ),
-            OperatingState.CLOCK: holds_for_clock and not self._parked_by_order,
-            OperatingState.MANUAL: manual is not None,
-        }
+        conditions = self._policy.conditions(self._settings, self._clock_is_doubtful, for_command, tai_ns)
+        return conditions | {OperatingState.CLOSING: self._closing, OperatingState.OFFLINE: not self._online}
 
     def _goal(self, tai_ns: int) -> Goal:
-        """What the dish should do, if there were a broker."""
-        state = decide(self._conditions(tai_ns) | {OperatingState.OFFLINE: False})
-        settings, orders, contact = self._settings, self._commands.orders, self._contacts.contact
-        stow = SlewGoal(settings.mount.stow_deg, Mode.STOW, urgent=state is OperatingState.WIND)
-        if state in (OperatingState.STOPPED, OperatingState.CLOSING, OperatingState.CLOCK):
-            return HoldGoal()
-        if state in (OperatingState.WIND, OperatingState.MAINTENANCE):
-            return stow
-        if orders.manual and self._parked_by_order:
-            return SlewGoal(orders.manual.axes_deg, Mode.HOLD) if orders.manual.axes_deg else stow
-        if contact is None:
-            return stow if self._queue.ready else HoldGoal()  # without a schedule, a pass may be under way
-        atmosphere = None
-        if settings.pointing.refraction:
-            atmosphere = self._weather.atmosphere(settings.site.height_m, tai_ns)
-        if contact is self._queue.scan:
-            return TrackGoal(contact, atmosphere, (0.0, 0.0), 0.0)
-        return TrackGoal(contact, atmosphere, orders.offset_deg, orders.bias_s)
+        return self._policy.goal(self._conditions(tai_ns), self._settings, self._contacts.contact, tai_ns)
 
     @property
     def _commanding(self) -> bool:
         return self._online and not self._awaits_position
 
     @property
-    def _parked_by_order(self) -> bool:
-        """An operator's `stow` or `goto` stands, and no scan interrupts it."""
-        orders = self._commands.orders
-        return orders.manual is not None and not orders.tracks_by_order and not self._queue.scan
-
-    @property
     def _serves_active_contact(self) -> bool:
         goal = self._setpoints.goal
         return isinstance(goal, TrackGoal) and goal.contact is self._contacts.contact
+
+    @property
+    def _is_sending_active_contact(self) -> bool:
+        return self._serves_active_contact and self._commanding
 
     @property
     def _clock_is_doubtful(self) -> bool:
@@ -472,17 +436,7 @@ class Station:
         )
 
     def _publish_status(self, now: Snapshot) -> None:
-        bias_s, active = self._commands.orders.bias_s, self._contacts.active
-        tracking = TrackingStatus(None, None, manual_bias(bias_s))
-        if active and now.target:
-            if now.reading:
-                error_deg = active.error_deg(now.reading.axes_deg, now.reading.tai_ns)
-            else:
-                error_deg = active.error_deg(now.axes_deg, now.tai_ns)
-            orbit = active.orbit if active.is_satellite else None
-            tracking = TrackingStatus(
-                error_deg, orbit, active.time_bias(bias_s), active.autotrack(bias_s, now.tai_ns)
-            )
+        tracking = tracking_status(now, self._contacts.active, self._commands.orders.bias_s)
         self._status.publish_status(now, self._alarms.standing, tracking)
 
     def _adopt_settings(self, tai_ns: int) -> None:

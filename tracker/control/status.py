@@ -3,17 +3,14 @@
 from dataclasses import astuple
 from typing import NamedTuple
 
-import numpy as np
 from msgspec import structs
 
+from tracker.control.active_contact import ActiveContact, manual_bias
 from tracker.control.effects import Delivery, Outbox, Publish
 from tracker.control.position.monitor import sky_deg
 from tracker.control.snapshot import Snapshot
-from tracker.control.timer import Timer
-from tracker.earth.geodesy import Site
 from tracker.earth.timetext import format_utc
 from tracker.mount.axes import Pair
-from tracker.orbits.sun import Sun
 from tracker.protocol.messages import (
     Alarm,
     Autotrack,
@@ -25,33 +22,28 @@ from tracker.protocol.messages import (
     TimeBias,
 )
 from tracker.settings.settings import Settings
-from tracker.sky.look import look_angles
-
-_SUN_EVERY_S = 10.0  # it moves 0.04° meanwhile
 
 
 class TrackingStatus(NamedTuple):
     """The part of the status that describes the contact being tracked."""
 
-    error_deg: float | None
-    orbit: OrbitInfo | None
-    time_bias: TimeBias | None
+    error_deg: float | None = None
+    orbit: OrbitInfo | None = None
+    time_bias: TimeBias | None = None
     autotrack: Autotrack | None = None
 
 
-class SunDirection:
-    """The Sun's azimuth and elevation. It is worked out only every few seconds, to spare the loop."""
-
-    def __init__(self, speed: float) -> None:
-        self._period_s, self._timer = _SUN_EVERY_S * speed, Timer()
-        self._site: Site | None = None
-        self._az_el_deg = (0.0, 0.0)
-
-    def az_el_deg(self, site: Site, tai_ns: int) -> Pair:
-        if self._timer.due(self._period_s, tai_ns) or site is not self._site:
-            look = look_angles(Sun(), site, np.array([tai_ns]))
-            self._site, self._az_el_deg = site, (float(look.az_deg[0]), float(look.el_deg[0]))
-        return self._az_el_deg
+def tracking_status(now: Snapshot, active: ActiveContact | None, bias_s: float) -> TrackingStatus:
+    """Describe the active contact, if the dish follows it. `bias_s` is the operator's time bias."""
+    if not (active and now.target):
+        return TrackingStatus(time_bias=manual_bias(bias_s))
+    position = now.reading or now  # without feedback, the setpoints stand for the dish
+    return TrackingStatus(
+        active.error_deg(position.axes_deg, position.tai_ns),
+        active.orbit if active.is_satellite else None,
+        active.time_bias(bias_s),
+        active.autotrack(bias_s, now.tai_ns),
+    )
 
 
 class StatusPublisher:
@@ -85,10 +77,8 @@ class StatusPublisher:
 
     def headline_changed(self, now: Snapshot, alarms: list[Alarm]) -> bool:
         """Whether the state, mode, target, latches or alarms have changed. Such news should not wait."""
-        old, self._headline = (
-            self._headline,
-            (now.state, now.mode, now.target, now.latches, *(it.code for it in alarms)),
-        )
+        old = self._headline
+        self._headline = (now.state, now.mode, now.target, now.latches, *(alarm.code for alarm in alarms))
         return old != self._headline
 
     def publish_status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> None:
@@ -109,7 +99,7 @@ class StatusPublisher:
 
         It goes on `status`, which every installed access list allows. With no `instance` it claims nothing.
         """
-        status = self._status(now, alarms, TrackingStatus(None, None, None))
+        status = self._status(now, alarms, TrackingStatus())
         self._outbox.add(Publish("status", structs.replace(status, instance=""), Delivery.EVENT))
 
     def _status(self, now: Snapshot, alarms: list[Alarm], tracking: TrackingStatus) -> Status:
