@@ -15,9 +15,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from tracker.cli import streams
-from tracker.errors import InputError, TrackerError, TrackerWarning, did_you_mean
+from tracker.errors import InputError, TrackerError, TrackerWarning
 from tracker.runtime.journal import priority_prefix
 from tracker.text.safe import printable
+from tracker.text.spelling import did_you_mean
 
 COMMANDS = {
     "demo": "rehearse a real pass with a simulated rotator; needs no set-up",

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from tracker.earth.coordinates import parse_coordinates
 from tracker.earth.geodesy import Site
-from tracker.errors import InputError, TrackerWarning, did_you_mean
+from tracker.errors import InputError, TrackerWarning
 from tracker.text.numbers import parse_numbers, shown
+from tracker.text.spelling import did_you_mean
 
 if TYPE_CHECKING:
     from tracker.text.table import Table

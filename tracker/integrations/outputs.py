@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from tracker.earth.timescales import ns_from_s
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.messages import Pointing
 from tracker.settings.sections import OutputSection
+from tracker.text.spelling import did_you_mean
 
 _MAX_LETTERS = 1000
 _NUMBER_FORMAT = re.compile(r"[+ ]?0?[0-9]{0,2}(d|\.[0-9]f)|")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tracker.earth.timescales import DAY_S, SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
-from tracker.errors import InputError, TrackerWarning, did_you_mean
+from tracker.errors import InputError, TrackerWarning
 from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.group import Group
 from tracker.orbits.grouping import grouped
@@ -22,6 +22,7 @@ from tracker.orbits.identity import (
 from tracker.orbits.orbit import BODY_NAMES, Ephemeris, Identity, Orbit, is_body
 from tracker.orbits.timeline import Timeline
 from tracker.text.numbers import shown
+from tracker.text.spelling import did_you_mean
 
 STALE_DAYS = 3.0
 STATE_FRESH_S = 6 * 3600  # with J2 alone, a low satellite is kilometres off by then

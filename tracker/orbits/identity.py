@@ -2,8 +2,8 @@
 
 import re
 
-from tracker.errors import abbreviates
 from tracker.orbits.orbit import Identity
+from tracker.text.spelling import abbreviates
 
 ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 STAND_INS = {70_000, 77_777, 80_000, 88_888, 90_000, *range(99_990, 100_000), 999_999, 999_999_999}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tracker.errors import did_you_mean
+from tracker.text.spelling import did_you_mean
 
 _OUR_ACTIONS = {
     **dict.fromkeys(("park", "home"), "stow"),

@@ -12,9 +12,10 @@ from pathlib import Path
 
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.receiver.contacts import AnnouncedContact
 from tracker.settings.settings import Settings
+from tracker.text.spelling import did_you_mean
 
 BUILT_IN = ("satellite", "norad_id", "start", "stop", "duration_s", "frequency_hz", "folder")
 

@@ -12,9 +12,10 @@ import msgspec
 from msgspec import inspect
 
 from tracker.earth.timetext import parse_time
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.settings.sections import Instant, Section, SettingsFile
 from tracker.text.decode import read_text
+from tracker.text.spelling import did_you_mean
 
 S = TypeVar("S", bound=Section)
 

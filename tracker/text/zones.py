@@ -4,8 +4,9 @@ import functools
 import re
 from datetime import timedelta, timezone, tzinfo
 
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.text.numbers import shown
+from tracker.text.spelling import did_you_mean
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?(?:([+-]) ?(0?\d|1[0-4])(?::?([0-5]\d))?)?|Z", re.IGNORECASE)
 

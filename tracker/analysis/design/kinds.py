@@ -8,8 +8,9 @@ from tracker.analysis.design import conditions
 from tracker.analysis.groundtrack.mean_orbit import MeanOrbit, with_nodal_period
 from tracker.earth.geodesy import EQUATOR_RADIUS_M
 from tracker.earth.timescales import DAY_S
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.text.numbers import shown
+from tracker.text.spelling import did_you_mean
 
 Kind = Literal["custom", "geostationary", "geosynchronous", "molniya", "sun-synchronous", "repeat"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

@@ -21,9 +21,10 @@ from tracker.cli.plots.report import plot_pass, plot_passes
 from tracker.cli.times import instant
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.protocol.reports import Cause, ErrorFigures, Report
 from tracker.store.reports import is_report_of, read_reports, store_path
+from tracker.text.spelling import did_you_mean
 
 Numbered = tuple[int, Report]
 

@@ -19,9 +19,10 @@ from tracker.cli.plots.figure import add_plot
 from tracker.cli.times import now_tai_ns
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import format_utc_column
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.scheduling.exchange import ical, pytroll
 from tracker.scheduling.listing import Listing
+from tracker.text.spelling import did_you_mean
 
 _FOR_PROGRAMS = ("frequency_hz", "revolution", "id")
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from tracker.cli.broker import add_account, mqtt_from
 from tracker.cli.options import add_config, number
 from tracker.clock.client import server_addresses
-from tracker.errors import InputError, did_you_mean
+from tracker.errors import InputError
 from tracker.formats.load import load_catalogue
 from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.model import PointingModel
@@ -28,6 +28,7 @@ from tracker.simulation.faults import NONE, PRESETS, DisplacedOrbit, Faults, hid
 from tracker.simulation.receiver import SimulatedReceiver
 from tracker.simulation.service import run_simulator
 from tracker.sources.catalogue import station_catalogue
+from tracker.text.spelling import did_you_mean
 
 _MOST_TRUE_SATELLITES = 200
 # Each fault's greatest value, and what it is.
