@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.calibration.centre import ScanReadings, scan_offset
-from tracker.calibration.offsets import Offset, gimbal_with
+from tracker.calibration.offsets import Offset
 from tracker.calibration.scan import scan_track
 from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
@@ -56,12 +56,12 @@ def day_of_offsets(site, start_tai_ns, mount, hidden, every_min=15, seed=0, **op
 def true_errors_deg(mount, model, hidden, az_deg, el_deg):
     """How far the real beam is from each direction when the mount is pointed there through `model`."""
     axes_deg = replace(mount, model=model).axes_from_sky(az_deg, el_deg)
-    return separation_deg(gimbal_with(mount, hidden).beam_enu(*axes_deg), enu_from_az_el(az_deg, el_deg))
+    return separation_deg(mount.gimbal_with(hidden).beam_enu(*axes_deg), enu_from_az_el(az_deg, el_deg))
 
 
 def sky_of(mount, offsets):
     true_deg = np.array([offset.true_deg for offset in offsets])
-    return az_el_from_enu(gimbal_with(mount, PointingModel()).beam_enu(*true_deg.T))
+    return az_el_from_enu(mount.gimbal_with(PointingModel()).beam_enu(*true_deg.T))
 
 
 def rms(values):

@@ -11,7 +11,6 @@ from skyfield.jpllib import SpiceKernel
 from tests import oracle
 from tests.calibration.scans import AZ_EL, HALF_BEAM_DEG, HIDDEN, X_Y, simulate_scan
 from tracker.calibration.centre import FailedScan, scan_offset
-from tracker.calibration.offsets import gimbal_with
 from tracker.calibration.scan import scan_track
 from tracker.earth.geodesy import Site
 from tracker.earth.timescales import SECOND_NS
@@ -45,7 +44,7 @@ def test_the_sun_is_where_jpl_de430_puts_it(site):
 def miss_deg(readings, mount=AZ_EL, hidden=HIDDEN, half_beam_deg=HALF_BEAM_DEG):
     """How far from the Sun the real beam is at the encoder angles that the scan found."""
     offset = scan_offset(readings, SITE, mount, half_beam_deg, None)
-    beam = gimbal_with(mount, hidden).beam_enu(*np.add(offset.true_deg, offset.offset_deg))
+    beam = mount.gimbal_with(hidden).beam_enu(*np.add(offset.true_deg, offset.offset_deg))
     sun = look_angles(Sun(), SITE, np.array([offset.tai_ns]), light_time=True)
     return float(separation_deg(beam, directions.enu_from_az_el(sun.az_deg, sun.el_deg)[0]))
 

@@ -15,7 +15,7 @@ from dataclasses import astuple, dataclass, fields
 import numpy as np
 
 from tracker.arrays import Bools, Floats
-from tracker.calibration.offsets import Offset, gimbal_with
+from tracker.calibration.offsets import Offset
 from tracker.errors import InputError
 from tracker.mount.model import MAX_TERM_DEG, PointingModel
 from tracker.mount.mount import Mount
@@ -109,7 +109,7 @@ class _Problem:
         true_deg = np.array([offset.true_deg for offset in offsets])
         offset_deg = np.array([offset.offset_deg for offset in offsets])
         self._encoders_deg = (true_deg + offset_deg).T
-        perfect, (first_deg, second_deg) = gimbal_with(mount, PointingModel()), true_deg.T
+        perfect, (first_deg, second_deg) = mount.gimbal_with(PointingModel()), true_deg.T
         self._true = perfect.beam_enu(first_deg, second_deg)
         self._axis_directions = np.array(
             [perfect.beam_enu(first_deg + 90, 0 * second_deg), perfect.beam_enu(first_deg, second_deg + 90)]
@@ -123,7 +123,7 @@ class _Problem:
         self._start[:2] = -usual_deg - np.median((offset_deg - usual_deg + 180) % 360 - 180, axis=0)
 
     def residuals(self, values: Floats) -> Floats:
-        beam = gimbal_with(self._mount, PointingModel(*values)).beam_enu(*self._encoders_deg)
+        beam = self._mount.gimbal_with(PointingModel(*values)).beam_enu(*self._encoders_deg)
         aside = (self._axis_directions * beam).sum(axis=-1).T
         sine = np.maximum(np.hypot(*aside.T), 1e-15)
         return np.asarray(

@@ -10,7 +10,7 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
-from tracker.mount.model import Gimbal, PointingModel
+from tracker.mount.model import PointingModel
 from tracker.mount.mount import Mount
 from tracker.text.decode import read_lines
 from tracker.text.table import HEADER_WITHIN_LINES, MAX_WHOLE_BYTES, Aliases, Table, find_layout, read_table
@@ -35,16 +35,11 @@ class Offset:
     simulated: bool = False
 
 
-def gimbal_with(mount: Mount, model: PointingModel) -> Gimbal:
-    """Return this mount's geometry under another pointing model."""
-    return Gimbal(mount.kind if mount.kind == "az-el" else mount.x_axis, model)
-
-
 def offset_between(
     mount: Mount, true_enu: Floats, encoders_deg: Pair, flipped: bool, sigma_deg: float, tai_ns: int
 ) -> Offset:
     """Return the offset between a source's true direction and the encoder angles that pointed at it."""
-    perfect = gimbal_with(mount, PointingModel())
+    perfect = mount.gimbal_with(PointingModel())
     aim = perfect.aim(true_enu)
     first_deg = perfect.first_deg(aim, flipped)
     true_deg = (

@@ -1,7 +1,6 @@
 """The demo's receiver. With `--recover` its satellite runs late and its mount is out."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -65,7 +64,7 @@ class Truth(SimulatedReceiver):
 
         true = direction(self._true)
         told_deg = self._mount.axes_from_sky(*az_el_from_enu(direction(self._predicted)))
-        unsteered = replace(self._mount, model=TRUE_MODEL).gimbal.beam_enu(*told_deg)
+        unsteered = self._mount.gimbal_with(TRUE_MODEL).beam_enu(*told_deg)
         steered, plain = (
             np.mean(separation_deg(true, aim) <= self.half_beam_deg)
             for aim in (enu_from_az_el(az_deg, el_deg), unsteered)

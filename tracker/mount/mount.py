@@ -105,7 +105,11 @@ class Mount:
 
     @cached_property
     def gimbal(self) -> Gimbal:
-        return Gimbal(self.kind if self.kind == "az-el" else self.x_axis, self.model)
+        return self.gimbal_with(self.model)
+
+    def gimbal_with(self, model: PointingModel) -> Gimbal:
+        """Return this mount's geometry under another pointing model."""
+        return Gimbal(self.kind if self.kind == "az-el" else self.x_axis, model)
 
     @cached_property
     def min_deg(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tracker.arrays import Ints
 from tracker.earth.frames import State, spin_velocity_m_s
-from tracker.mount.model import Gimbal, PointingModel
+from tracker.mount.model import PointingModel
 from tracker.mount.mount import Mount
 from tracker.orbits.orbit import Orbit, Span
 from tracker.sky.directions import separation_deg
@@ -45,8 +45,7 @@ def model_error_deg(mount: Mount, first: PointingModel, second: PointingModel) -
     low = np.sin(np.radians(5))
     el_deg = np.degrees(np.arcsin(low + (1 - low) * count / len(count)))
     axes_deg = mount.axes_from_sky(count * 137.508 % 360, el_deg)
-    frame = mount.kind if mount.kind == "az-el" else mount.x_axis
-    beams = (Gimbal(frame, model).beam_enu(*axes_deg) for model in (first, second))
+    beams = (mount.gimbal_with(model).beam_enu(*axes_deg) for model in (first, second))
     return float(np.sqrt(np.mean(separation_deg(*beams) ** 2)))
 
 

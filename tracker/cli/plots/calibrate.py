@@ -6,7 +6,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.calibration.fit import Calibration
-from tracker.calibration.offsets import Offset, gimbal_with
+from tracker.calibration.offsets import Offset
 from tracker.cli.plots.figure import figure
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import Mount
@@ -16,7 +16,7 @@ from tracker.sky.directions import az_el_from_enu
 def draw(path: Path, fit: Calibration, offsets: list[Offset], mount: Mount) -> None:
     """Draw the sky that the offsets cover, and their residuals before and after the fit."""
     true_deg = np.array([offset.true_deg for offset in offsets])
-    az_deg, el_deg = az_el_from_enu(gimbal_with(mount, PointingModel()).beam_enu(*true_deg.T))
+    az_deg, el_deg = az_el_from_enu(mount.gimbal_with(PointingModel()).beam_enu(*true_deg.T))
     kept, (first, second) = fit.kept, mount.axis_names
     with figure(path, 12, 5.5) as drawing:
         simulated = " (simulated)" if any(offset.simulated for offset in offsets) else ""
