@@ -25,7 +25,7 @@ HEARD = {
 def config(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     for report in (
-        scenes.finished(scenes.recorder("TERRA", -6000), 0),
+        scenes.finished(scenes.tally("TERRA", -6000), 0),
         scenes.report("AQUA", 0, alarms=["wind", "rotator_lag"], **HEARD),
         scenes.report(ODD_NAME, 6000, scale=90, feedback=False, norad_id=None),
     ):

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracker.control.scoring.record import ContactRecord, Facts
-from tracker.control.scoring.recorder import Conditions, PassRecorder
 from tracker.control.scoring.report import make_report
+from tracker.control.scoring.tally import Conditions, Tally
 from tracker.control.scoring.timeline import BIN, bin_width_s
 from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
@@ -88,7 +88,7 @@ def doppler(at_s=340):
     return m.Doppler(time_at(at_s), "AQUA", 8.16e9, -61_200.0, range_m=912_000)
 
 
-def recorder(satellite="AQUA", start_s=0, length_s=PASS_S):
+def tally(satellite="AQUA", start_s=0, length_s=PASS_S):
     start, stop = tai_ns(start_s), tai_ns(start_s + length_s)
     facts = Facts(
         satellite,
@@ -103,7 +103,7 @@ def recorder(satellite="AQUA", start_s=0, length_s=PASS_S):
         8.16e9,
         (48, 11, 600),
     )
-    return PassRecorder(ContactRecord(facts, np.zeros(0, BIN)))
+    return Tally(ContactRecord(facts, np.zeros(0, BIN)))
 
 
 def finished(record, at_s):
@@ -114,7 +114,7 @@ def finished(record, at_s):
 
 
 def report(satellite="AQUA", start_s=0, scale=1.0, feedback=True, step_s=2, **changes):
-    record = recorder(satellite, start_s)
+    record = tally(satellite, start_s)
     for at_s in range(0, PASS_S, step_s):
         sample = (tai_ns(start_s + at_s), *direction(at_s))
         record.add_conditions(sample[0], Conditions())

@@ -1,4 +1,4 @@
-"""The recorder, against figures worked out by hand."""
+"""The tally, against figures worked out by hand."""
 
 import math
 
@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.dashboard.scenes import HALF_BEAM_DEG, finished, recorder, tai_ns
-from tracker.control.scoring.recorder import Conditions
+from tests.dashboard.scenes import HALF_BEAM_DEG, finished, tai_ns, tally
 from tracker.control.scoring.report import MAX_TRACE_POINTS
+from tracker.control.scoring.tally import Conditions
 from tracker.protocol.codec import encode
 from tracker.protocol.reports import Report
 
 
 def fly(predicted, measured=lambda _: None, length_s=100, end_s=None, rate_hz=10, tracking=lambda _: True):
     """`predicted` and `measured` give the error at each time, or None for no sample."""
-    record, end_s = recorder(length_s=length_s), end_s or length_s
+    record, end_s = tally(length_s=length_s), end_s or length_s
     for tick in range(round(end_s * rate_hz)):
         at_s = tick / rate_hz
         if (error_deg := predicted(at_s)) is not None:
@@ -81,7 +81,7 @@ def test_seconds_not_tracked_are_lost_but_spoil_no_error_figure(flight):
 
 
 def test_seconds_given_to_another_pass_are_not_lost():
-    record = recorder()
+    record = tally()
     record.move_ends(tai_ns(0), tai_ns(100))
     for at_s in range(100):
         record.add_conditions(tai_ns(at_s), Conditions())
@@ -91,7 +91,7 @@ def test_seconds_given_to_another_pass_are_not_lost():
 
 
 def test_a_pass_never_flown_has_no_error_figures():
-    report = finished(recorder(), 600)
+    report = finished(tally(), 600)
     assert (report.lost_s, report.rms_error_deg, report.loss_db, report.trace) == (600, None, None, [])
     assert report.clock_state == "unverified"
 
@@ -104,7 +104,7 @@ def test_thinning_keeps_a_single_bad_sample_of_a_long_pass():
 
 
 def test_the_worst_clock_state_and_each_alarm_once():
-    record = recorder()
+    record = tally()
     for state, code in (("ok", "wind"), ("holdover", "rotator_lag"), ("ok", "wind")):
         record.note_health([code], state)
     report = finished(record, 600)
@@ -117,7 +117,7 @@ def test_the_worst_clock_state_and_each_alarm_once():
     st.booleans(),
 )
 def test_any_samples_in_any_order_add_up(samples, length_s, in_order):
-    record = recorder(length_s=length_s)
+    record = tally(length_s=length_s)
     for at_s, error_deg, measured in sorted(samples) if in_order else samples:
         if not math.isnan(error_deg):
             record.add_conditions(tai_ns(at_s), Conditions())

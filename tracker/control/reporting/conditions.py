@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from tracker.control.active_contact import ActiveContact
 from tracker.control.reception.monitor import ReceiverMonitor
-from tracker.control.scoring.recorder import Conditions
+from tracker.control.scoring.tally import Conditions
 from tracker.control.snapshot import Snapshot
 from tracker.control.state import OperatingState
 from tracker.protocol.alarms import AlarmCode

@@ -88,7 +88,7 @@ class Reporter:
         self._readings.append((at_tai_ns, signal))
         if self._served:
             self._served.facts.has_lock |= signal.locked
-            self._served.recorder.add_signal(at_tai_ns, signal)
+            self._served.tally.add_signal(at_tai_ns, signal)
 
     def on_recordings(self) -> None:
         """Amend the recent reports whose recordings have changed."""
@@ -139,7 +139,7 @@ class Reporter:
             return False
         if min(span[0], contact.start_tai_ns) <= now.tai_ns:
             return True
-        records = [*(each.recorder.record for each in self._open), *self._unfinished]
+        records = [*(each.tally.record for each in self._open), *self._unfinished]
         if any(continues(record.facts, contact) for record in records):
             return True
         return not self._has_had_schedule and self._absence.due_since_tai_ns(contact, now) is not None
@@ -149,7 +149,7 @@ class Reporter:
             if record := next((each for each in records if continues(each.facts, contact)), None):
                 records.remove(record)
                 begun = OpenContact(record, now.settings)
-                begun.recorder.add_absence(now.tai_ns)
+                begun.tally.add_absence(now.tai_ns)
                 break
         else:
             # A pass that is added while under way was not due before that.
@@ -161,7 +161,7 @@ class Reporter:
             if span[0] <= start_tai_ns < contact.start_tai_ns:
                 begun.opened_before_tai_ns = contact.start_tai_ns
         for at_tai_ns, signal in self._readings:
-            begun.recorder.add_signal(at_tai_ns, signal)
+            begun.tally.add_signal(at_tai_ns, signal)
         self._open.append(begun)
         if any(map(self._is_under_way, self._recent)):
             self._publish(self._recent)
@@ -182,20 +182,20 @@ class Reporter:
             facts.has_lock |= receiver.has_lock(now.settings)
             facts.expects_readings = receiver.expects_readings(now.settings)
             conditions = conditions_of(now, active, work.bias_s, work.alarm_codes, receiver)
-            each.recorder.add_conditions(now.tai_ns, conditions)
-            each.recorder.note_health(work.alarm_codes, now.clock.state)
+            each.tally.add_conditions(now.tai_ns, conditions)
+            each.tally.note_health(work.alarm_codes, now.clock.state)
         period_s = max(_PROGRESS_EVERY_S, *(each.facts.bin_s / 2 for each in self._open))
         if self._progress_timer.due(period_s, now.tai_ns) and not self._simulated:
             for each in self._open:
                 each.score()
-                record = each.recorder.record.copy()
+                record = each.tally.record.copy()
                 record.facts.served_to_end = False
                 self._outbox.add(StoreProgress(record))
 
     def _close(self, closing: OpenContact, now: Snapshot, due: list[Contact]) -> None:
         self._open.remove(closing)
         closing.score()
-        closing.recorder.settle(now.tai_ns)
+        closing.tally.settle(now.tai_ns)
         record, facts = _up_to_successor(closing, due), closing.facts
         is_early = now.tai_ns < facts.stop_tai_ns
         is_shutdown = now.state is OperatingState.CLOSING
@@ -255,8 +255,8 @@ def _up_to_successor(closing: OpenContact, due: list[Contact]) -> ContactRecord:
     facts = closing.facts
     for contact in due:
         if contact.satellite == facts.satellite and contact.start_tai_ns < facts.stop_tai_ns:
-            closing.recorder.move_ends(facts.start_tai_ns, max(contact.start_tai_ns, facts.updated_tai_ns))
-    return closing.recorder.record
+            closing.tally.move_ends(facts.start_tai_ns, max(contact.start_tai_ns, facts.updated_tai_ns))
+    return closing.tally.record
 
 
 def _is_replaced(old: Report, new: Report) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.control.scoring.record import ContactRecord, Facts
-from tracker.control.scoring.recorder import PassRecorder
+from tracker.control.scoring.tally import Tally
 from tracker.control.scoring.timeline import BIN, bin_width_s
 from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
@@ -34,46 +34,44 @@ class _AxisSample(NamedTuple):
 
 def new_record(contact: Contact, span: Span, settings: Settings, simulated: bool) -> ContactRecord:
     """An empty record for this part of a contact."""
-    site, (start_tai_ns, stop_tai_ns) = settings.site, span
-    facts = Facts(
-        contact.satellite,
-        contact.norad_id,
-        orbit_info(contact.satellite, contact.orbit, start_tai_ns),
-        origin_tai_ns=start_tai_ns,
-        bin_s=bin_width_s((stop_tai_ns - start_tai_ns) / SECOND_NS),
-        start_tai_ns=start_tai_ns,
-        stop_tai_ns=stop_tai_ns,
-        updated_tai_ns=start_tai_ns,
-        half_beam_deg=settings.half_beam_deg,
-        frequency_hz=contact.frequency_hz or settings.dish.frequency_hz,
-        site=(site.lat_deg, site.lon_deg, site.height_m),
-        expects_signal=contact.follows_orbit,
-        simulated=simulated,
-    )
-    return ContactRecord(facts, np.zeros(0, BIN))
+    orbit = orbit_info(contact.satellite, contact.orbit, span[0])
+    record = _empty_record(contact.satellite, contact.norad_id, orbit, span, settings)
+    facts = record.facts
+    facts.frequency_hz = contact.frequency_hz or facts.frequency_hz
+    facts.expects_signal, facts.simulated = contact.follows_orbit, simulated
+    return record
 
 
 def missed_record(
     entry: ScheduledPass, schedule: Schedule, rest: Cause, settings: Settings, tai_ns: int
 ) -> ContactRecord:
     """The record of a pass that no daemon took up. `rest` is the cause of its seconds after `tai_ns`."""
-    site, start_tai_ns, stop_tai_ns = settings.site, parse_time(entry.start), parse_time(entry.stop)
     orbits = (orbit for orbit in schedule.orbits if orbit.satellite == entry.satellite)
+    orbit = next(orbits, OrbitInfo(entry.satellite, "", "", None))
+    span = parse_time(entry.start), parse_time(entry.stop)
+    record = _empty_record(entry.satellite, entry.norad_id, orbit, span, settings)
+    facts = record.facts
+    facts.updated_tai_ns, facts.ending = tai_ns, rest
+    facts.simulated, facts.max_el_deg = schedule.simulated, entry.max_el_deg
+    return record
+
+
+def _empty_record(
+    satellite: str, norad_id: int | None, orbit: OrbitInfo, span: Span, settings: Settings
+) -> ContactRecord:
+    site, (start_tai_ns, stop_tai_ns) = settings.site, span
     facts = Facts(
-        entry.satellite,
-        entry.norad_id,
-        next(orbits, OrbitInfo(entry.satellite, "", "", None)),
+        satellite,
+        norad_id,
+        orbit,
         origin_tai_ns=start_tai_ns,
         bin_s=bin_width_s((stop_tai_ns - start_tai_ns) / SECOND_NS),
         start_tai_ns=start_tai_ns,
         stop_tai_ns=stop_tai_ns,
-        updated_tai_ns=tai_ns,
+        updated_tai_ns=start_tai_ns,
         half_beam_deg=settings.half_beam_deg,
         frequency_hz=settings.dish.frequency_hz,
         site=(site.lat_deg, site.lon_deg, site.height_m),
-        simulated=schedule.simulated,
-        max_el_deg=entry.max_el_deg,
-        ending=rest,
     )
     return ContactRecord(facts, np.zeros(0, BIN))
 
@@ -86,13 +84,13 @@ def continues(facts: Facts, contact: Contact) -> bool:
 
 
 class OpenContact:
-    """Turns axis angles into pointing errors for one contact's recorder.
+    """Turns axis angles into pointing errors for one contact's tally.
 
     The angles are scored in batches, which is far cheaper than one by one.
     """
 
     def __init__(self, record: ContactRecord, settings: Settings) -> None:
-        self.recorder, self._settings = PassRecorder(record), settings
+        self.tally, self._settings = Tally(record), settings
         self.facts = record.facts
         self._contact: Contact | None = None
         self._track: SkyTrack | None = None
@@ -107,7 +105,7 @@ class OpenContact:
         The start moves only with a satellite that is found to be late, and so rose after the contact began;
         or when a signal that opened the contact early proves not to be the satellite's.
         """
-        count, delay_ns = len(self.recorder.record.bins), max(span[0] - contact.start_tai_ns, 0)
+        count, delay_ns = len(self.tally.record.bins), max(span[0] - contact.start_tai_ns, 0)
         start_tai_ns = self.facts.origin_tai_ns + delay_ns
         if contact.start_tai_ns == self.opened_before_tai_ns:
             start_tai_ns = max(self.facts.origin_tai_ns, span[0])
@@ -115,8 +113,8 @@ class OpenContact:
             start_tai_ns = self.facts.start_tai_ns
         ends = start_tai_ns, span[1]
         if ends != (self.facts.start_tai_ns, self.facts.stop_tai_ns):
-            self.recorder.move_ends(*ends)
-        if contact is not self._contact or count != len(self.recorder.record.bins):
+            self.tally.move_ends(*ends)
+        if contact is not self._contact or count != len(self.tally.record.bins):
             self._contact = contact
             self._add_profile(contact)
 
@@ -137,7 +135,7 @@ class OpenContact:
         self._add(_AxisSample(at_tai_ns, axes_deg, None))
 
     def score(self) -> None:
-        """Hand the waiting samples to the recorder."""
+        """Hand the waiting samples to the tally."""
         samples, self._unscored = self._unscored, []
         if not (samples and self._track):
             return
@@ -148,10 +146,10 @@ class OpenContact:
         for sample, row in zip(samples, np.column_stack(columns).tolist(), strict=True):
             az_deg, el_deg, error_deg, masked, in_keyhole, offset_deg = row
             if sample.tracking is None:
-                self.recorder.add_measured(sample.tai_ns, az_deg, el_deg, error_deg)
+                self.tally.add_measured(sample.tai_ns, az_deg, el_deg, error_deg)
             else:
-                self.recorder.add_predicted(sample.tai_ns, az_deg, el_deg, error_deg, sample.tracking)
-                self.recorder.add_target(sample.tai_ns, bool(masked), bool(in_keyhole), offset_deg)
+                self.tally.add_predicted(sample.tai_ns, az_deg, el_deg, error_deg, sample.tracking)
+                self.tally.add_target(sample.tai_ns, bool(masked), bool(in_keyhole), offset_deg)
 
     def _add(self, sample: _AxisSample) -> None:
         if self._track and self.facts.start_tai_ns <= sample.tai_ns <= self.facts.stop_tai_ns:
@@ -176,7 +174,7 @@ class OpenContact:
 
     def _add_profile(self, contact: Contact) -> None:
         """Note the outages, each bin's range and elevation, and the highest elevation of the contact."""
-        facts, record = self.facts, self.recorder.record
+        facts, record = self.facts, self.tally.record
         facts.frequency_hz = contact.frequency_hz or facts.frequency_hz
         past = [span for span in facts.outages if span[1] <= contact.start_tai_ns]
         facts.outages = [*past, *contact.outages]

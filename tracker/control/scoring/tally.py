@@ -39,7 +39,7 @@ class Conditions(NamedTuple):
     on_peak: bool = False
 
 
-class PassRecorder:
+class Tally:
     """Adds samples to one contact's record. Each takes microseconds, and the record stays under 400 kB."""
 
     def __init__(self, record: ContactRecord) -> None:
