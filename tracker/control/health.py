@@ -1,7 +1,7 @@
 """The alarms that follow from how the station stands at one instant."""
 
 from tracker.control.snapshot import Snapshot
-from tracker.control.validation import sun_distance_deg
+from tracker.control.sun import sun_distance_deg
 from tracker.earth.timetext import format_utc
 from tracker.protocol.alarms import AlarmCode
 

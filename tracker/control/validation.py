@@ -1,10 +1,9 @@
 """Reading an operator's command, and checking it against the mount. Nothing here changes the station."""
 
-import math
-
 import msgspec
 
 from tracker.control.saved import MAX_BIAS_S, MAX_OFFSET_DEG
+from tracker.control.sun import sun_distance_deg
 from tracker.errors import InputError
 from tracker.motion.planner import axes_for
 from tracker.mount.axes import Pair, turn_within_deg
@@ -12,7 +11,6 @@ from tracker.mount.mount import Mount
 from tracker.protocol.actions import action_hint
 from tracker.protocol.codec import decode, encode, salvage
 from tracker.protocol.messages import Command, CommandId
-from tracker.sky.directions import enu_from_az_el, separation_deg
 
 MAX_JOG_DEG = 10.0
 # What each action needs, and what else it may have.
@@ -102,13 +100,6 @@ def _allowed(mount: Mount, axes_deg: Pair, sun_deg: Pair) -> Pair:
             f"That is {apart_deg:.1f}° from the Sun, and the keep-out is {mount.sun_keep_out_deg:g}°."
         )
     return axes_deg
-
-
-def sun_distance_deg(mount: Mount, axes_deg: Pair, sun_deg: Pair) -> float:
-    """The angle between the beam and the Sun. It is infinite at night."""
-    if sun_deg[1] < -1:
-        return math.inf
-    return float(separation_deg(mount.gimbal.beam_enu(*axes_deg), enu_from_az_el(*sun_deg)))
 
 
 def offset_deg(command: Command) -> Pair:
