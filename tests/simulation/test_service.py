@@ -17,7 +17,9 @@ from tracker.mount.axes import Axis
 from tracker.mount.mount import Mount
 from tracker.protocol.codec import decode
 from tracker.protocol.messages import Pointing
-from tracker.simulation.service import Setpoint, SimulatedRotator, Simulation
+from tracker.rotator.setpoints import Setpoint
+from tracker.simulation.rotator import SimulatedRotator
+from tracker.simulation.service import Simulation
 
 MOUNT = Mount(kind="az-el", axes=(Axis(-20, 20, 6, 3), Axis(0, 90, 2, 1)), stow_deg=(0, 88))
 STEP_NS = SECOND_NS // 50

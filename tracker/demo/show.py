@@ -74,7 +74,7 @@ async def _play(
     try:
         with view:
             while not any(task.done() for task in tasks):
-                if view.done >= 1 or time.monotonic() >= until_s - _SHUTDOWN_S:
+                if view.played >= 1 or time.monotonic() >= until_s - _SHUTDOWN_S:
                     closing.set()
                 await asyncio.wait([daemon], timeout=0.05)
             await client.flush(0.3)  # the report is on its way

@@ -12,7 +12,7 @@ from tracker.orbits.biased import BiasedOrbit
 from tracker.orbits.orbit import Orbit
 from tracker.protocol.reports import Report
 from tracker.settings.settings import Settings
-from tracker.simulation.receiver import Reception, SimulatedReceiver
+from tracker.simulation.receiver import Reading, SimulatedReceiver
 from tracker.sky.directions import az_el_from_enu, enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
 
@@ -38,7 +38,7 @@ class Truth(SimulatedReceiver):
             settings.site, settings.half_beam_deg, [self._true], settings.atmosphere, carrier_db=carrier_db
         )
 
-    def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reception:
+    def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reading:
         if self._chosen.aos_tai_ns <= tai_ns - ns_from_s(self._late_s) <= self._chosen.los_tai_ns:
             self._pointed.append((tai_ns, az_deg, el_deg))
         return super().read(tai_ns, az_deg, el_deg)

@@ -28,7 +28,7 @@ class View:
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._clock: ClockMessage | None = None
         self._lines = 0
-        self.done = 0.0  # the share of the scene that has been played
+        self.played = 0.0  # the share of the scene that has been played
         self.report: Report | None = None
 
     def __enter__(self) -> "View":
@@ -52,11 +52,13 @@ class View:
 
     def _show(self, status: Status) -> None:
         scene = self._scene
-        self.done = (parse_time(status.time) - scene.start_tai_ns) / (scene.stop_tai_ns - scene.start_tai_ns)
+        self.played = (parse_time(status.time) - scene.start_tai_ns) / (
+            scene.stop_tai_ns - scene.start_tai_ns
+        )
         if self._console.is_terminal:
             self._live.update(self._panel(status), refresh=True)
-        elif self.done * _LINES >= self._lines + 0.5:
-            self._lines = int(self.done * _LINES + 0.5)
+        elif self.played * _LINES >= self._lines + 0.5:
+            self._lines = int(self.played * _LINES + 0.5)
             bias = f"  time bias {_bias(status)}" if status.time_bias else ""
             bias += f"  off by {_found(status.autotrack)}" if status.autotrack else ""
             print(
@@ -88,7 +90,7 @@ class View:
             # Spelt as the terminal will get it, or the panel would be measured too narrow.
             shown = printable(value).encode(encoding, sys.stdout.errors or "replace").decode(encoding)
             table.add_row(Text(name, style="dim"), Text(shown))
-        return Panel(Group(table, Text(), ProgressBar(1.0, self.done)), title="tracker demo", width=76)
+        return Panel(Group(table, Text(), ProgressBar(1.0, self.played)), title="tracker demo", width=76)
 
 
 def _angles(direction: Direction | None) -> str:

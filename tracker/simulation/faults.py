@@ -34,8 +34,36 @@ class Faults:
 
 
 NONE = Faults()
-MILD = Faults(0.05, 0.03, 0.005, 0.02, 6.0, 1.0, 0.3, 0.3, 1.5, 1.0, 0.5, 1.0, 0.2)
-HARSH = Faults(0.3, 0.1, 0.02, 0.05, 6.0, 2.0, 0.7, 1.0, 3.0, 1.0, 3.0, 1.0, 5.0)
+MILD = Faults(
+    servo_lag_s=0.05,
+    backlash_deg=0.03,
+    encoder_step_deg=0.005,
+    gust_deg=0.02,
+    margin_db=6.0,
+    ripple_db=1.0,
+    scintillation_db=0.3,
+    multipath_db=0.3,
+    lock_s=1.5,
+    hysteresis_db=1.0,
+    late_s=0.5,
+    oscillator_ppm=1.0,
+    drift_ppb_s=0.2,
+)
+HARSH = Faults(
+    servo_lag_s=0.3,
+    backlash_deg=0.1,
+    encoder_step_deg=0.02,
+    gust_deg=0.05,
+    margin_db=6.0,
+    ripple_db=2.0,
+    scintillation_db=0.7,
+    multipath_db=1.0,
+    lock_s=3.0,
+    hysteresis_db=1.0,
+    late_s=3.0,
+    oscillator_ppm=1.0,
+    drift_ppb_s=5.0,
+)
 PRESETS = {"none": NONE, "mild": MILD, "harsh": HARSH}
 
 

@@ -16,7 +16,7 @@ _WARMING_S = 400.0
 
 
 class Downlink:
-    """One satellite's signal through its passes. Ask in order of time, and call `set` when it has set."""
+    """One satellite's signal through its passes. Ask in order of time, and call `end_pass` when it has set."""
 
     def __init__(self, faults: Faults, seed: int) -> None:
         self._faults, self._random = faults, np.random.default_rng([seed, 3])
@@ -25,7 +25,7 @@ class Downlink:
         self._rise_tai_ns: int | None = None
         self._since_rise_s = 0.0
 
-    def set(self) -> None:
+    def end_pass(self) -> None:
         self._rise_tai_ns, self._since_rise_s = None, 0.0
 
     def gain_db(self, tai_ns: int, el_deg: float) -> float:

@@ -29,7 +29,7 @@ _HALF_POWER = 1.6163  # where (2 J1(x) / x)² is one half
 _PATTERN_HALF_BEAMS = 20.0  # beyond this, the gain is zero
 
 
-class Reception(NamedTuple):
+class Reading(NamedTuple):
     """One reading of the simulated receiver."""
 
     level_db: float
@@ -80,7 +80,7 @@ class SimulatedReceiver:
         ]
         self._demodulator = Demodulator(self.faults)
 
-    def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reception:
+    def read(self, tai_ns: int, az_deg: float, el_deg: float) -> Reading:
         """Return one reading, with the beam truly at this direction. Ask in order of time."""
         az_rad, el_rad = math.radians(az_deg), math.radians(el_deg)
         beam_enu = math.cos(el_rad) * math.sin(az_rad), math.cos(el_rad) * math.cos(az_rad), math.sin(el_rad)
@@ -88,7 +88,7 @@ class SimulatedReceiver:
         transmission = _power(-sum(fade.loss_db(tai_ns) for fade in self.fades))
         for satellite, downlink in self._satellites:
             if not (seen := satellite.seen(tai_ns, beam_enu)):
-                downlink.set()
+                downlink.end_pass()
                 continue
             gain = float(np.interp(seen.error_deg / self.half_beam_deg, *_pattern(), right=0))
             level_db = self._boresight_db(seen.range_m) + downlink.gain_db(tai_ns, seen.el_deg)
@@ -107,9 +107,7 @@ class SimulatedReceiver:
         locked = self._demodulator.is_locked(tai_ns, margin_db)
         doppler_hz += self.oscillator_hz + self.doppler_noise_hz * doppler_noise
         level_db = self.floor_db + 10 * math.log10(power + sun) + noise_db
-        if locked and self.frequency_hz:
-            return Reception(level_db, locked, doppler_hz)
-        return Reception(level_db, locked, None)
+        return Reading(level_db, locked, doppler_hz if locked and self.frequency_hz else None)
 
     def _boresight_db(self, range_m: float) -> float:
         if self.faults.margin_db is None:

@@ -8,7 +8,7 @@ from tracker.mount.mount import Mount
 from tracker.rotator.setpoints import Setpoint, SetpointBuffer
 
 _NEVER_NS = 2**63
-_SETTLED_DEG = 1e-9
+_SETTLED_DEG_S = 1e-9
 
 
 class SimulatedRotator:
@@ -66,9 +66,8 @@ class SimulatedRotator:
             else:
                 first.drive(0.0, step_s)
                 second.drive(0.0, step_s)
-            if (self._untimed_goal or not wanted) and abs(first.rate_deg_s) + abs(
-                second.rate_deg_s
-            ) < _SETTLED_DEG:
+            is_still = abs(first.rate_deg_s) + abs(second.rate_deg_s) < _SETTLED_DEG_S
+            if is_still and (self._untimed_goal or not wanted):  # nothing will move it, so skip ahead
                 self.tai_ns = tai_ns
         return self.state
 

@@ -22,8 +22,6 @@ from tracker.simulation.mechanics import Mechanics
 from tracker.simulation.receiver import SimulatedReceiver
 from tracker.simulation.rotator import SimulatedRotator
 
-__all__ = ["Setpoint", "SimulatedRotator", "Simulation", "run_simulator"]
-
 _POSITION_NS = SECOND_NS // 10
 _SIGNAL_NS = SECOND_NS // 5
 _GONE_S = 5.0  # without a setpoint, the daemon has gone, and its clock with it
@@ -108,10 +106,10 @@ class Simulation:
 
     def _signal(self, receiver: SimulatedReceiver, tai_ns: int) -> Publication:
         az_deg, el_deg = self._mount.sky_from_axes(*self._mechanics.dish_deg)
-        reception = receiver.read(tai_ns, float(az_deg), float(el_deg))
-        doppler_hz = None if reception.doppler_hz is None else round(reception.doppler_hz, 1)
+        reading = receiver.read(tai_ns, float(az_deg), float(el_deg))
+        doppler_hz = None if reading.doppler_hz is None else round(reading.doppler_hz, 1)
         return "signal", messages.Signal(
-            format_utc(tai_ns), round(reception.level_db, 3), reception.locked, doppler_hz, True
+            format_utc(tai_ns), round(reading.level_db, 3), reading.locked, doppler_hz, True
         )
 
 
