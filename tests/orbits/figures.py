@@ -24,6 +24,13 @@ def length(vectors):
     return np.linalg.norm(vectors, axis=-1)
 
 
+def coasting_errors_m(orbit, row, tai_ns):
+    """How far one vector of a precise orbit, propagated alone, is from that orbit."""
+    (full,) = orbit.segments
+    state = StateOrbit(orbit.identity, int(full.tai_ns[row]), full.position_m[row], full.velocity_m_s[row])
+    return length(orbit.state_itrf(tai_ns).position_m - state.state_itrf(tai_ns).position_m)
+
+
 def table_orbit(header, tai_ns, *columns):
     rows = zip(format_utc_column(tai_ns, 6), np.column_stack(columns).tolist(), strict=True)
     text = header + "\n" + "".join(f"{time},{','.join(map(str, row))}\n" for time, row in rows)
@@ -54,10 +61,7 @@ def reboost_errors_m(data):
     for row in range(start, stop):
         if (step_ns := full.tai_ns[row + 1] - full.tai_ns[row]) > 10 * SECOND_NS:
             tai_ns = full.tai_ns[row] + step_ns * np.arange(1, 8) // 8
-            state = StateOrbit(
-                orbit.identity, int(full.tai_ns[row]), full.position_m[row], full.velocity_m_s[row]
-            )
-            errors_m.append(length(orbit.state_itrf(tai_ns).position_m - state.state_itrf(tai_ns).position_m))
+            errors_m.append(coasting_errors_m(orbit, row, tai_ns))
     return np.concatenate(errors_m)
 
 
@@ -68,10 +72,7 @@ def state_errors_m(data, after_s):
     errors_m = []
     for row in range(20, 3720, 37):
         tai_ns = full.tai_ns[row] + np.array([-after_s, after_s]) * SECOND_NS
-        state = StateOrbit(
-            orbit.identity, int(full.tai_ns[row]), full.position_m[row], full.velocity_m_s[row]
-        )
-        errors_m.append(length(orbit.state_itrf(tai_ns).position_m - state.state_itrf(tai_ns).position_m))
+        errors_m.append(coasting_errors_m(orbit, row, tai_ns))
     return np.concatenate(errors_m)
 
 
