@@ -16,7 +16,7 @@ _WARMING_S = 400.0
 
 
 class Downlink:
-    """One satellite's signal through its passes. Ask in order of time, and call `end_pass` when it has set."""
+    """One satellite's signal through its passes. Ask in order of time, and call `end_pass` after each."""
 
     def __init__(self, faults: Faults, seed: int) -> None:
         self._faults, self._random = faults, np.random.default_rng([seed, 3])

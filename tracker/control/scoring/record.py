@@ -93,7 +93,7 @@ def unpack_record(packed: bytes) -> ContactRecord:
 
 
 def _is_consistent(record: ContactRecord) -> bool:
-    """Whether the bins cover the contact. A recorder would add all that lack, however many."""
+    """Whether the bins cover the contact. A tally would add all that are missing, however many."""
     facts = record.facts
     is_in_order = 0 < facts.origin_tai_ns <= facts.start_tai_ns <= facts.stop_tai_ns < _LAST_TAI_NS
     is_covered = record.elapsed_s(facts.stop_tai_ns) <= (len(record.bins) + 1) * facts.bin_s
