@@ -178,6 +178,7 @@ def test_what_cannot_be_sure_is_refused(text, cause):
         "# GPS time series of the orbit",
         "# UTC, not local time",
         "# Local time of ascending node: 22:30",
+        "# Local time of descending node 10h30",
         "# Leap seconds (TAI): 37",
         "# Created 2026-02-01 09:00 (UTC+1)",
         "# name = TAI-1",

@@ -191,6 +191,15 @@ def test_a_long_step_does_not_hide_an_orbit_round_a_planet(
     assert error_m / 1000 < (float(re.search(r"([\d.]+) km off", warned)[1]) if warns else 10)
 
 
+@pytest.mark.parametrize(("name", "warns"), [("Mars", False), ("Orbiter", True)])
+def test_a_planet_is_not_taken_for_its_own_orbiter_in_an_ocm(name, warns):
+    tai_ns = START + np.arange(12) * DAY_NS
+    rows = zip(format_utc_column(tai_ns), geocentric("mars", tai_ns)[:, :3] / 1000, strict=True)
+    head = f"CCSDS_OCM_VERS = 3.0\nOBJECT_NAME = {name}\nTRAJ_START\nTRAJ_TYPE = CARTP\n"
+    body = "".join(f"{time} {numbers(position_km)}\n" for time, position_km in rows)
+    assert bool(read_with_warnings(f"{head}{body}TRAJ_STOP\n")[1]) == warns
+
+
 @pytest.mark.parametrize(
     ("body", "head", "cause"),
     [

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from tracker.errors import InputError
+from tracker.text.layout import column_key
 from tracker.text.numbers import shown
-from tracker.text.table import Table, column_key
+from tracker.text.table import Table
 from tracker.text.time_headers import read_time_header
 
 _CLOCK = re.compile(

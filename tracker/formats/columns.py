@@ -27,9 +27,10 @@ from tracker.formats.time_systems import (
     zone_system,
 )
 from tracker.text.dates import day_comes_first, read_date
+from tracker.text.layout import column_key
 from tracker.text.numbers import BadCell, shown
 from tracker.text.spaced import OFFSET
-from tracker.text.table import Table, column_key
+from tracker.text.table import Table
 from tracker.text.time_headers import TimeNames, read_time_header
 
 TIME_ALIASES = TimeNames(("epoch", "timestamp", "datetime"))

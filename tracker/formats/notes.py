@@ -10,8 +10,9 @@ from tracker.formats.fields import Fields
 from tracker.formats.origin import Origin
 from tracker.orbits.identity import catalogue_number
 from tracker.orbits.orbit import Identity
+from tracker.text.layout import column_key
 from tracker.text.numbers import shown
-from tracker.text.table import Table, column_key
+from tracker.text.table import Table
 
 MAX_SATELLITES = 1000
 _NOTE = re.compile(r"[#%\"\s]*([A-Za-z][\w ()\[\]°]{0,40})[=:]\s*(.*?)[\s\",;]*")

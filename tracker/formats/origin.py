@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from tracker.errors import InputError
-from tracker.orbits.orbit import Allowance, Identity
+from tracker.orbits.orbit import Allowance, Identity, name_from_source
 
 MAX_ENTRIES = 300_000  # element sets, segments or satellites in one file
 MAX_VECTORS = 2_000_000
@@ -69,7 +69,7 @@ class Origin:
         match = _DESIGNATOR.fullmatch(designator.upper())
         cospar_id = f"{match[1]}-{match[2]}{match[3]}" if match else None
         name = name.strip() or str(norad_id or cospar_id or "")
-        name = name or re.split(r"[/\\]", self.source)[-1].partition(".")[0] or "unnamed"
+        name = name or name_from_source(self.source) or "unnamed"
         return Identity(name[:MAX_NAME_CHARACTERS], norad_id, self.source, cospar_id, alias)
 
 

@@ -11,8 +11,9 @@ from tracker.formats.origin import Origin, lines_of
 from tracker.orbits.orbit import Orbit
 from tracker.orbits.points import PointsOrbit, orient
 from tracker.orbits.screening import MAX_SEGMENTS
+from tracker.text.layout import column_key
 from tracker.text.numbers import BadCell, shown
-from tracker.text.table import Table, column_key, parse_table
+from tracker.text.table import Table, parse_table
 
 MAX_POINTS = 200_000
 _REQUIRED = {

@@ -123,5 +123,5 @@ def _orbit(code: str, vectors: Vectors, frame: Frame, breaks: list[int], origin:
     starts = np.unique([0, *vectors.lines.searchsorted(breaks), len(vectors)])
     segments = []
     for first, end in itertools.pairwise(starts):
-        segments += segments_of(vectors[first:end], origin)
+        segments += segments_of(identity, vectors[first:end], origin)
     return orbit_of_segments(identity, segments, None, origin)

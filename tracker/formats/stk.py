@@ -17,6 +17,7 @@ from tracker.formats.vectors.rows import (
     VectorRows,
     Vectors,
     earth_fixed,
+    elapsed_ns,
     frame_named,
     orbit_of,
     orbit_of_segments,
@@ -24,7 +25,7 @@ from tracker.formats.vectors.rows import (
 )
 from tracker.orbits.orbit import Orbit
 from tracker.orbits.screening import MAX_SEGMENTS
-from tracker.text.numbers import BadCell, parse_numbers, shown
+from tracker.text.numbers import BadCell, shown
 
 _LAYOUT = re.compile(r"EPHEMERIS(J2000|ECI|ECF)?TIMEPOS(VEL)?(ACC)?")
 _UNITS_M = {"METERS": 1.0, "KILOMETERS": 1000.0, "FEET": 0.3048, "NAUTICALMILES": 1852.0}
@@ -72,15 +73,15 @@ def read(text: str, origin: Origin) -> list[Orbit]:
         raise origin.cut_short(
             "END Ephemeris is missing" if rows is not None else "it has no table of vectors"
         )
-    vectors = _earth_fixed(rows, fields)
+    identity, vectors = origin.identity(), _earth_fixed(rows, fields)
     if len(vectors) == 1:
-        return [orbit_of(origin.identity(), vectors, origin)]
+        return [orbit_of(identity, vectors, origin)]
     try:
         cuts_tai_ns = _time_parser(fields)([line for _, line in boundaries])
     except BadCell as error:
         raise origin.error(error, boundaries[error.index][0]) from None
-    segments = [it for run in _runs(vectors, cuts_tai_ns) for it in segments_of(run, origin)]
-    return [orbit_of_segments(origin.identity(), segments, None, origin)]
+    segments = [it for run in _runs(vectors, cuts_tai_ns) for it in segments_of(identity, run, origin)]
+    return [orbit_of_segments(identity, segments, None, origin)]
 
 
 def _time_parser(fields: Fields) -> Callable[[list[str]], Ints]:
@@ -91,14 +92,7 @@ def _time_parser(fields: Fields) -> Callable[[list[str]], Ints]:
     if style not in _COUNTS_S:
         raise fields.error("TIMEFORMAT", f"its TimeFormat {shown(style)} is not read. Export it as EpSec.")
     epoch_tai_ns = fields.time("SCENARIOEPOCH", fields.scale("TIMESCALE", "UTC"))
-
-    def instants(texts: list[str]) -> Ints:
-        counts = parse_numbers(texts)
-        if (bad := np.abs(counts) > 1.5e9 / _COUNTS_S[style]).any():
-            raise BadCell("its time is over 47 years from ScenarioEpoch.", int(bad.argmax()))
-        return epoch_tai_ns + np.rint(counts * _COUNTS_S[style] * 1e9).astype(np.int64)
-
-    return instants
+    return lambda texts: epoch_tai_ns + elapsed_ns(texts, "ScenarioEpoch", _COUNTS_S[style])
 
 
 def _earth_fixed(rows: VectorRows, fields: Fields) -> Vectors:

@@ -58,7 +58,7 @@ _OWN_TIME = re.compile(
     r"(?: \([\w ]+ time\))?",
     re.IGNORECASE,
 )
-_OWN_FIGURE = re.compile(r"[a-z ()]*+(?:[:= ]*+\d\d?:\d\d|[:=] *+[+−-]?[\d.]++ ?[hs]?(?:[,;)]|$))", re.I)
+_OWN_FIGURE = re.compile(r"[a-z ()]*+(?:[:= ]*+\d\d?[:h]\d\d|[:=] *+[+−-]?[\d.]++ ?[hs]?(?:[,;)]|$))", re.I)
 _SAYS_UTC = re.compile(r"(?<!from )(?<!not )(?<!of )\bUTC\b(?! ?[+−-] ?\d)", re.IGNORECASE)
 _MENTION = re.compile(
     rf"{_PHRASE}|{IANA_ZONE}|(?<![a-z])(?:gps|tai|tdb|ut1|(?-i:TT|{VAGUE_ZONES.upper()}))(?![a-z])"

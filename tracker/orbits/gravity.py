@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.earth.frames import EARTH_RATE_RAD_S, State
+from tracker.earth.frames import EARTH_RATE_RAD_S, State, spin_velocity_m_s
 from tracker.earth.geodesy import EQUATOR_RADIUS_M, GM_M3_S2, J2
 from tracker.earth.timescales import SECOND_NS
 
@@ -64,6 +64,14 @@ def carried(states: Floats, elapsed_s: Floats, most_work: float) -> tuple[Floats
         state, left_s = _runge_kutta(state, step_s, np.maximum), left_s - step_s
         work += len(states) + _STEP_OVERHEAD
     return np.array(state).T, work
+
+
+def eccentricity_of(position_m: Floats, velocity_m_s: Floats) -> Floats:
+    """Return the two-body eccentricity of each of (N, 3) Earth-fixed states."""
+    inertial_m_s = velocity_m_s + spin_velocity_m_s(position_m)
+    outwards = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
+    to_perigee = np.cross(inertial_m_s, np.cross(position_m, inertial_m_s)) / GM_M3_S2 - outwards
+    return np.asarray(np.linalg.norm(to_perigee, axis=1))
 
 
 def _runge_kutta(state: StateTuple, step_s: Number, larger: Larger = max) -> StateTuple:

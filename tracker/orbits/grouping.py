@@ -10,7 +10,6 @@ then placed by their designator or their name, in `placing`.
 """
 
 import itertools
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -29,7 +28,7 @@ from tracker.orbits.identity import (
     own_name,
     real_number,
 )
-from tracker.orbits.orbit import Identity, Orbit
+from tracker.orbits.orbit import Identity, Orbit, name_from_source
 from tracker.orbits.placing import Placing
 from tracker.orbits.separation import elements_disagree, label_rank, latest_orbit, same_place
 
@@ -202,7 +201,7 @@ def _without_number(identity: Identity) -> Identity:
     """Take the number away. A satellite that went by it alone goes by its designator, or else its file."""
     name = identity.name
     if name == str(identity.norad_id):
-        name = identity.cospar_id or re.split(r"[/\\]", identity.source)[-1].partition(".")[0]
+        name = identity.cospar_id or name_from_source(identity.source)
     return replace(identity, name=name, norad_id=None)
 
 

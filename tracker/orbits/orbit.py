@@ -106,6 +106,11 @@ class Ephemeris(Orbit):
         return self
 
 
+def name_from_source(source: str) -> str:
+    """Return what a satellite goes by if only its file names it: the file's name, up to the first dot."""
+    return source.replace("\\", "/").rpartition("/")[2].partition(".")[0]
+
+
 def is_body(sat: object) -> bool:
     """Return whether this names the Sun or the Moon, which need no orbit file."""
     return str(sat).strip().capitalize() in BODY_NAMES

@@ -8,6 +8,7 @@ from tracker.orbits.elements import ElementOrbit
 from tracker.orbits.orbit import Ephemeris, Orbit
 
 _MOST_SPANS = 20
+_COMPARABLE_DAYS = 10  # from an epoch. Any later, elements no longer say where along its orbit a satellite is
 _SAME_PLACE_M, _DRIFT_M_DAY, _ROUGH_DRIFT_M_DAY = 25e3, 5e3, 2e6
 _SAME_INCLINATION_DEG = 1.0
 
@@ -38,7 +39,7 @@ def separation_m(one: list[Orbit], other: list[Orbit]) -> tuple[float, float]:
         here, there = (orbit.state_itrf(np.array([tai_ns])).position_m for orbit in (first, second))
     except InputError:
         return np.nan, 0.0
-    return float(np.linalg.norm(here - there)) if days < 10 else np.nan, days
+    return float(np.linalg.norm(here - there)) if days < _COMPARABLE_DAYS else np.nan, days
 
 
 def same_place(one: list[Orbit], other: list[Orbit]) -> bool:
@@ -52,10 +53,13 @@ def elements_disagree(one: list[Orbit], other: list[Orbit]) -> bool:
     first, second = latest_orbit(one), latest_orbit(other)
     if not (isinstance(first, ElementOrbit) and isinstance(second, ElementOrbit)):
         return False
-    if abs(first.elements.epoch_tai_ns - second.elements.epoch_tai_ns) > 10 * DAY_NS:
+    planes_differ = (
+        abs(first.elements.inclination_deg - second.elements.inclination_deg) > _SAME_INCLINATION_DEG
+    )
+    if abs(first.elements.epoch_tai_ns - second.elements.epoch_tai_ns) > _COMPARABLE_DAYS * DAY_NS:
         is_low = min(first.elements.mean_motion_rev_day, second.elements.mean_motion_rev_day) > 11
-        return is_low and abs(first.elements.inclination_deg - second.elements.inclination_deg) > 1
-    if abs(first.elements.inclination_deg - second.elements.inclination_deg) > _SAME_INCLINATION_DEG:
+        return is_low and planes_differ
+    if planes_differ:
         return True
     apart_m, days = separation_m(one, other)
     return apart_m > _SAME_PLACE_M + _ROUGH_DRIFT_M_DAY * days

@@ -14,7 +14,7 @@ from tracker.arrays import Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, State, spin_velocity_m_s, turn_east
 from tracker.earth.geodesy import EQUATOR_RADIUS_M, GM_M3_S2
 from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.orbits.gravity import carried, propagate
+from tracker.orbits.gravity import carried, eccentricity_of, propagate
 from tracker.orbits.orbit import gathered
 from tracker.orbits.vectors import Segment
 
@@ -113,12 +113,6 @@ def integration_errors_m(
     lowest = np.minimum(*np.split(radius_m, 2)) / EQUATOR_RADIUS_M
     revolutions = step_s * np.maximum(*np.split(rate_rad_s, 2)) / (2 * np.pi)
     field_m = _FIELD_M / lowest * np.minimum(revolutions, 5)
-    return field_m + (forward_m + backward_m) * (1 + 2 * _eccentricity(table[intervals])) / 4, work
-
-
-def _eccentricity(table: Floats) -> Floats:
-    """Return each state's eccentricity, up to 1. A small delay is a long way at perigee."""
-    position_m, inertial_m_s = table[:, :3], table[:, 3:] + spin_velocity_m_s(table[:, :3])
-    outwards = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
-    to_perigee = np.cross(inertial_m_s, np.cross(position_m, inertial_m_s)) / GM_M3_S2 - outwards
-    return np.asarray(np.minimum(np.linalg.norm(to_perigee, axis=1), 1))
+    # The more eccentric the orbit, the farther a small delay moves the satellite at perigee.
+    eccentricity = np.minimum(eccentricity_of(table[intervals, :3], table[intervals, 3:]), 1)
+    return field_m + (forward_m + backward_m) * (1 + 2 * eccentricity) / 4, work

@@ -7,7 +7,7 @@ from tracker.earth.frames import State, spin_velocity_m_s
 from tracker.earth.geodesy import GM_M3_S2
 from tracker.earth.timescales import DAY_NS
 from tracker.errors import InputError
-from tracker.orbits.gravity import propagate
+from tracker.orbits.gravity import eccentricity_of, propagate
 from tracker.orbits.orbit import Ephemeris, Identity, Span, gathered, outside
 from tracker.orbits.vectors import NEAR_NS, Segment, VectorOrbit
 
@@ -93,7 +93,6 @@ class StateOrbit(Ephemeris):
 
 
 def _perigee_m(position_m: Floats, velocity_m_s: Floats) -> float:
-    inertial_m_s = velocity_m_s + spin_velocity_m_s(position_m)
-    momentum = np.cross(position_m, inertial_m_s)
-    eccentricity = np.cross(inertial_m_s, momentum) / GM_M3_S2 - position_m / np.linalg.norm(position_m)
-    return float(momentum @ momentum / GM_M3_S2 / (1 + np.linalg.norm(eccentricity)))
+    momentum = np.cross(position_m, velocity_m_s + spin_velocity_m_s(position_m))
+    (eccentricity,) = eccentricity_of(position_m[None], velocity_m_s[None])
+    return float(momentum @ momentum / GM_M3_S2 / (1 + eccentricity))

@@ -13,7 +13,14 @@ from tracker.orbits.orbit import Identity, Orbit
 _KNOT_S = 3600
 
 
-class Sun(Orbit):
+class _Body(Orbit):
+    """An orbit that is known in the inertial frame. A subclass must override `state_gcrf`."""
+
+    def state_itrf(self, tai_ns: Ints) -> State:
+        return to_itrf(Frame.GCRF, tai_ns, self.state_gcrf(tai_ns))
+
+
+class Sun(_Body):
     """The Sun's geometric position, from ERFA's Earth ephemeris.
 
     The light-time correction of the look angles then supplies the annual aberration.
@@ -26,11 +33,8 @@ class Sun(Orbit):
         earth = _by_the_hour(lambda *tt: erfa.ufunc.epv00(*tt)[0], tai_ns)
         return State(-earth.position_m, -earth.velocity_m_s)
 
-    def state_itrf(self, tai_ns: Ints) -> State:
-        return to_itrf(Frame.GCRF, tai_ns, self.state_gcrf(tai_ns))
 
-
-class Moon(Orbit):
+class Moon(_Body):
     """The Moon's geometric position, from Meeus's series in ERFA. It is good to 0.005° and 32 km."""
 
     identity = Identity("Moon", source="ERFA")
@@ -38,9 +42,6 @@ class Moon(Orbit):
 
     def state_gcrf(self, tai_ns: Ints) -> State:
         return _by_the_hour(erfa.ufunc.moon98, tai_ns)
-
-    def state_itrf(self, tai_ns: Ints) -> State:
-        return to_itrf(Frame.GCRF, tai_ns, self.state_gcrf(tai_ns))
 
 
 def earth_barycentric(tai_ns: Ints) -> State:

@@ -2,22 +2,18 @@
 
 import re
 
-import numpy as np
-
 from tracker.arrays import Ints
-from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_times
 from tracker.formats.fields import Fields
 from tracker.formats.vectors.frozen_frames import earth_fixed_as_named
-from tracker.formats.vectors.rows import ALWAYS, VectorRows, Vectors
+from tracker.formats.vectors.rows import VectorRows, Vectors, elapsed_ns, usable_span
 from tracker.orbits.orbit import Span
-from tracker.text.numbers import BadCell, parse_numbers, shown
+from tracker.text.numbers import BadCell, shown
 
 PASSED_OVER = ("PHYS", "COV", "MAN", "PERT", "OD", "USER")
 _WIDTHS = {"CARTP": (3,), "CARTPV": (6, 9), "CARTPVA": (9,)}  # the standard's own example has 9 in a CARTPV
 _UNITS_M = {"km": 1000.0, "m": 1.0}
 _SECONDS = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_FARTHEST_S = 1.5e9
 
 
 class Trajectory:
@@ -55,14 +51,8 @@ class Trajectory:
             )
         fields.values.setdefault("TRAJ_REF_FRAME", "ICRF3")
         vectors = self._rows.vectors(*self._units())
-        first, last = (
-            fields.time(key, scale) if fields.get(key) else always
-            for key, always in zip(("USEABLE_START_TIME", "USEABLE_STOP_TIME"), ALWAYS, strict=True)
-        )
-        return earth_fixed_as_named(vectors, fields, "TRAJ_REF_FRAME", "TRAJ_FRAME_EPOCH", scale), (
-            first,
-            last,
-        )
+        usable = usable_span(fields, scale)
+        return earth_fixed_as_named(vectors, fields, "TRAJ_REF_FRAME", "TRAJ_FRAME_EPOCH", scale), usable
 
     def _units(self) -> tuple[float, float]:
         """Return the units of position and of velocity, in metres and metres a second."""
@@ -82,7 +72,4 @@ class Trajectory:
             return parse_times(texts, scale)
         if not self._metadata.get("EPOCH_TZERO"):
             raise BadCell("its time counts from EPOCH_TZERO, which is missing. Ask for a whole message.")
-        elapsed_s = parse_numbers(texts)
-        if (bad := np.abs(elapsed_s) > _FARTHEST_S).any():
-            raise BadCell("its time is over 47 years from EPOCH_TZERO.", int(bad.argmax()))
-        return self._metadata.time("EPOCH_TZERO", scale) + np.rint(elapsed_s * SECOND_NS).astype(np.int64)
+        return self._metadata.time("EPOCH_TZERO", scale) + elapsed_ns(texts, "EPOCH_TZERO")

@@ -20,6 +20,7 @@ from tracker.formats.vectors.rows import (
     orbit_of,
     orbit_of_segments,
     segments_of,
+    usable_span,
 )
 from tracker.orbits.orbit import Identity, Orbit, Span
 from tracker.orbits.screening import MAX_SEGMENTS
@@ -132,16 +133,15 @@ class Messages:
             if len(runs) == 1 and len(runs[0][0]) == 1:
                 orbits.append(orbit_of(identity, runs[0][0], self._origin))
                 continue
-            segments = [it for vectors, usable in runs for it in segments_of(vectors, self._origin, usable)]
+            segments = [
+                it for vectors, usable in runs for it in segments_of(identity, vectors, self._origin, usable)
+            ]
             orbits.append(orbit_of_segments(identity, segments, self._made_tai_ns, self._origin))
         return orbits
 
     def _add_run(self, rows: VectorRows, at_open_end: bool) -> None:
         fields, scale, vectors = self.fields, self.fields.scale("TIME_SYSTEM"), self._earth_fixed(rows)
-        usable = (
-            fields.time("USEABLE_START_TIME", scale) if fields.get("USEABLE_START_TIME") else ALWAYS[0],
-            fields.time("USEABLE_STOP_TIME", scale) if fields.get("USEABLE_STOP_TIME") else ALWAYS[1],
-        )
+        usable = usable_span(fields, scale)
         promised_tai_ns, last_tai_ns = fields.time("STOP_TIME", scale), int(vectors.tai_ns.max())
         # Some programs give the stop that was asked for, though their last whole step falls short of it.
         step_ns = int(np.diff(vectors.tai_ns[-3:]).max(initial=0))

@@ -17,7 +17,8 @@ from tracker.orbits.gravity import propagate
 from tracker.orbits.roughness import orbital_rate_rad_s
 from tracker.orbits.screening import FAR_M
 from tracker.orbits.vectors import Segment
-from tracker.text.table import Table, column_key
+from tracker.text.layout import column_key
+from tracker.text.table import Table
 
 _KEYS = ("id", "ident", "identifier", "objid", "catid", "target", "targetid", "vehicleid", "missionid")
 _MOST_TRIALS = 5

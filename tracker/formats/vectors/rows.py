@@ -10,6 +10,7 @@ from tracker.arrays import Bools, Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, Frame, State, gcrf_from_itrf, to_itrf
 from tracker.earth.timescales import SECOND_NS
 from tracker.errors import InputError
+from tracker.formats.fields import Fields
 from tracker.formats.origin import MAX_VECTORS, Origin
 from tracker.orbits.orbit import Identity, Orbit, Span
 from tracker.orbits.screening import MAX_SEGMENTS, screened
@@ -19,10 +20,11 @@ from tracker.text.numbers import BadCell, parse_numbers, shown
 
 ALWAYS: Span = (-(2**62), 2**63 - 2)
 _ROWS_AT_ONCE = 20_000
-_RADIUS_M = (6.3e6, 1e14)  # four times as far as Voyager 1
-_FASTEST_M_S = (
-    1e8  # besides the Earth's turning; what is merely in the wrong unit is dropped later, with a warning
-)
+LEAST_RADIUS_M = 6.3e6
+_GREATEST_RADIUS_M = 1e14  # four times as far as Voyager 1
+_LONGEST_COUNT_S = 1.5e9
+# Besides the Earth's turning. A velocity that is merely in the wrong unit is dropped later, with a warning.
+_FASTEST_M_S = 1e8
 _FASTEST_FAR_M_S = 4e5  # twice that of a probe that grazes the Sun
 _FRAMES = {
     Frame.ITRF: r"ITR[FS]\d*|ECEF|ECF|ECR|FIXED|EARTHFIXED|WGS84|GRC|CBF",
@@ -110,6 +112,22 @@ class VectorRows:
         self._lines, self._times, self._cells = [], [], []
 
 
+def elapsed_ns(texts: list[str], since: str, unit_s: float = 1.0) -> Ints:
+    """Parse times that count from an epoch, which the keyword `since` gives. Raises BadCell."""
+    counts = parse_numbers(texts)
+    if (bad := np.abs(counts) > _LONGEST_COUNT_S / unit_s).any():
+        raise BadCell(f"its time is over 47 years from {since}.", int(bad.argmax()))
+    return np.rint(counts * unit_s * SECOND_NS).astype(np.int64)
+
+
+def usable_span(fields: Fields, scale: str) -> Span:
+    """Return the span to which a CCSDS block limits its vectors. An end that it leaves out is open."""
+    return (
+        fields.time("USEABLE_START_TIME", scale) if fields.get("USEABLE_START_TIME") else ALWAYS[0],
+        fields.time("USEABLE_STOP_TIME", scale) if fields.get("USEABLE_STOP_TIME") else ALWAYS[1],
+    )
+
+
 def frame_named(name: str, origin: Origin, line: int | None = None) -> Frame:
     """Return the frame that a file's name for it means, or refuse the file."""
     key = re.sub(r"[\W_]", "", name.upper())
@@ -122,7 +140,7 @@ def frame_named(name: str, origin: Origin, line: int | None = None) -> Frame:
 def check_sizes(vectors: Vectors, origin: Origin) -> None:
     """Refuse positions and velocities that no spacecraft has, as from a wrong unit."""
     radius_m = np.linalg.norm(vectors.position_m, axis=1)
-    if (bad := (radius_m < _RADIUS_M[0]) | (radius_m > _RADIUS_M[1])).any():
+    if (bad := (radius_m < LEAST_RADIUS_M) | (radius_m > _GREATEST_RADIUS_M)).any():
         raise origin.error(
             f"its position is {radius_m[bad][0] / 1000:.6g} km from the Earth's centre, where no "
             "spacecraft is. Check its unit: metres or kilometres.",
@@ -173,7 +191,7 @@ def _check_speed(vectors: Vectors, frame: Frame, origin: Origin) -> None:
         )
 
 
-def segments_of(vectors: Vectors, origin: Origin, usable: Span = ALWAYS, name: str = "") -> list[Segment]:
+def segments_of(identity: Identity, vectors: Vectors, origin: Origin, usable: Span = ALWAYS) -> list[Segment]:
     """Screen Earth-fixed vectors into segments. Times that run backwards are refused."""
     if (backwards := np.diff(vectors.tai_ns) < 0).any():
         line = int(vectors.lines[1:][backwards][0])
@@ -186,7 +204,7 @@ def segments_of(vectors: Vectors, origin: Origin, usable: Span = ALWAYS, name: s
             usable,
             origin.note,
             origin.allowance,
-            name,
+            identity.name,
         )
     except InputError as error:
         raise origin.error(error) from None
@@ -217,7 +235,7 @@ def orbit_of(
 ) -> Orbit:
     """Return the orbit of one run of Earth-fixed vectors. A single one with a velocity is extrapolated."""
     if len(vectors) > 1 or vectors.velocity_m_s is None:
-        segments = segments_of(vectors, origin, usable, identity.name)
+        segments = segments_of(identity, vectors, origin, usable)
         return orbit_of_segments(identity, segments, made_tai_ns, origin)
     try:
         return StateOrbit(

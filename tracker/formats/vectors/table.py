@@ -12,15 +12,15 @@ from tracker.formats.columns import TIME_ALIASES, TimeColumnReader
 from tracker.formats.notes import Owners
 from tracker.formats.origin import MAX_VECTORS, Origin, ends_mid_number, lines_of
 from tracker.formats.vectors.ids import Ids
-from tracker.formats.vectors.rows import Vectors, earth_fixed, frame_named, orbit_of
+from tracker.formats.vectors.rows import LEAST_RADIUS_M, Vectors, earth_fixed, frame_named, orbit_of
 from tracker.orbits.gravity import propagate
 from tracker.orbits.orbit import Identity, Orbit
 from tracker.orbits.vectors import Segment, VectorOrbit
+from tracker.text.layout import HEADER_WITHIN_LINES, find_layout
 from tracker.text.numbers import shown
-from tracker.text.table import HEADER_WITHIN_LINES, Table, find_layout, table_chunks
+from tracker.text.table import Table, table_chunks
 
-_LEAST_RADIUS_M = 6.3e6
-_FAR_M = 1e8
+_OUTRUN_M = 1e8  # from this far off its axis, the Earth's turning is far faster than any orbit
 _SLOWEST_FAR_M_S = 100.0
 _INERTIAL = re.compile(r"\b(?:EME2000|M?J2000|[GI]CR[FS]|TEME|ECI|(?-i:TOD|MOD)|inertial)\b", re.IGNORECASE)
 _TRIAL_NS = 300 * SECOND_NS
@@ -69,14 +69,12 @@ def read(text: str, origin: Origin) -> list[Orbit]:
     for owner, number in owners.numbers.items():
         own = vectors[np.flatnonzero(numbers == number)] if len(owners.numbers) > 1 else vectors
         _require_one_satellite(own, table, origin)
-        if guessed_metres and frame_named(owners.frame(owner) or "ITRF", origin) not in (
-            Frame.ITRF,
-            Frame.PEF,
-        ):
+        frame_name = owners.frame(owner)
+        if guessed_metres and frame_named(frame_name or "ITRF", origin) not in (Frame.ITRF, Frame.PEF):
             _require_metres(own, origin)
-        if len(own) == 1 and not owners.frame(owner):
+        if len(own) == 1 and not frame_name:
             _require_no_inertial_title(table, origin)
-        orbits.append(_orbit(owners.identity(owner), own, owners.frame(owner), origin))
+        orbits.append(_orbit(owners.identity(owner), own, frame_name, origin))
     return orbits
 
 
@@ -109,7 +107,7 @@ def _vectors(text: str, owners: Owners, origin: Origin) -> tuple[Vectors, Ints, 
     tai_ns, numbers, lines, owner_numbers, id_numbers = map(np.concatenate, zip(*parts, strict=True))
     numbers = np.clip(numbers, -1e30, 1e30)
     # No satellite is under 6,300 km from the Earth's centre, and few are over 6.3 million: the size tells.
-    unit_m = 1000.0 if np.linalg.norm(numbers[0, :3]) < _LEAST_RADIUS_M else 1.0
+    unit_m = 1000.0 if np.linalg.norm(numbers[0, :3]) < LEAST_RADIUS_M else 1.0
     units = [_unit_m(table, name) for name in names]
     numbers *= [unit or units[0] or unit_m for unit in units]
     vectors = Vectors(tai_ns, numbers[:, :3], numbers[:, 3:] if len(names) == 6 else None, lines)
@@ -172,7 +170,7 @@ def _require_metres(vectors: Vectors, origin: Origin) -> None:
 def _stands_still_far_out(vectors: Vectors) -> bool:
     """Whether far vectors lack the great speed that the Earth's turning gives Earth-fixed ones."""
     turning_m_s = EARTH_RATE_RAD_S * np.linalg.norm(vectors.position_m[0, :2])
-    if turning_m_s < EARTH_RATE_RAD_S * _FAR_M:
+    if turning_m_s < EARTH_RATE_RAD_S * _OUTRUN_M:
         return False
     given = vectors.velocity_m_s
     return bool((_speeds_m_s(vectors)[0] if given is None else np.linalg.norm(given[0])) < turning_m_s / 2)
