@@ -13,7 +13,8 @@ from tracker.mount.axes import MAX_TRAVEL_DEG, Pair
 from tracker.mount.model import PointingModel
 from tracker.mount.mount import Mount
 from tracker.text.decode import read_lines
-from tracker.text.table import HEADER_WITHIN_LINES, MAX_WHOLE_BYTES, Aliases, Table, find_layout, read_table
+from tracker.text.layout import HEADER_WITHIN_LINES, Aliases, find_layout
+from tracker.text.table import MAX_WHOLE_BYTES, Table, read_table
 
 MAX_OFFSETS = 20_000
 

@@ -117,7 +117,8 @@ def _is_file(path: Path) -> bool:
 def _read_site(path: Path, name: str) -> Site:
     """Read a site file: a table of sites, lines such as `latitude = 45.29`, or one line as for `--site`."""
     from tracker.text.decode import read_text
-    from tracker.text.table import find_layout, parse_table
+    from tracker.text.layout import find_layout
+    from tracker.text.table import parse_table
 
     lines = read_text(path, MAX_FILE_BYTES).splitlines(keepends=True)
     optional = {**HEIGHT_COLUMN, "name": ("site", "station", "target", "id")}
@@ -148,7 +149,7 @@ def _pick(table: "Table", name: str) -> Site:
 
 def _coordinate_named(label: str) -> str | None:
     """Return which of `lat_deg`, `lon_deg` and `height_m` a label spells, if any."""
-    from tracker.text.table import find_layout
+    from tracker.text.layout import find_layout
 
     if not label:
         return None

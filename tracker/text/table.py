@@ -16,9 +16,6 @@ from tracker.text.numbers import BadCell, parse_numbers, shown
 from tracker.text.remarks import Remarks
 from tracker.text.time_headers import read_time_header
 
-__all__ = ["HEADER_WITHIN_LINES", "MAX_WHOLE_BYTES", "Aliases", "Table", "column_key", "find_layout"]
-__all__ += ["file_chunks", "parse_table", "read_table", "table_chunks"]
-
 Parsed = TypeVar("Parsed")
 
 # The limits of a table that is held whole. As text, a cell takes some 60 bytes.
