@@ -7,8 +7,9 @@ import pytest
 from tests import oracle
 from tests.daemon.live import elements_of_now
 from tests.paths import CASES
+from tests.stations import make_settings
 from tracker.clock.discipline import ClockReading
-from tracker.control.inputs import ClockChecked
+from tracker.control.inputs import ClockChecked, SettingsReloaded
 from tracker.earth.timescales import DAY_NS, tai_from_unix_ns
 from tracker.earth.timetext import parse_time
 
@@ -61,6 +62,17 @@ def test_the_budget_of_a_pass_follows_the_clock(rig):
     assert len(station.heard["plan"]) == count
     bad = budget_with("bad", 1.0)  # at 740 km and 7.5 km/s, a second is 0.58°
     assert bad["largest"] == "clock" and bad["costs"][0]["error_deg"] == pytest.approx(0.58, abs=0.04)
+
+
+def test_the_clocks_cost_is_for_the_dish_of_a_reload(rig, tmp_path):
+    station = rig()
+    station.run(2)
+    dish, pointing = {"half_beamwidth_deg": 1.0}, {"rate_hz": 2, "min_el_deg": 4}
+    station.handle(SettingsReloaded(make_settings(tmp_path, dish=dish, pointing=pointing)))
+    station.run(2)
+    station.handle(ClockChecked(ClockReading("bad", 0.0, 1.0, "")))
+    clock = station.heard["plan"][-1]["budget"]["costs"][0]
+    assert clock["error_deg"] > 0.5 and clock["lost_s"] == 0  # the old half beam was 0.21°
 
 
 def test_the_page_is_told_the_order_the_travel_and_the_range(rig):

@@ -45,7 +45,7 @@ class ActiveContact:
         self.acquired = False  # between an `aos` event and its `los`
         self.was_acquired = False
         self.track: SkyTrack | None = None  # where the target is believed to be, plus any offset
-        self.plan_topic = PlanTopic(outbox, settings.half_beam_deg)
+        self.plan_topic = PlanTopic(outbox)
         self._doppler = Timer()
 
     @property
@@ -105,7 +105,7 @@ class ActiveContact:
                 self.orbit if self.is_satellite else None,
                 result.budget,
             )
-            self.plan_topic.publish(plan)
+            self.plan_topic.publish(plan, settings.half_beam_deg)
 
     def advance(self, wanted: bool, served: bool, bias_s: float, tai_ns: int) -> None:
         """Publish AOS, LOS and Doppler.

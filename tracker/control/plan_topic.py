@@ -15,15 +15,16 @@ class PlanTopic:
     A contact is often planned before the time servers have answered, and long before it starts.
     """
 
-    def __init__(self, outbox: Outbox, half_beam_deg: float) -> None:
-        self._outbox, self._half_beam_deg = outbox, half_beam_deg
+    def __init__(self, outbox: Outbox) -> None:
+        self._outbox = outbox
         self._plan: Plan | None = None
+        self._half_beam_deg = 0.0
         self._bound_s: float | None = None
         self._is_budget_checked = False
 
-    def publish(self, plan: Plan) -> None:
-        """Publish a new plan."""
-        self._plan, self._is_budget_checked = plan, False
+    def publish(self, plan: Plan, half_beam_deg: float) -> None:
+        """Publish a new plan, whose budget is for this beam."""
+        self._plan, self._half_beam_deg, self._is_budget_checked = plan, half_beam_deg, False
         self._outbox.publish_retained("plan", plan)
 
     def on_clock(self, bound_s: float | None) -> None:
