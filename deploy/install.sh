@@ -148,7 +148,8 @@ make_certificates() {
     local key=(-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 3650) names=IP:127.0.0.1 host
     if [ -e "$mosquitto/broker.crt" ]; then
         for host in "${hosts[@]}"; do
-            openssl x509 -in "$mosquitto/broker.crt" -noout -ext subjectAltName | grep -Fw "$host" >/dev/null ||
+            openssl x509 -in "$mosquitto/broker.crt" -noout -ext subjectAltName |
+                tr ',: ' '\n' | grep -Fxi "$host" >/dev/null ||
                 echo "The certificate does not name $host. Remove $mosquitto/broker.crt and run this again." >&2
         done
         return
@@ -203,9 +204,6 @@ accounts_in() {
 
 update_access() {
     local name account role
-    need mosquitto command -v mosquitto_passwd
-    need openssl command -v openssl
-    install -d -m 700 "$etc/credentials"
     [ -e "$mosquitto/passwords" ] || put "$mosquitto/passwords" 600 </dev/null
     [ -e "$mosquitto/access" ] || put "$mosquitto/access" 600 <"$deploy/mosquitto/shared.acl"
     sed -n '/^# The installer keeps the accounts below/,$p' "$deploy/mosquitto/shared.acl" | add_rights
@@ -235,10 +233,6 @@ update_access() {
 
 set_up_broker() {
     local config=$prefix/etc/mosquitto/conf.d/tracker.conf
-    need mosquitto command -v mosquitto_passwd
-    need openssl command -v openssl
-    mkdir -p "$etc"
-    install -d -m 700 "$etc/credentials"
     make_certificates
     [ -e "$config" ] || render "$deploy/mosquitto/tracker.conf" | put "$config" 644
     [ -n "$prefix" ] || chown mosquitto: "$mosquitto/broker.key"
@@ -250,8 +244,14 @@ trap 'rm -r "$scratch"' EXIT
 [ -z "$package" ] || install_program
 install_units
 for station in "${stations[@]}"; do add_station "$station"; done
-[ -z "$broker" ] || set_up_broker
-if [ -n "$broker" ] || [ -e "$mosquitto/access" ]; then update_access; fi
+if [ -n "$broker" ] || [ -e "$mosquitto/access" ]; then
+    need mosquitto command -v mosquitto_passwd
+    need openssl command -v openssl
+    mkdir -p "$etc"
+    install -d -m 700 "$etc/credentials"
+    [ -z "$broker" ] || set_up_broker
+    update_access
+fi
 for station in "${stations[@]}"; do
     cat <<END
 

@@ -75,6 +75,13 @@ def test_bad_options_write_nothing(tmp_path, words, cure):
     assert cure in done.stderr
 
 
+def test_a_host_that_is_only_part_of_a_name_in_the_certificate_is_told(tmp_path):
+    named = ["--broker-host=dish.example.org", "--broker-host=192.0.2.1"]
+    assert install(tmp_path, "--broker", *named).returncode == 0
+    done = install(tmp_path, "--broker", *named, "--broker-host=dish", "--broker-host=DISH.example.org")
+    assert re.findall(r"does not name (\S+)\. ", done.stderr) == ["dish"]
+
+
 def analyze(*words):
     done = subprocess.run([find_tool("systemd-analyze"), *words], capture_output=True, text=True, check=False)
     return done.returncode, done.stdout + done.stderr
