@@ -1,7 +1,8 @@
 """Passes steered by a simulated signal through the daemon's core, judged by where the dish really points.
 
 The world has every fault of `tracker simulate --faults mild`. `python -m benchmarks.autotrack 6 late fresh`
-flies six seeds of the named rows. Each seed is another satellite, site, pass and hidden pointing model.
+flies six seeds of the named rows, and `5:9` flies seeds 5 to 8. Each seed is another satellite, site, pass
+and hidden pointing model.
 """
 
 import sys
@@ -147,7 +148,7 @@ def main(seeds: str = "2", *names: str) -> None:
         return
     print(f"{'Share of the pass in the beam':52} median  worst  target  2 sigma  loss dB")
     for name in names or ROWS:
-        ROWS[name](range(int(seeds)))
+        ROWS[name](range(*map(int, seeds.split(":"))))
     print(f"It took {time.process_time():.0f} s of CPU, the simulator's included.")
 
 

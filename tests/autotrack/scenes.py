@@ -2,8 +2,6 @@
 
 import math
 
-import pytest
-
 from tests.autotrack.world import World
 from tests.paths import CASES
 from tracker.earth.geodesy import Site
@@ -31,8 +29,3 @@ def geostationary(off_deg, span_s, **options):
     text = (CASES / "geo.tle").read_text()
     truth = DisplacedOrbit(read_orbits(text.encode(), "geo")[0], math.radians(off_deg) * 36_400e3)
     return World(text, truth, Site(25, 11, 0), parse_time("2026-03-02T06:00:00Z"), span_s=span_s, **options)
-
-
-def falls_short(reason):
-    """Mark a test of what the loop should do and does not. docs/signal.md lists these under Limits."""
-    return pytest.mark.xfail(reason=reason, raises=AssertionError)

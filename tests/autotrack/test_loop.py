@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.autotrack import receivers
-from tests.autotrack.scenes import POLAR, falls_short, geostationary, polar
+from tests.autotrack.scenes import POLAR, geostationary, polar
 from tests.autotrack.world import MOUNT, fly_loop
 from tracker.autotrack.learned import LearnedBias, epoch_tai_s
 from tracker.autotrack.path import Grain
@@ -39,7 +39,6 @@ def off_prediction_deg(flight):
     return separation_deg(track.enu_at(ticks), replace(world, truth=world.orbit).true_enu(ticks)).max()
 
 
-@falls_short("a pass with two deep fades teaches the mount nothing")
 def test_a_whole_pass_is_followed_through_fades_and_its_errors_are_told_apart():
     world = polar(-6, None, stale=True, across_m=1500, mount_error_deg=0.2, doppler=True)
     rise = world.judged[0]
@@ -123,7 +122,6 @@ def test_a_slow_mount_is_asked_for_no_more_than_it_has():
     assert (abs(np.diff(axes_deg, 2, axis=0)) / 0.25 < slow.accel_deg_s2).all()
 
 
-@falls_short("with steps of half a half beam it leaves the beam")
 def test_a_coarse_controller_gets_a_wider_and_slower_scan():
     flight = fly_loop(polar(0, 70, faults=replace(MILD, encoder_step_deg=0.1)), grain=Grain(0.1, 1.5))
     pattern = flight.steering.loop.pattern
@@ -154,9 +152,7 @@ def flat(read, **fields):
     return receivers.changed(read, lambda *_: {"level_db": noise.gauss(-30, 0.3), **fields})
 
 
-@pytest.mark.parametrize(
-    "both_axes", [pytest.param(True, marks=falls_short("it is locked for only 61% of the time")), False]
-)
+@AXES
 def test_with_automatic_gain_the_lock_shows_the_way(both_axes):
     flight = fly_loop(polar(-7, 130, stale=True, wrap=flat, both_axes=both_axes, mount_error_deg=0.03))
     assert flight.locked[flight.elapsed_s > 20].mean() > 0.8
@@ -223,11 +219,16 @@ def test_a_signal_that_is_not_from_the_beam_teaches_nothing(wrap):
     assert (found.bias_sigma_s, found.learned_bias, found.learned_mount) == (None, None, None)
 
 
-@falls_short("the first sidelobe of a still target is taken for the main lobe")
 def test_a_sidelobe_is_left_for_the_main_lobe():
     """The satellite is 3.2 half beams beside the prediction, on the first sidelobe, and locks there."""
     flight = fly_loop(geostationary(0.67, 70, faults=STRONG, mount_error_deg=0.001))
     assert flight.locked[10:20].all() and flight.in_beam(45) == 1
+
+
+def test_what_a_sidelobe_said_is_unlearned():
+    """The mount is three half beams out, and a sidelobe is tracked for a turn before it is seen to be one."""
+    flight = fly_loop(polar(0, 60, stale=True, faults=STRONG, mount_error_deg=0.6, seed=3))
+    assert flight.in_beam(45) == 1
 
 
 def test_a_geostationary_satellite_is_found_and_then_mostly_left_still():
@@ -241,7 +242,6 @@ def test_along_the_track_alone_a_geostationary_satellite_is_left_alone():
     assert fly_loop(geostationary(0.3, 30, both_axes=False)).states == ["predicted"]
 
 
-@falls_short("the search keeps too near to the carried estimate")
 def test_a_wrong_carried_estimate_does_not_narrow_the_search():
     world = polar(12, 60, stale=True)
     wrong = LearnedBias(epoch_tai_s(POLAR), -9, 0.1, world.after_tai_ns)

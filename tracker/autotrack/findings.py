@@ -145,10 +145,16 @@ def _angles_deg(enu: Floats, plain: Floats) -> Floats:
     return np.asarray(np.degrees([2 * math.asin(min(math.dist(enu, plain) / 2, 1)), *parts]))
 
 
+def _is_main_lobe(loop: Loop) -> bool:
+    """Whether all that has been tracked, taken together, has the main lobe's shape."""
+    oval = loop.proof.oval
+    return loop.proof.is_curved(_TEACHES_SIGMAS) and not oval.is_ridge(loop.by_lock) and not oval.is_steep
+
+
 def _learned_bias(loop: Loop, geometry: PassGeometry) -> LearnedBias | None:
     setup, mean, sigmas = geometry.setup, loop.belief.mean, np.sqrt(np.diag(loop.belief.covariance))
     if (
-        not loop.proof.is_curved(_TEACHES_SIGMAS)
+        not _is_main_lobe(loop)
         or loop.tracked_s < _TEACHES_BIAS_S
         or setup.is_far
         or abs(mean[BIAS]) > MOST_BIAS_S
@@ -169,7 +175,7 @@ def _learned_mount(loop: Loop, geometry: PassGeometry) -> LearnedMount | None:
     setup, terms_deg = geometry.setup, loop.belief.mean[MOUNT]
     if not setup.both_axes or setup.is_slow or loop.doubted or loop.tracked_s < _TEACHES_MOUNT_S:
         return None
-    if not loop.proof.is_curved(_TEACHES_SIGMAS) or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
+    if not _is_main_lobe(loop) or abs(terms_deg).max() > most_term_deg(setup.half_beam_deg):
         return None
     return LearnedMount(
         *mount_key(setup.mount),

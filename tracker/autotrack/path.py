@@ -105,8 +105,10 @@ class Scans:
                 f"A scan would take {period_s:.0f} s a turn, since {max(causes, key=causes.__getitem__)}."
             )
         survey_s = max(_SURVEY_S * slowing(Survey(0, _SURVEY_S)), 4 * sampled_s)
-        narrow = Rosette(radius, _SWELL * radius / _RADIUS, period_s)
-        return cls(narrow, wide._replace(period_s=period_s), survey_s, why_not)
+        wide = wide._replace(period_s=period_s)
+        # A slow target is scanned so seldom that it can afford the wide scan, which backlash blunts less.
+        narrow = wide if setup.is_slow else Rosette(radius, _SWELL * radius / _RADIUS, period_s)
+        return cls(narrow, wide, survey_s, why_not)
 
 
 def scanned(

@@ -18,7 +18,7 @@ from tracker.autotrack.scan import Centre, delayed
 _REACH, _STEP = 4.6, 0.2  # of the grid, in half beams
 _STRENGTHS_DB = (5.0, 11.0, 19.0, 35.0)  # on boresight, over the floor
 _LAGS = ((0.0, 0.0), (0.6, 3.0), (1.5, 4.0))  # seconds, and the penalty in log likelihood
-_SWITCHED_ON, _FLAT, _SIDELOBE_LOCK = 2.0, -1.0, 6.0  # likewise
+_SWITCHED_ON, _FLAT, _SIDELOBE_LOCK, _DROP_IN_BEAM = 2.0, -1.0, 6.0, 4.0  # likewise
 _MOST_READINGS = 32
 _INDEPENDENT_S = 0.45  # readings closer than this share their errors
 _MISFIT_DB = 0.4  # no real pattern is nearer to Airy's than this
@@ -55,6 +55,9 @@ def locate_peak(
             for lag_s, penalty in _LAGS
         ]
         flat = -count / 2 * np.log(level_db[kept].var() + _MISFIT_DB**2) - _FLAT
+        # With no level to go by, the places where the lock dropped mark the edge of the beam.
+        drops = offsets[1:][locked[:-1] & ~locked[1:]][-3:]
+        flat = flat - _DROP_IN_BEAM * np.clip(1.4 - _distances(places, drops), 0, 1).sum(axis=1)
         log_chance = log_chance + np.logaddexp(np.logaddexp.reduce(fits, axis=0), flat)
     if locked.any():
         outside = np.clip(_distances(places, offsets[locked][-_MOST_READINGS:]) - 0.8, 0, 1.5) / 1.5

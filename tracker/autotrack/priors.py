@@ -67,26 +67,22 @@ def prior_belief(setup: PassSetup) -> Belief:
 
 def expected_bias_s(setup: PassSetup) -> Pair:
     """Return the time bias that is expected, and its standard deviation if nothing unusual has happened."""
-    orbit, tai_ns = setup.orbit, setup.revolution.tai_ns
     if setup.learned_bias:
-        return setup.learned_bias.grown(orbit, tai_ns)
-    return 0.0, math.hypot(_BIAS_S, _BIAS_S_DAY2 * _age_days(setup) ** 2, _DRAG_SHARE * drag_s(orbit, tai_ns))
+        return setup.learned_bias.grown(setup.orbit, setup.revolution.tai_ns)
+    return 0.0, _elements_sigma_s(setup)
 
 
 def lead_s(setup: PassSetup) -> float:
     """Return how long before its predicted rise the satellite may rise, and so should be listened for."""
     if not setup.rises:
         return 0.0
-    bias_s, sigma_s = expected_bias_s(setup)
-    reach_s = setup.search_s
-    if setup.learned_bias:
-        reach_s = min(reach_s, max(6 * sigma_s, 10.0))
-    return bias_s + reach_s + 0.1 * abs(bias_s)  # the Earth turns meanwhile, which moves a low pass's rise
+    # A carried estimate may be wrong, so it only adds. The Earth turns meanwhile, which moves a low rise.
+    return setup.search_s + 1.1 * max(expected_bias_s(setup)[0], 0)
 
 
 def is_fresh(setup: PassSetup) -> bool:
     """Whether the prediction is probably in the beam, so that a search is more likely to harm than help."""
-    return expected_bias_s(setup)[1] < _FRESH_BIAS_S
+    return max(expected_bias_s(setup)[1], _elements_sigma_s(setup)) < _FRESH_BIAS_S
 
 
 def bias_range_s(setup: PassSetup) -> Pair:
@@ -106,6 +102,11 @@ def drag_s(orbit: Orbit, tai_ns: int) -> float:
         rates.append(trial.satrec.nm)
     shift_s = abs((rates[0] / rates[1] - 1) * orbit.age_s(tai_ns) / 2) if rates[1] > 0 else 0.0
     return float(shift_s) if math.isfinite(shift_s) else 0.0
+
+
+def _elements_sigma_s(setup: PassSetup) -> float:
+    by_drag_s = _DRAG_SHARE * drag_s(setup.orbit, setup.revolution.tai_ns)
+    return math.hypot(_BIAS_S, _BIAS_S_DAY2 * _age_days(setup) ** 2, by_drag_s)
 
 
 def _reach_s(setup: PassSetup) -> float:
@@ -141,7 +142,7 @@ def _orbit_cases(setup: PassSetup) -> list[_Case]:
         mean[PERIODIC] = learned.periodic_km
         usual_km = np.hypot(learned.periodic_sigma_km, usual_km * min(0.4 + since_days / 3, 1))
     reach_s = max(_reach_s(setup), 5.0)
-    anywhere_s = max(0.6 * reach_s, abs(bias_s) / 2)
+    anywhere_s = 0.6 * (reach_s + abs(bias_s))  # so that it spans the plain prediction too
 
     def case(probability: float, sigma_s: float, periodic_km: Floats) -> _Case:
         # A bias that has grown over days is still growing, which is an error in the orbit's size.

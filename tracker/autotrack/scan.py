@@ -24,8 +24,10 @@ _SWELL_RATE = 0.62  # of the turn's. No simple fraction, so that each bearing me
 _WANDER_RAD, _WANDER_TURNS = 1.2, 7.6
 _LEAST_NOISE_DB = 0.12
 _COLOURED = 1.35  # scintillation and gusts are not white, so a fit is less sure than its residuals say
+_INDEPENDENT_A_TURN = 20
 _LAG_EVIDENCE = 20.0  # in chi-square, before a lag is believed
-_LEAST_SHARPNESS, _MOST_SHARPNESS = 0.25, 2.2
+_RIDGE_EVIDENCE = 12.0  # likewise, before an oval beam is
+_LEAST_SHARPNESS, _LEAST_RIDGE_SHARPNESS, _MOST_SHARPNESS = 0.25, 1.3, 2.2
 
 
 class Rosette(NamedTuple):
@@ -83,30 +85,68 @@ class Centre(NamedTuple):
     sigma: Floats
 
 
+class Oval(NamedTuple):
+    """A peak's sharpness in its steepest direction and in its gentlest, with the latter's deviation.
+
+    The main lobe is round. A sidelobe is a ring, which falls steeply across and not at all along.
+    `evidence` is the chi-square against a round peak.
+    """
+
+    steepest: float
+    gentlest: float
+    sigma: float
+    evidence: float
+
+    def is_ridge(self, is_locked: bool) -> bool:
+        """Whether it is seen to be a ring. The floor blunts only one that is too weak to lock."""
+        if self.evidence < _RIDGE_EVIDENCE or self.steepest + self.gentlest < 2 * _LEAST_SHARPNESS:
+            return False
+        if is_locked and self.steepest < _LEAST_RIDGE_SHARPNESS:
+            return False
+        return self.gentlest < self.steepest * (0.54 if self.steepest > 1.2 * _MOST_SHARPNESS else 0.15)
+
+    @property
+    def is_round(self) -> bool:
+        """Whether the level is seen to fall in every direction. A peak may be neither this nor a ridge."""
+        return self.gentlest > self.sigma and not self.is_ridge(is_locked=True)
+
+    @property
+    def is_steep(self) -> bool:
+        return self.steepest > _MOST_SHARPNESS
+
+
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """The evidence for the beam's sharpness, summed over turns, for each lag that the level may have."""
 
-    sums: Floats = field(default_factory=lambda: np.zeros((len(LAGS_S), 3)))  # of loss², loss × level, level²
+    # Sums of products of the loss in a round beam, the level, and the two ways in which a beam can be oval.
+    products: Floats = field(default_factory=lambda: np.zeros((len(LAGS_S), 4, 4)))
     freedom: float = 0.0
 
     @classmethod
-    def of(cls, elapsed_s: Floats, offsets: Floats, level_db: Floats, chosen: Bools) -> "Curvature":
-        """Return the evidence of the chosen readings. The others only say where the beam was before them."""
+    def of(
+        cls, elapsed_s: Floats, offsets: Floats, level_db: Floats, chosen: Bools, period_s: float = 0.0
+    ) -> "Curvature":
+        """Return the evidence of the chosen readings. The others only say where the beam was before them.
+
+        Readings that crowd a turn of `period_s` share their errors, such as a coarse encoder's.
+        """
         placed = np.array([delayed(elapsed_s, offsets, lag_s)[chosen] for lag_s in LAGS_S.tolist()])
         times_s = elapsed_s[chosen] - elapsed_s[chosen].mean()
         line = np.broadcast_to(np.column_stack([np.ones(len(times_s)), times_s]), (*placed.shape[:2], 2))
         design = np.concatenate([line, placed], axis=2)
         rises_db = np.broadcast_to(level_db[chosen] - level_db[chosen].mean(), placed.shape[:2])
-        columns = np.stack([-3 * (placed**2).sum(axis=2), rises_db], axis=2)
+        x, y = placed[..., 0], placed[..., -1]  # on one axis these are the same, and show no oval
+        ovals = [-3 * (x * x - y * y), -6 * x * y * (placed.shape[2] - 1)]
+        columns = np.stack([-3 * (placed**2).sum(axis=2), rises_db, *ovals], axis=2)
         normal = design.swapaxes(1, 2) @ design + 1e-6 * np.eye(design.shape[2])
         rest = columns - design @ np.linalg.solve(normal, design.swapaxes(1, 2) @ columns)
-        sums = (rest.swapaxes(1, 2) @ rest)[:, [0, 0, 1], [0, 1, 1]]
-        return cls(sums, len(times_s) - design.shape[2])
+        share = 1 / max(period_s / float(np.median(np.diff(elapsed_s))) / _INDEPENDENT_A_TURN, 1)
+        return cls(share * rest.swapaxes(1, 2) @ rest, share * (len(times_s) - design.shape[2]))
 
     def plus(self, later: "Curvature", kept: float = 1.0) -> "Curvature":
         """Return a share of this evidence, with some more added."""
-        return Curvature(kept * self.sums + later.sums, kept * self.freedom + later.freedom)
+        return Curvature(kept * self.products + later.products, kept * self.freedom + later.freedom)
 
     @property
     def lag_s(self) -> float:
@@ -115,7 +155,7 @@ class Curvature:
     @property
     def sharpness(self) -> tuple[float, float]:
         """The sharpness, and its standard deviation."""
-        loss2, product, _ = self.sums[self._best]
+        loss2, product, _ = self._sums[self._best]
         if loss2 < 1e-9 or self.freedom < 3:
             return 1.0, math.inf
         return product / loss2, _COLOURED * math.sqrt(self._variance_db2 / loss2)
@@ -125,8 +165,8 @@ class Curvature:
         """Whether the level fails to follow the beam, whatever its lag."""
         if self.freedom < 3:
             return False
-        loss2 = np.maximum(self.sums[:, 0], 1e-9)
-        most = self.sums[:, 1] / loss2 + 2.5 * _COLOURED * np.sqrt(self._variance_db2 / loss2)
+        loss2 = np.maximum(self._sums[:, 0], 1e-9)
+        most = self._sums[:, 1] / loss2 + 2.5 * _COLOURED * np.sqrt(self._variance_db2 / loss2)
         return bool(most.max() < 2 * _LEAST_SHARPNESS)
 
     def is_curved(self, sigmas: float = 4.0) -> bool:
@@ -139,20 +179,43 @@ class Curvature:
         return sharpness - sigma > _MOST_SHARPNESS
 
     @property
+    def oval(self) -> Oval:
+        """The shape of the peak. On one axis, or with too little evidence, it is taken to be round."""
+        products, shapes = self.products[self._best], [0, 2, 3]
+        normal = products[np.ix_(shapes, shapes)]
+        if self.freedom < 8 or np.linalg.eigvalsh(normal)[0] < 1e-6:
+            return Oval(1.0, 1.0, 0.0, 0.0)
+        inverse = np.linalg.inv(normal)
+        mean, *uneven = fitted = inverse @ products[shapes, 1]
+        misfit_db2 = (products[1, 1] - fitted @ products[shapes, 1]) / (self.freedom - 3)
+        covariance = _COLOURED**2 * max(misfit_db2, _LEAST_NOISE_DB**2) * inverse
+        size = math.hypot(*uneven)
+        weakest = np.array([1, *-fitted[1:] / max(size, 1e-9)])
+        evidence = float(fitted[1:] @ np.linalg.solve(covariance[1:, 1:], fitted[1:]))
+        return Oval(
+            float(mean + size), float(mean - size), math.sqrt(weakest @ covariance @ weakest), evidence
+        )
+
+    @property
     def likely_sharpness(self) -> float:
         """The sharpness, drawn towards that of the dish in the settings while the evidence is weak."""
         sharpness, sigma = self.sharpness
         return min(max(0.9 + (sharpness - 0.9) / (1 + (sigma / 0.2) ** 2), 0.5), 1.6)
 
     @property
+    def _sums(self) -> Floats:
+        """The sums of loss², loss × level and level², for each lag."""
+        return self.products[:, [0, 0, 1], [0, 1, 1]]
+
+    @property
     def _misfits_db2(self) -> Floats:
-        loss2, product, level2 = self.sums.T
+        loss2, product, level2 = self._sums.T
         sharpness = np.maximum(product / np.maximum(loss2, 1e-9), 2 * _LEAST_SHARPNESS)
         return np.asarray(level2 - 2 * sharpness * product + sharpness**2 * loss2)
 
     @property
     def _variance_db2(self) -> float:
-        loss2, product, level2 = self.sums.T
+        loss2, product, level2 = self._sums.T
         misfit_db2 = float((level2 - product**2 / np.maximum(loss2, 1e-9)).min())
         return max(misfit_db2 / max(self.freedom - 1, 1), _LEAST_NOISE_DB**2)
 
@@ -191,21 +254,7 @@ def fit_centre(elapsed_s: Floats, offsets: Floats, level_db: Floats, sharpness: 
     )
 
 
-def is_ridge(elapsed_s: Floats, offsets: Floats, level_db: Floats) -> bool:
-    """Whether the level curves one way and hardly at all the other, as on the ring of a sidelobe."""
-    if offsets.shape[1] < 2 or len(level_db) < 10:
-        return False
-    x, y = offsets.T
-    shapes = -3 * np.column_stack([x * x + y * y, x * x - y * y, 2 * x * y])
-    columns = _detrended(elapsed_s, np.column_stack([shapes, level_db]), offsets)
-    fitted = np.linalg.lstsq(columns[:, :3], columns[:, 3], rcond=1e-6)[0]
-    mean, uneven = fitted[0], math.hypot(*fitted[1:])
-    return bool(uneven > 0.75 * mean or (uneven > 0.3 * mean and mean + uneven > 1.2 * _MOST_SHARPNESS))
-
-
-def _detrended(elapsed_s: Floats, columns: Floats, others: Floats | None = None) -> Floats:
-    """What is left of each column when a straight line in time, and any other columns, are fitted to it."""
+def _detrended(elapsed_s: Floats, columns: Floats) -> Floats:
+    """What is left of each column when a straight line in time is fitted to it."""
     design = np.column_stack([np.ones(len(elapsed_s)), elapsed_s - elapsed_s.mean()])
-    if others is not None:
-        design = np.column_stack([design, others])
     return np.asarray(columns - design @ np.linalg.lstsq(design, columns, rcond=1e-6)[0])

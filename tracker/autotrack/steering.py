@@ -16,9 +16,10 @@ from tracker.autotrack import priors
 from tracker.autotrack.correction import BIAS
 from tracker.autotrack.findings import Findings, findings_of
 from tracker.autotrack.geometry import PassGeometry, PassSetup
-from tracker.autotrack.loop import Review
+from tracker.autotrack.loop import decide
 from tracker.autotrack.path import STEP_S, Agility, Grain, Path, Scans, scanned
 from tracker.autotrack.readings import Observations, Readings, servo_lag_s
+from tracker.autotrack.review import Review
 from tracker.autotrack.state import Loop, Phase
 from tracker.earth.timescales import ns_from_s
 from tracker.mount.axes import Pair
@@ -91,7 +92,7 @@ def steer(
     if previous and conditions.is_following and setup.is_steerable:
         scans = Scans.fitted(geometry, conditions.grain, readings.gap_s if len(readings) > 2 else 0.0)
         pause_s = min(max(now_s - previous.reviewed_s, 1.0), 5.0)
-        Review(loop, geometry, readings, scans, now_s, now_s + 1.3 * pause_s).decide()
+        decide(Review(loop, geometry, readings, scans, now_s, now_s + 1.3 * pause_s))
     lag_s = servo_lag_s(setup, heard) if conditions.is_following else None
     if lag_s is None:
         lag_s = previous.servo_lag_s if previous else 0.0
