@@ -268,6 +268,13 @@ def test_a_note_counts_after_any_number_of_comments():
         times("time|" + "# name = A|" * 10_001)
 
 
+def test_idle_comments_have_a_limit_too(monkeypatch):
+    monkeypatch.setattr("tracker.text.remarks.MAX_COMMENTS", 3)
+    assert times("time|#|#|#|2026-03-01T10:04:48")
+    with pytest.raises(InputError, match="over 3 comments"):
+        times("time|#|#|#|#|2026-03-01T10:04:48")
+
+
 @pytest.mark.parametrize("rows", [2, 3, 4])
 def test_a_note_below_the_last_chunk_is_seen(monkeypatch, rows):
     def read(note):
