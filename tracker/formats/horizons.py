@@ -3,7 +3,6 @@
 import functools
 import json
 import re
-from dataclasses import replace
 
 import erfa
 import numpy as np
@@ -133,11 +132,7 @@ class _Table:
         length_m, time_s = _UNITS[units]
         vectors = self._rows.vectors(length_m, length_m / time_s)
         if _is_ecliptic(fields):
-            from_equator = erfa.rx(_OBLIQUITY_RAD, np.eye(3))
-            velocity_m_s = None if vectors.velocity_m_s is None else vectors.velocity_m_s @ from_equator
-            vectors = replace(
-                vectors, position_m=vectors.position_m @ from_equator, velocity_m_s=velocity_m_s
-            )
+            vectors = vectors.in_gcrf(erfa.rx(_OBLIQUITY_RAD, np.eye(3)))
         vectors = earth_fixed(vectors[np.argsort(vectors.tai_ns, kind="stable")], Frame.GCRF, origin)
         return orbit_of(_identity(fields), vectors, origin, fields.time_if_any("CREATED"))
 

@@ -12,6 +12,7 @@ from tracker.earth.timescales import DAY_NS, SECOND_NS
 
 _MINUTE_NS = 60 * SECOND_NS
 _FIRST_PROBE_NS = DAY_NS
+_EARLY_PROBES_NS = [_FIRST_PROBE_NS >> halvings for halvings in range(10, -1, -1)]
 _STEP_NS = 20 * SECOND_NS
 _GROUND_KM = 6378.135 + 1  # more than a perigee can dip between two steps
 _STEPS_AT_ONCE = 1024
@@ -87,6 +88,3 @@ class Lifetime:
         self._ended = not alive.all() or self._alive_ns - low_from_ns > _LOW_FOR_AT_MOST_NS
         if self._alive_ns > 0 and self._perigee_is_high(self._alive_ns):
             self._low_from_ns = None
-
-
-_EARLY_PROBES_NS = [_FIRST_PROBE_NS >> halvings for halvings in range(10, -1, -1)]

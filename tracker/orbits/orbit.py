@@ -13,6 +13,7 @@ from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 
 Span = tuple[int, int]  # first and last `tai_ns`, both included
+NEAR_NS = 900 * SECOND_NS  # how far `state_near_itrf` reaches past the data
 BODY_NAMES = ("Sun", "Moon")
 
 

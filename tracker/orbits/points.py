@@ -14,11 +14,10 @@ from tracker.arrays import Bools, Floats, Ints
 from tracker.earth.frames import EARTH_RATE_RAD_S, State, spin_velocity_m_s, turn_east
 from tracker.earth.geodesy import GM_M3_S2
 from tracker.earth.timescales import SECOND_NS
-from tracker.orbits.orbit import Ephemeris, Identity, clipped, merged, outside, span_index
+from tracker.orbits.orbit import NEAR_NS, Ephemeris, Identity, clipped, merged, outside, span_index
 from tracker.text.numbers import BadCell
 
 REACH_NS = 600 * SECOND_NS  # from the nearest point
-_NEAR_NS = 900 * SECOND_NS
 _NEAR_TURN = 0.3  # cos u below which the inclination no longer fixes the heading
 _NEIGHBOUR_NS = 50 * SECOND_NS  # a nearer point gives too short a baseline
 
@@ -77,7 +76,7 @@ class PointsOrbit(Ephemeris):
         return self._blended(tai_ns)
 
     def state_near_itrf(self, tai_ns: Ints) -> State:
-        near = merged((first - _NEAR_NS, last + _NEAR_NS) for first, last in self.coverage)
+        near = merged((first - NEAR_NS, last + NEAR_NS) for first, last in self.coverage)
         return self._blended(tai_ns) if (span_index(near, tai_ns) >= 0).all() else self.state_itrf(tai_ns)
 
     def around(self, start_tai_ns: int, stop_tai_ns: int) -> "PointsOrbit":

@@ -8,8 +8,8 @@ from tracker.earth.geodesy import GM_M3_S2
 from tracker.earth.timescales import DAY_NS
 from tracker.errors import InputError
 from tracker.orbits.gravity import eccentricity_of, propagate
-from tracker.orbits.orbit import Ephemeris, Identity, Span, gathered, outside
-from tracker.orbits.vectors import NEAR_NS, Segment, VectorOrbit
+from tracker.orbits.orbit import NEAR_NS, Ephemeris, Identity, Span, gathered, outside
+from tracker.orbits.vectors import Segment, VectorOrbit
 
 REACH_NS = 3 * DAY_NS  # without drag, a low satellite is far outside any beam by then
 _POLAR_RADIUS_M = 6_356_752.0

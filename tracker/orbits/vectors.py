@@ -14,9 +14,18 @@ from tracker.earth.frames import Frame, State, to_itrf
 from tracker.earth.timescales import SECOND_NS
 from tracker.orbits import hermite
 from tracker.orbits.gravity import propagate
-from tracker.orbits.orbit import Ephemeris, Identity, Span, clipped, gathered, merged, outside, span_index
+from tracker.orbits.orbit import (
+    NEAR_NS,
+    Ephemeris,
+    Identity,
+    Span,
+    clipped,
+    gathered,
+    merged,
+    outside,
+    span_index,
+)
 
-NEAR_NS = 900 * SECOND_NS  # how far `state_near_itrf` reaches past the vectors
 _FITTED_WHOLE = 512  # vectors; a longer segment is fitted only where it is asked
 _ROWS_AT_ONCE = 8192
 

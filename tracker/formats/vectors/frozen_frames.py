@@ -1,7 +1,5 @@
 """Frames that are tied to the equator of one fixed epoch, and not of each vector's own date."""
 
-from dataclasses import replace
-
 import erfa
 import numpy as np
 
@@ -31,7 +29,4 @@ def gcrf_from_frozen(vectors: Vectors, frame: Frame, epoch_tai_ns: int) -> tuple
     from_gcrf = erfa.pmat06(*tt) if frame is Frame.MOD else erfa.pnm06a(*tt)
     if frame is Frame.TEME:
         from_gcrf = erfa.rz(erfa.gst06a(*tt, *tt) - erfa.gmst82(*tt), from_gcrf)
-    velocity_m_s = None if vectors.velocity_m_s is None else vectors.velocity_m_s @ from_gcrf[0]
-    return replace(
-        vectors, position_m=vectors.position_m @ from_gcrf[0], velocity_m_s=velocity_m_s
-    ), Frame.GCRF
+    return vectors.in_gcrf(from_gcrf[0]), Frame.GCRF

@@ -53,6 +53,11 @@ class Vectors:
         velocity_m_s = None if self.velocity_m_s is None else self.velocity_m_s[rows]
         return Vectors(self.tai_ns[rows], self.position_m[rows], velocity_m_s, self.lines[rows])
 
+    def in_gcrf(self, from_gcrf: Floats) -> "Vectors":
+        """Return the vectors in GCRF, given the fixed rotation from there to their own frame."""
+        velocity_m_s = None if self.velocity_m_s is None else self.velocity_m_s @ from_gcrf
+        return replace(self, position_m=self.position_m @ from_gcrf, velocity_m_s=velocity_m_s)
+
 
 class VectorRows:
     """A collector of rows that each hold a time and three or six numbers.
