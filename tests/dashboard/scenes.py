@@ -13,6 +13,7 @@ from tracker.earth.timescales import ns_from_s
 from tracker.earth.timetext import format_utc, parse_time
 from tracker.protocol import messages as m
 from tracker.protocol.alarms import CURES
+from tracker.protocol.codec import encode
 from tracker.protocol.receiver import ReceiverState
 from tracker.protocol.reports import RecentReports
 
@@ -193,7 +194,7 @@ def retained(satellite="AQUA"):
 
 
 def payload(message):
-    return message if isinstance(message, bytes) else m.encode(message)
+    return message if isinstance(message, bytes) else encode(message)
 
 
 def tell(board, station="ottawa", now_s=0.0, retain=False, **leaves):
