@@ -125,3 +125,7 @@ def test_a_bad_file_in_a_folder_costs_only_itself(tmp_path):
     (tmp_path / "polar.tle").unlink()
     with pytest.raises(InputError, match="no usable orbit"):
         load_catalogue(tmp_path)
+
+
+def test_a_field_that_is_too_wide_is_refused():
+    assert "line" in refusal(POLAR.replace(" 98.2000", " 26900.2000"))

@@ -136,7 +136,7 @@ def _pair_lines(text: str, origin: Origin) -> tuple[list[str], list[str], list[s
 def _realigned(line: str) -> str:
     pattern, layout = _SQUEEZED[line[0] == "2"]
     if len(line) < 200 and (match := pattern.fullmatch(" ".join(line.upper().split()))):
-        return layout.format(*match.groups(""))
+        return layout.format(*match.groups(""))[: WIDTH + 1]  # a field may be too wide
     return line[:WIDTH] if line[WIDTH : WIDTH + 1].isspace() else line[: WIDTH + 1]
 
 
