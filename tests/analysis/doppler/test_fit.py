@@ -245,3 +245,11 @@ def test_it_says_when_the_satellite_that_was_heard_may_not_be_among_the_orbits()
 def test_arrays_must_match():
     with pytest.raises(tracker.InputError, match="2 times"):
         tracker.make_doppler(["2026-03-01T10:00", "2026-03-01T10:01"], [8.1e9], SITE)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::tracker.errors.TrackerWarning")
+def test_a_reading_that_has_stuck_fits_no_orbit(tmp_path):
+    rows = [f"61100.{4185 + it} {437_159_000 - 9 * it * it}.0 1 42\n" for it in range(0, 16, 2)]
+    (path := tmp_path / "stuck.dat").write_text("".join(rows) + rows[-1] * 1000)
+    doppler = tracker.load_doppler(path, tracker.Site(48, 11, 600))
+    assert tracker.fit_doppler(CASES / "polar.tle", doppler).best is None

@@ -27,6 +27,7 @@ _LEADERS = 2  # these are fitted to every point, and the rest to a sample
 _SAMPLE_PASSES, _SAMPLE_POINTS = 5, 300
 _POOR_SCATTERS = 3.0
 _POOR_SHARE = 0.012  # of the curve's spread
+_LEAST_POOR_HZ = 0.01  # a stuck reading has neither noise nor spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,5 +139,5 @@ def _poor_fit_hz(measured: Measurements) -> Floats:
     """
     visible_hz = _POOR_SHARE * max(spread_hz(it.frequency_hz) for it in measured.passes)
     noise_hz = np.array([scatter_hz(it) for it in measured.passes])
-    poor_hz: Floats = np.maximum(_POOR_SCATTERS * noise_hz, visible_hz)
+    poor_hz: Floats = np.maximum(_POOR_SCATTERS * noise_hz, max(visible_hz, _LEAST_POOR_HZ))
     return poor_hz.repeat(measured.counts)
