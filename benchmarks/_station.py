@@ -27,7 +27,7 @@ from skyfield.api import EarthSatellite
 
 from tests import oracle
 from tests.deploy.site import Site
-from tests.receiver.rig import Notes, is_alive
+from tests.receiver.rig import Notes
 from tests.rotator.emulators import Drives, EasyComm, Hamlib
 from tests.servers import PATIENCE_S, Server, find_tool, free_port, wait_until
 from tests.stations import AXIS, write_station
@@ -228,7 +228,9 @@ class Station:
         unix_s = time.time() - np.arange(0, PASS_S / 2, 0.1)
         in_beam_s = 0.1 * (self._sky.error_deg(unix_s, self.drives.were_deg(unix_s)) <= HALF_BEAM_DEG).sum()
         tuning_error_hz = self.servers["rigctld"].tuned_hz + LO_HZ - self._sky.received_hz(time.time())
-        recording = [note["words"] for note in self._notes.starts if is_alive(note["pid"])]
+        children = {child.pid for child in self.services["receiver"].process.children()}
+        latest = {note["pid"]: note["words"] for note in self._notes.starts}  # ids are used again
+        recording = [words for pid, words in latest.items() if pid in children]
         works = {
             "dish": in_beam_s >= _LEAST_IN_BEAM_S,
             "radio": abs(tuning_error_hz) < 2000,  # a second's change of the shift
