@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tracker.errors import TrackerWarning
 
-MEMORY_BYTES, CASE_CPU_S = 2 * 2**30, 10.0
+MEMORY_BYTES, CASE_CPU_S = 1_500_000_000, 5.0
 ODD = [
     *(None, True, 0, -1, 1e308, -1e308, -1e-320, 10**30, 2**63 - 1, -(2**63), 359.9, 91, 1e5, [], {}, [[1]]),
     *("", "\0", "\ud800", "<script>", "9" * 300, "Sun", "POLAR", "2026-02-30"),

@@ -8,13 +8,9 @@ import io
 import itertools
 import random
 import re
-import resource
-import signal
 import sys
 import tempfile
 import time
-import traceback
-import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +19,7 @@ import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
 import tracker
+from benchmarks._fuzzing import Tally
 from tracker.analysis.doppler.files import read_sites
 from tracker.analysis.groundtrack.nodes import read_nodes
 from tracker.analysis.sar.batch import read_requests
@@ -30,7 +27,7 @@ from tracker.calibration.offsets import read_offsets
 from tracker.cli.instants import Samples
 from tracker.earth.iers import parse_finals
 from tracker.earth.sites import parse_site
-from tracker.errors import InputError, TrackerWarning
+from tracker.errors import InputError
 from tracker.formats.load import load_catalogue
 from tracker.orbits.orbit import Ephemeris
 from tracker.scheduling.exchange.contacts_file import read_contacts
@@ -38,8 +35,6 @@ from tracker.settings.load import load_settings
 from tracker.store import files
 
 ROOT = Path(__file__).parent.parent
-MEMORY_BYTES = 1_500_000_000
-CASE_CPU_S = 5.0
 SWOLLEN_BYTES = 1_000_000
 _WORDS = """
     0 -1 1e999 -1e308 1e-320 nan inf 99999999999999999999999 0.0 1,5 ² ٣ . - , ; " ' = # < > [ ] { } \\ %
@@ -73,10 +68,6 @@ TABLES = {
 }
 
 Target = tuple[str, bytes, Callable[[Path], object]]  # the file's name, a good content, and its reader
-
-
-class TooSlow(BaseException):
-    pass
 
 
 def use_orbits(path: Path) -> None:
@@ -165,32 +156,8 @@ def swollen(content: bytes, chance: random.Random) -> bytes:
     return content[:at] + piece * (size // len(piece)) + content[at:]
 
 
-def attempt(read: Callable[[Path], object], path: Path) -> str:
-    """Either read or refused, or else where it went wrong."""
-    signal.setitimer(signal.ITIMER_PROF, CASE_CPU_S)
-    try:
-        read(path)
-    except InputError:
-        return "refused"
-    except (Exception, TooSlow) as error:
-        ours = [frame for frame in traceback.extract_tb(error.__traceback__) if "/tracker/" in frame.filename]
-        place = f"{Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else "its use"
-        return f"{type(error).__name__} at {place}"
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-    return "read"
-
-
-def _too_slow(*_: object) -> None:
-    raise TooSlow
-
-
 def main(seconds: float = 60, seed: int = 1) -> None:
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
-    signal.signal(signal.SIGPROF, _too_slow)
-    warnings.simplefilter("error", RuntimeWarning)
-    warnings.simplefilter("ignore", TrackerWarning)
-    chance, counts, faults, slowest = random.Random(seed), {"read": 0, "refused": 0}, set(), (0.0, "")
+    chance, tally, refused = random.Random(seed), Tally(), 0
     with tempfile.TemporaryDirectory() as folder:
         readers = targets(Path(folder))
         for name, content, read in readers:
@@ -200,23 +167,17 @@ def main(seconds: float = 60, seed: int = 1) -> None:
         for name, content, read in itertools.cycle(readers):
             if time.process_time() > until_s:
                 break
-            path = Path(folder, name)
+            path, known = Path(folder, name), len(tally.faults)
             path.write_bytes((swollen if chance.random() < 0.03 else damaged)(content, chance))
-            began_s = time.process_time()
-            outcome = attempt(read, path)
-            slowest = max(slowest, (time.process_time() - began_s, name))
-            if outcome in counts:
-                counts[outcome] += 1
-            elif outcome not in faults:
-                faults.add(outcome)
-                print(f"{outcome}: {path.rename(Path(tempfile.mkdtemp(prefix='fuzz-'), name))}", flush=True)
-    print(
-        f"{len(readers)} kinds: {counts['read']:,} read, {counts['refused']:,} refused, {len(faults)} faults"
-    )
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    print(f"slowest: {slowest[0]:.2f} s ({slowest[1]}), limit {CASE_CPU_S:g} s; peak {peak_mb:.0f} MB")
-    if faults:
-        sys.exit(1)
+            with tally.case("files", name):
+                try:
+                    read(path)
+                except InputError:
+                    refused += 1
+            if len(tally.faults) > known:
+                print(f"    kept as {path.rename(Path(tempfile.mkdtemp(prefix='fuzz-'), name))}", flush=True)
+    print(f"{len(readers)} kinds; {refused:,} files refused")
+    tally.conclude()
 
 
 if __name__ == "__main__":
