@@ -43,6 +43,7 @@ class Dish:
         self.drives = [Drive(*each, strength, agility) for each in zip(mount.axes, start_deg, strict=True)]
         self.step_deg = step_deg
         self.encoder = None
+        self.zero_deg = (0.0, 0.0)  # the true angles from which its controller counts
         self.goals = 0  # how many it has been sent
 
     @property
@@ -54,13 +55,14 @@ class Dish:
         return any(drive.rate_deg_s for drive in self.drives)
 
     def read(self):
-        angles_deg = tuple(round(round(it / self.step_deg) * self.step_deg, 6) for it in self.axes_deg)
+        counted_deg = (at - zero for at, zero in zip(self.axes_deg, self.zero_deg, strict=True))
+        angles_deg = tuple(round(round(it / self.step_deg) * self.step_deg, 6) for it in counted_deg)
         return self.encoder(angles_deg) if self.encoder else angles_deg
 
     def go_to(self, axes_deg):
         self.goals += 1
-        for drive, angle_deg in zip(self.drives, axes_deg, strict=True):
-            drive.goal_deg = angle_deg
+        for drive, angle_deg, zero_deg in zip(self.drives, axes_deg, self.zero_deg, strict=True):
+            drive.goal_deg = angle_deg + zero_deg
 
     def stop(self):
         for drive in self.drives:

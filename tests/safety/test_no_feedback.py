@@ -1,6 +1,7 @@
 """A dish whose place no reading shows is kept out of the masks through restarts. The judge sees to that."""
 
 import pytest
+from msgspec.structs import replace
 
 from tests.safety.conftest import WALL
 from tests.safety.world import Bridge
@@ -124,3 +125,99 @@ def test_a_restarted_bridge_still_doubts_readings_that_were_false(walled):
     world.run(3)
     world.command("stow")
     world.run(20)
+
+
+def cut_power(world, **dish_comes_back_with):
+    world.host.end()
+    world.run(1)
+    world.broker.retained.clear()
+    vars(world.dish).update(dish_comes_back_with)
+    if isinstance(world.bridge, Bridge):
+        restart_bridge(world, 3)
+    world.start_daemon()
+
+
+def test_a_controller_that_has_no_data_after_a_power_cut_is_not_believed(walled, controller):
+    world = walled(has_feedback=True, controller=controller)
+    send(world, EAST_DEG)
+    cut_power(world, encoder=lambda _: (0.0, 0.0))
+    world.run(6)
+    assert world.is_at(EAST_DEG) and "rotator_feedback" in world.host.alarms
+
+
+@pytest.mark.parametrize(("count_deg", "has_power_cut"), [((0, 0), False), ((0, 0), True), ((70, 10), False)])
+def test_a_controller_that_steers_by_a_lost_count_is_stopped(walled, controller, count_deg, has_power_cut):
+    world = walled(has_feedback=True, controller=controller)
+    send(world, (110, 10))
+    zero_deg = (110 - count_deg[0], 10 - count_deg[1])
+    if has_power_cut:
+        cut_power(world, zero_deg=zero_deg)
+    world.dish.zero_deg = zero_deg
+    world.run(12)
+    assert {"rotator_runaway", "stopped"} <= world.host.alarms and world.is_at((110, 10), 15)
+
+
+def test_the_bridge_stops_its_own_stow_for_a_lost_count(walled):
+    world = walled(has_feedback=True, bridge={"wind_stow": True})
+    send(world, (100, 10))
+    world.host.end()
+    world.run(1)
+    world.dish.zero_deg = (100, 10)
+    world.publish("weather", wind_m_s=40)
+    world.run(12)
+    assert world.last("rotator/state")["state"] == "stopped" and world.is_at((100, 10), 8)
+
+
+def test_a_dish_put_at_stow_by_hand_is_rid_of_the_last_word_of_a_dead_encoder(walled):
+    world = walled(has_feedback=True)
+    send(world, (130, 10))
+    world.dish.freeze_encoder()
+    send(world, (100, 10))
+    world.dish.encoder = lambda _: None
+    world.command("stop")
+    world.run(3)
+    world.host.end()
+    world.crank(STOW_DEG)
+    (world.settings.state_dir / "position.json").unlink()
+    world.start_daemon()
+    world.run(3)
+    world.command("reset")
+    send(world, EAST_DEG)
+
+
+def test_the_place_of_another_kind_of_mount_is_not_taken_up(walled):
+    world = walled()
+    send(world, WEST_DEG)
+    saved = world.bridge.core.saved
+    world.bridge.disconnect()
+    world.bridge = Bridge(world, replace(saved, dish=replace(saved.dish, mount="x-y", goal_deg=EAST_DEG)))
+    world.run(8)
+    assert world.is_at(WEST_DEG) and "rotator_refusing" not in world.raised
+
+
+@pytest.mark.parametrize("bridge_restarts", [False, True])
+def test_an_encoder_that_falls_silent_as_the_dish_sets_off_is_no_jam(walled, bridge_restarts):
+    world = walled(has_feedback=True)
+    send(world, WEST_DEG)
+    world.run(3)
+    world.go_to(EAST_DEG)
+    world.dish.freeze_encoder()
+    world.run(1)
+    world.dish.encoder = lambda _: None
+    if bridge_restarts:
+        world.run(2.2)
+        restart_bridge(world, 1)
+    world.run_until(lambda: world.is_at(EAST_DEG), 40)
+
+
+def test_the_bridge_says_when_the_last_word_of_a_dead_encoder_holds_the_dish_back(walled):
+    world = walled(has_feedback=True)
+    send(world, WEST_DEG)
+    world.dish.freeze_encoder()
+    send(world, (135, 40))
+    world.dish.encoder = lambda _: None
+    world.host.end()
+    world.start_daemon()
+    world.run(3)
+    world.go_to((175, 40))
+    world.run_until(lambda: "rotator_refusing" in world.host.alarms, 15)

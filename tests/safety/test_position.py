@@ -1,5 +1,6 @@
 """The dish is not where it was told to be. The judge fails a test that drives it into a mask."""
 
+import itertools
 import json
 import random
 
@@ -250,3 +251,16 @@ def test_a_stale_word_that_the_controller_stows_does_not_hide_a_runaway(scene):
     world.run(65)
     world.dish.drives[0].runaway_deg_s = 5
     world.run_until(lambda: "rotator_runaway" in world.host.alarms, 5)
+
+
+def test_a_fast_dish_that_is_seldom_read_may_catch_up(scene):
+    slow = {"min_deg": -270, "max_deg": 270, "rate_deg_s": 2, "accel_deg_s2": 3}
+    world = scene((-100, 40), controller=PlainController, dish={"strength": 3}, mount={"az": slow})
+    steps = itertools.count()
+    world.dish.encoder = lambda true_deg: None if next(steps) % 8 else true_deg
+    world.bridge.stalled = True
+    world.go_to((20, 40))
+    world.run(62)
+    world.bridge.stalled = False
+    world.run_until(lambda: world.is_at((20, 40)), 25)
+    assert "stopped" not in world.raised

@@ -14,7 +14,7 @@ from tracker.earth.timescales import SECOND_NS, ns_from_s
 from tracker.earth.timetext import format_utc
 from tracker.motion.own_way import own_way_is_blocked
 from tracker.motion.planner import plan_stop
-from tracker.motion.profiles import straight
+from tracker.motion.standoff import straight_with_standoff
 from tracker.mount.axes import AxisState, Mode, Pair, axis_distance_deg
 from tracker.mount.guard import Guard
 from tracker.mount.trajectory import Trajectory
@@ -98,7 +98,7 @@ class SetpointGenerator:
     def slew_straight(self, axes_deg: Pair, urgent: bool, tai_ns: int) -> SlewGoal:
         """Slew from rest along a straight line, which the caller has checked. Returns its goal."""
         mode = Mode.STOW if urgent else Mode.SLEW
-        line = straight(self.settings.mount, self.end_deg, self._next_tai_ns(tai_ns), axes_deg)
+        line = straight_with_standoff(self.settings.mount, self.end_deg, self._next_tai_ns(tai_ns), axes_deg)
         self._splice(line.in_modes(mode, Mode.HOLD), tai_ns)
         self._drop_goal()
         self.goal = goal = SlewGoal(axes_deg, Mode.HOLD, urgent)

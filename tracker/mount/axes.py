@@ -8,6 +8,8 @@ from tracker.errors import InputError
 
 Pair = tuple[float, float]
 
+NO_DATA_DEG = (0.0, 0.0)  # what many controllers report when they have no reading, or have lost their count
+
 MAX_TRAVEL_DEG = 1080
 
 

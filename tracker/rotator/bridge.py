@@ -310,6 +310,7 @@ class Bridge:
             log.info("following commands")
         asked_tai_ns = self._now_tai_ns() - ns_from_s(took_s)
         self._core.on_done(action, asked_tai_ns, asked_tai_ns + ns_from_s(effect_s), took_s)
+        self._file.keep(self._core.saved)
         self._core.on_fault("declined", None)
         self._failures = 0
 

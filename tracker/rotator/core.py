@@ -34,6 +34,7 @@ from tracker.rotator.latches import BridgeLatches
 from tracker.rotator.measurement import StepLearner, Timing
 from tracker.rotator.position import PositionEstimate
 from tracker.rotator.publications import (
+    BLOCKED_BY_LAST_READING,
     BLOCKED_BY_LEAP,
     BLOCKED_BY_MASK,
     Condition,
@@ -110,11 +111,12 @@ class BridgeCore:
     def restore(self, saved: SavedBridge) -> None:
         """Take up what an earlier run left. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
-        self._saved_dish, self._placed = saved.dish, saved.placed
+        dish = saved.dish if saved.dish and saved.dish.mount == self._mount.kind else None
+        self._saved_dish, self._placed = dish, saved.placed
         # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
-        self._has_led = bool(saved.dish and saved.dish.is_own_stow and self._settings.bridge.wind_stow)
-        if saved.dish and self._needs_position:
-            self._position.restore(saved.dish)
+        self._has_led = bool(dish and dish.is_own_stow and self._settings.bridge.wind_stow)
+        if dish and self._needs_position:
+            self._position.restore(dish)
 
     @property
     def _needs_position(self) -> bool:
@@ -142,6 +144,7 @@ class BridgeCore:
             self._saved_dish = None
             return
         dish = SavedDish(
+            self._mount.kind,
             position.goal_deg or position.reckoned_deg,
             tai_ns,
             position.stuck_deg,
@@ -260,13 +263,13 @@ class BridgeCore:
         self._publications.add(position)
 
     def _watch_own_stow(self) -> None:
-        stow, reading_deg, goal_deg = self._own_stow, self._position.reading_deg, self._position.goal_deg
+        """Set the stop for a runaway, or for a controller that steers by a count that it has lost."""
+        stow, position = self._own_stow, self._position
+        if not (stow and position.reading_deg and position.goal_deg):
+            return
         lag_s = _TRAIL_S + 2 * self._timing.period_s
-        if (
-            stow
-            and reading_deg
-            and goal_deg
-            and stow.runs_away(reading_deg, goal_deg, lag_s, self._steps.step_deg)
+        if position.has_slipped or stow.runs_away(
+            position.reading_deg, position.goal_deg, lag_s, self._steps.step_deg
         ):
             self._own_stow = None
             self._latches.set_stop(AlarmCode.ROTATOR_RUNAWAY)
@@ -365,9 +368,16 @@ class BridgeCore:
             goal_deg = self._own_stow_goal(ahead_s, tai_ns, now_ns)
         else:
             self._own_stow = None
+            if wanted and goal_deg and self._is_held_back_unseen(wanted, goal_deg):
+                self._condition.blocked = BLOCKED_BY_LAST_READING
         if goal_deg:
             self._has_led = self._condition.is_stowing
         return goal_deg
+
+    def _is_held_back_unseen(self, wanted: Wanted, goal_deg: Pair) -> bool:
+        """Whether a stuck reading that has ceased keeps the goal from the setpoints. No daemon sees that."""
+        is_short = axis_distance_deg(goal_deg, wanted.axes_deg) > _JOINED_DEG + self._grid.step_deg
+        return is_short and self._position.is_silent and self._position.reading_deg is not None
 
     def _would_undo_stow(self, wanted: Wanted) -> bool:
         """Whether these setpoints must wait until they have caught up with our own stow.

@@ -50,15 +50,6 @@ class Wanted:
     mode: str
 
 
-def within_travel_deg(mount: Mount, axes_deg: Pair) -> Pair:
-    """Return the nearest angles that are within the mount's travel."""
-    first, second = (
-        min(max(angle_deg, axis.min_deg), axis.max_deg)
-        for axis, angle_deg in zip(mount.axes, axes_deg, strict=True)
-    )
-    return first, second
-
-
 def read_setpoint(payload: bytes, retained: bool) -> Pointing:
     """Return the message of a live daemon that is in this payload, or raise SetpointRefused."""
     if retained:
@@ -230,7 +221,7 @@ class Gate:
         self._asked_ns = min(max(now_ns + ns_from_s(ahead_s), self._asked_ns), self._trail[-1].tai_ns)
         found = self._setpoints.at(self._asked_ns)
         assert found is not None
-        return Wanted(within_travel_deg(self._mount, found[0]), found[1], self._mode)
+        return Wanted(self._mount.nearest_in_travel_deg(found[0]), found[1], self._mode)
 
     def goal_deg(self, now_ns: int, ahead_s: float) -> Pair | None:
         """Return the angles of `wanted`."""

@@ -2,17 +2,19 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import threading
 from pathlib import Path
 
 import msgspec
 import structlog
+from msgspec.structs import replace
 
 from tracker.protocol.latches import Latch, Latches
 from tracker.rotator.saved import SavedBridge
 from tracker.settings.settings import Settings
-from tracker.storage import DamagedState, load_json, save_json
+from tracker.storage import DamagedState, is_writable_folder, load_json, save_json
 
 _FILE, _VERSION = "bridge.json", 1
 _RETRY_S = 5.0
@@ -43,6 +45,8 @@ class BridgeFile:
             cure = "A stop is assumed. When the dish is clear of people, send stop and then reset."
             log.warning("latches damaged", message=str(error), cure=cure)
             self._stored, self._wanted = None, SavedBridge(Latches(stop=Latch((f"{instance}-damaged",))))
+        if not is_writable_folder(self._path.parent):  # the dish has moved on since it could be written
+            self._wanted = replace(self._wanted, dish=None)
         return self._wanted
 
     def keep(self, saved: SavedBridge) -> None:
@@ -69,6 +73,7 @@ class BridgeFile:
                     save_json(self._path, _VERSION, msgspec.to_builtins(saved))
             except OSError as error:
                 self._mark_stop(saved)
+                self._strike_out_dish()
                 if not self._has_warned:
                     cure = "Free some space, or give the bridge write access. A stop may not outlive it."
                     log.warning("latches not stored", message=f"{self._path}: {error.strerror}", cure=cure)
@@ -84,3 +89,16 @@ class BridgeFile:
             with contextlib.suppress(OSError):
                 self._path.write_bytes(b"")
                 self._stored = None
+
+    def _strike_out_dish(self) -> None:
+        """Take out a place that we cannot keep up to date, since the next run would set off from there.
+
+        The file is written over where it lies, which needs no room. A crash in that leaves a stop.
+        """
+        if self._stored and self._stored.dish:
+            rest = replace(self._stored, dish=None)
+            text = json.dumps({"format_version": _VERSION, **msgspec.to_builtins(rest)})
+            with contextlib.suppress(OSError), self._path.open("r+b") as file:
+                file.write(text.encode().ljust(self._path.stat().st_size))
+                file.flush()
+                self._stored = rest

@@ -10,14 +10,14 @@ that agree. From its third reading, the row is believed if the dish had time to 
 believed reading, or if it moves as a dish does. So a wild reading changes nothing. Nor does an encoder that
 leaps to a false value and stays, even if the daemon believes it. A row that began with the dish at rest may
 also be of encoders that were set anew, so goals must be safe from there too. A leap to exactly 0,0 is what a
-controller gives when it has no data, and is never believed.
+controller gives when it has no data, and is believed only if it then moves.
 """
 
 import math
 from dataclasses import dataclass
 
 from tracker.earth.timescales import DAY_NS, SECOND_NS
-from tracker.mount.axes import Pair, axis_distance_deg, turn_within_deg
+from tracker.mount.axes import NO_DATA_DEG, Pair, axis_distance_deg, turn_within_deg
 from tracker.mount.mount import Mount
 from tracker.rotator.clearance import box_holds, box_round
 from tracker.rotator.saved import SavedDish
@@ -26,7 +26,6 @@ _NOISE_DEG = 2.0  # two steps of the coarsest controller
 _OVERRUN_DEG = 20.0  # an azimuth further than this outside the travel is taken to have wrapped at north
 _FASTER = 2.0  # a rotator may be this much quicker than the settings say
 _IN_A_ROW = 3
-_NO_DATA_DEG = (0.0, 0.0)
 _AT_REST_DEG_S = 0.05
 
 
@@ -51,9 +50,12 @@ class PositionEstimate:
         self.reckoned_deg: Pair | None = None
         self.goal_deg: Pair | None = None
         self.unconfirmed_deg: Pair | None = None  # a goal that was sent, and may or may not have arrived
+        self.has_slipped = False  # the newest reading has moved on from a leap to 0,0
+        self.is_silent = False  # no reading has been believed for a while
         self._mount = mount
         self._speeds_deg_s = [0.0, 0.0]
         self._changed_ns = [now_ns, now_ns]  # when each axis's reading last changed
+        self._behind_deg = [0.0, 0.0]  # how far the reckoning had left each axis, at the last reading
         self._reckoned_ns = self._read_ns = now_ns
         self._heard_ns = now_ns  # of the last reading, believed or not
         self._last_believed_deg: Pair | None = None
@@ -66,6 +68,7 @@ class PositionEstimate:
         self._last_believed_deg = dish.goal_deg if dish.is_doubted else None
         self._doubts = _IN_A_ROW if dish.is_doubted else 0
         self._changed_ns = [self._read_ns - DAY_NS] * 2  # long ago, so that it counts as stuck at once
+        self._note_behind()
 
     @property
     def dish_deg(self) -> Pair | None:
@@ -89,11 +92,8 @@ class PositionEstimate:
 
     @property
     def stuck_deg(self) -> Pair | None:
-        """The believed reading, if the reckoning has left it well behind."""
-        if self.reading_deg and self.reckoned_deg:
-            is_apart = axis_distance_deg(self.reading_deg, self.reckoned_deg) > 2 * _NOISE_DEG
-            return self.reading_deg if is_apart else None
-        return None
+        """The believed reading, if it came again after the reckoning had left it well behind."""
+        return self.reading_deg if max(self._behind_deg) > 2 * _NOISE_DEG else None
 
     @property
     def rival_deg(self) -> Pair | None:
@@ -101,7 +101,7 @@ class PositionEstimate:
         rival = self._rival
         if not (rival and rival.count >= _IN_A_ROW and rival.began_at_rest):
             return None
-        is_leap_to_no_data = rival.last_deg == _NO_DATA_DEG and self._last_believed_deg is not None
+        is_leap_to_no_data = rival.last_deg == NO_DATA_DEG and self._last_believed_deg is not None
         return None if is_leap_to_no_data else rival.last_deg
 
     def newest_deg(self, since_ns: int) -> Pair | None:
@@ -110,8 +110,9 @@ class PositionEstimate:
 
     def on_placed(self, axes_deg: Pair) -> None:
         """Take the word that the dish was put here by hand, unless sound readings say where it is."""
-        if self.reading_deg is None or self.stuck_deg:
+        if self.reading_deg is None or max(self._behind_deg) > _NOISE_DEG:
             self.reckoned_deg, self.goal_deg, self._speeds_deg_s = axes_deg, None, [0.0, 0.0]
+            self._behind_deg = [0.0, 0.0]
 
     def on_reading(self, axes_deg: Pair, now_ns: int) -> bool:
         """Take a reading, and return whether it is believed."""
@@ -130,9 +131,14 @@ class PositionEstimate:
         self.reading_deg, self.reckoned_deg = believed_deg, (reckoned_deg[0], reckoned_deg[1])
         self._last_believed_deg, self._read_ns = believed_deg, now_ns
         self._rival, self._doubts = None, 0
+        self._note_behind()
+
+    def _note_behind(self) -> None:
+        if self.reading_deg and self.reckoned_deg:
+            self._behind_deg = [abs(self.reading_deg[index] - self.reckoned_deg[index]) for index in (0, 1)]
 
     def _believe(self, axes_deg: Pair, now_ns: int) -> Pair | None:
-        turns_deg = self._turns_deg(axes_deg)
+        turns_deg, self.has_slipped = self._turns_deg(axes_deg), False
         if self.reckoned_deg is None:
             return turns_deg[0]
         if self._rival and turns_deg[0] == self._rival.last_deg:
@@ -148,7 +154,8 @@ class PositionEstimate:
         has_moved = (
             rival.moves >= _IN_A_ROW and axis_distance_deg(rival.first_deg, rival.last_deg) > _NOISE_DEG / 2
         )
-        is_true = has_moved or (rival.was_reachable and rival.last_deg != _NO_DATA_DEG)
+        self.has_slipped = has_moved and rival.first_deg == NO_DATA_DEG
+        is_true = has_moved or (rival.was_reachable and rival.last_deg != NO_DATA_DEG)
         return rival.last_deg if rival.count >= _IN_A_ROW and is_true else None
 
     def _add_to_rival(self, axes_deg: Pair, now_ns: int) -> _Rival:
@@ -178,8 +185,11 @@ class PositionEstimate:
 
     def forget_old_reading(self, oldest_s: float, now_ns: int) -> None:
         """Go on by reckoning alone if feedback has ceased, unless it last showed an axis to be stuck."""
-        silent = now_ns - self._read_ns > oldest_s * SECOND_NS
-        if silent and not any(self.stuck_axes(oldest_s, self._read_ns)):
+        self.is_silent = now_ns - self._read_ns > oldest_s * SECOND_NS
+        if self.is_silent and not any(
+            behind_deg > _NOISE_DEG and self._read_ns - changed_ns >= oldest_s * SECOND_NS
+            for behind_deg, changed_ns in zip(self._behind_deg, self._changed_ns, strict=True)
+        ):
             self.reading_deg = None
         if now_ns - self._heard_ns > oldest_s * SECOND_NS:
             self._rival = None

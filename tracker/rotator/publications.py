@@ -23,6 +23,11 @@ BLOCKED_BY_LEAP = (
     "The readings have leapt, and a mask is in the way from either them or the old place. If they are right, "
     "send stop, move both axes by 2° by hand, and send reset. Otherwise mend the encoders.",
 )
+BLOCKED_BY_LAST_READING = (
+    "no_path",
+    "The readings stood still and then ceased, so the dish may have jammed there. A mask is in the way from "
+    "that place. Mend the encoders, or move the dish to stow by hand as docs/safety.md says.",
+)
 
 _STATE_EVERY_NS = 5 * SECOND_NS
 _REFUSAL_STANDS_NS = 3 * SECOND_NS // 2  # longer than the gap between setpoints at the lowest rate

@@ -12,6 +12,7 @@ _STEP_DEG = 1.0  # of a moving dish, between two writes
 class SavedDish(msgspec.Struct, frozen=True):
     """Where the dish was last sent. A controller goes on to that goal by itself when its bridge dies."""
 
+    mount: str  # the kind, since the angles of another mean nothing
     goal_deg: Pair
     tai_ns: int
     stuck_deg: Pair | None = None  # a reading that stood still meanwhile

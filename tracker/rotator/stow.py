@@ -10,7 +10,7 @@ from tracker.mount.mount import Mount
 from tracker.mount.runaway import RunawayWatch
 from tracker.mount.trajectory import Trajectory
 from tracker.rotator.clearance import box_round
-from tracker.rotator.gate import Wanted, within_travel_deg
+from tracker.rotator.gate import Wanted
 
 _TRAIL_STEP_S = 0.1
 _PLAN_AGAIN_NS = 2 * SECOND_NS
@@ -79,7 +79,7 @@ def _plan(mount: Mount, from_deg: Pair | None, tai_ns: int) -> Trajectory:
                 "The controller gives no position, so no way round the masks is known. Start the daemon."
             )
         return Trajectory.at_rest(mount.stow_deg, tai_ns)
-    slew = (AxisState(within_travel_deg(mount, from_deg)), tai_ns, mount.stow_deg, Mode.STOW)
+    slew = (AxisState(mount.nearest_in_travel_deg(from_deg)), tai_ns, mount.stow_deg, Mode.STOW)
     try:
         return plan_slew(mount, *slew)
     except InputError:

@@ -5,18 +5,19 @@ at a rate that a drive could reach. Any other starts a rival run of readings. Th
 readings that agree with one another, if the dish could have got there in the time. If it could not, the
 feedback is false, and stays so for as long as it is stuck or scattered. It then takes six readings to be
 believed again. A run that moves as a dish moves is believed wherever it began, and `leap` then says so.
+
+Exactly 0,0 is no place that a dish got to unseen, unless that is its stow or nothing says where it was.
 """
 
 from collections import deque
 from dataclasses import dataclass, replace
 
 from tracker.earth.timescales import SECOND_NS
-from tracker.mount.axes import Pair, axis_distance_deg
+from tracker.mount.axes import NO_DATA_DEG, Pair, axis_distance_deg
 from tracker.mount.mount import Mount
 
 SEVERAL = 3  # readings
 STILL_DEG = 0.1  # an encoder's noise
-NO_DATA_DEG = (0.0, 0.0)  # what many controllers report when they have no reading
 
 _SLACK_DEG, _JITTER_S = 1.0, 0.2
 _REACH, _RUNAWAY_REACH = 1.5, 4.0  # times the mount's rate, which may be set below what the drives can do
@@ -156,8 +157,11 @@ class PositionEstimate:
         if self._doubted:
             self._doubted = (self._doubted[0] + jump_ns, self._doubted[1])
 
-    def on_reading(self, sample: Sample, agrees: bool, mount: Mount, step_deg: float) -> bool:
-        """Take a reading, and return whether it is believed. `agrees` means that it fits the setpoints."""
+    def on_reading(self, sample: Sample, agrees: bool | None, mount: Mount, step_deg: float) -> bool:
+        """Take a reading, and return whether it is believed.
+
+        `agrees` is whether it fits the setpoints, or None if those do not say where the dish is.
+        """
         self.leap, believed, was_false = None, self._believed, self.is_false
         if believed and not was_false and self._continues(believed, sample, mount, step_deg):
             self._learn_step(believed.last, sample)
@@ -169,7 +173,7 @@ class PositionEstimate:
             rival.add(sample, step_deg)
         else:
             rival = self._rival = _Run(sample)
-            self._rival_is_reachable = self._is_reachable(sample, mount, step_deg)
+            self._rival_is_reachable = self._is_reachable(sample, agrees is not None, mount, step_deg)
         since_tai_ns, count = self._doubted or (sample.tai_ns, 0)
         self._doubted = (since_tai_ns, count + 1)
         needed = 1 if agrees else SEVERAL
@@ -178,7 +182,8 @@ class PositionEstimate:
         if rival.count < needed or not (agrees or self._rival_is_reachable):
             if not self._moves_like_a_dish(rival, step_deg):
                 return False
-            self.leap = rival.first
+            if rival.first.axes_deg == NO_DATA_DEG or (believed and _has_leapt(believed.last, rival)):
+                self.leap = rival.first
         self.believe_doubted()
         return True
 
@@ -196,15 +201,15 @@ class PositionEstimate:
             unbroken or _seconds(last.tai_ns, sample.tai_ns) <= 3 * _UNBROKEN_S
         )
 
-    def _is_reachable(self, sample: Sample, mount: Mount, step_deg: float) -> bool:
+    def _is_reachable(self, sample: Sample, is_placed: bool, mount: Mount, step_deg: float) -> bool:
         if self._known_false:
             (false_deg,) = self._known_false
             if false_deg is None or axis_distance_deg(false_deg, sample.axes_deg) <= _SLACK_DEG:
                 return False
+        if (self._believed or is_placed) and sample.axes_deg == NO_DATA_DEG != mount.stow_deg:
+            return False
         if not self._believed:
             return True
-        if sample.axes_deg == NO_DATA_DEG != mount.stow_deg:
-            return False
         return any(_within_reach(old, sample, mount, _REACH, step_deg) for old in self._believed.recent)
 
     def _moves_like_a_dish(self, run: _Run, step_deg: float) -> bool:
@@ -227,6 +232,14 @@ def _within_reach(before: Sample, after: Sample, mount: Mount, factor: float, st
         abs(after_deg - before_deg) <= factor * axis.rate_deg_s * span_s + _SLACK_DEG + step_deg
         for axis, before_deg, after_deg in zip(mount.axes, before.axes_deg, after.axes_deg, strict=True)
     )
+
+
+def _has_leapt(before: Sample, run: _Run) -> bool:
+    """Whether a run began further off than its own pace explains. Drives may outrun the mount's rate."""
+    first, last = run.first, run.last
+    pace_deg_s = axis_distance_deg(first.axes_deg, last.axes_deg) / _seconds(first.tai_ns, last.tai_ns)
+    span_s = _seconds(before.tai_ns, first.tai_ns) + _JITTER_S
+    return axis_distance_deg(before.axes_deg, first.axes_deg) > _REACH * pace_deg_s * span_s
 
 
 def _lasted_s(run: _Run, axis: _Stillness) -> float:

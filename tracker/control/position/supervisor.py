@@ -16,7 +16,7 @@ from typing import Literal
 from tracker.control.effects import Outbox
 from tracker.control.goals import Goal, HoldGoal, SlewGoal
 from tracker.control.position.controller import Controller
-from tracker.control.position.estimate import NO_DATA_DEG, Sample
+from tracker.control.position.estimate import Sample
 from tracker.control.position.watch import FollowingWatch
 from tracker.control.setpoints import SetpointGenerator
 from tracker.earth.timescales import SECOND_NS, ns_from_s
@@ -291,13 +291,12 @@ class DishSupervisor:
 
     def _dish_deg(self, tai_ns: int) -> Pair | None:
         """Where the dish is known to rest, or None if the setpoints are the better guess."""
-        estimate, setpoints = self.watch.estimate, self._setpoints
+        estimate = self.watch.estimate
         if estimate.last is None:
             doubted = estimate.doubted
             if doubted is None:
                 return self.controller.axes_deg or self._left_deg
-            no_data = doubted.axes_deg == NO_DATA_DEG and setpoints.is_placed
-            return doubted.axes_deg if estimate.is_unopposed and not no_data else None
+            return doubted.axes_deg if estimate.is_unopposed else None
         if self.watch.jams.stall or (self._is_fresh(estimate.last, tai_ns) and not estimate.doubted):
             return estimate.last.axes_deg
         return self.controller.axes_deg or self._left_deg

@@ -11,8 +11,8 @@ from tracker.control.position.faults import JamWatch, Stall
 from tracker.control.saved import FeedbackFault
 from tracker.control.setpoints import SetpointGenerator
 from tracker.earth.timescales import SECOND_NS, ns_from_s
-from tracker.mount.axes import Pair, axis_distance_deg
-from tracker.mount.runaway import RUNAWAY_DEG, RunawayWatch
+from tracker.mount.axes import NO_DATA_DEG, Pair, axis_distance_deg
+from tracker.mount.runaway import RunawayWatch
 from tracker.protocol.alarms import AlarmCode
 
 _ASTRAY_DEG = 2.0  # a controller makes up less than this by itself
@@ -23,7 +23,7 @@ _STALL_LAG_S, _STALLED_S = 0.5, 0.4
 class FollowingWatch:
     """What the readings show of the dish. It changes no setpoint.
 
-    `fault` is set to an alarm's code and message when an axis has run away.
+    `fault` is set to an alarm's code and message when an axis has run away, or its encoder has slipped.
     """
 
     def __init__(self, setpoints: SetpointGenerator) -> None:
@@ -97,11 +97,13 @@ class FollowingWatch:
         beyond_deg = trails_deg
         if not keeps_up:
             beyond_deg = self._beyond_setpoints_deg(axes_deg, lag_s + self.braking_s, at_tai_ns, tai_ns)
-        agrees = setpoints.is_placed and max(map(abs, beyond_deg)) <= self.astray_deg
+        agrees = max(map(abs, beyond_deg)) <= self.astray_deg if setpoints.is_placed else None
         sample = Sample(axes_deg, tai_ns)
         believed = estimate.on_reading(sample, agrees, setpoints.settings.mount, self._grain_deg)
         if believed:
             self._watch_for_runaway(sample, beyond_deg, may_be_moved)
+            if estimate.leap and should_follow and setpoints.flowed_s(tai_ns):
+                self._watch_for_slip(estimate.leap)
             self._watch_for_stall(sample, before, at_tai_ns, should_follow)
             self._astray_count = 0 if keeps_up else self._astray_count + 1
         return believed
@@ -128,20 +130,26 @@ class FollowingWatch:
             self._runaway.forget()
             return
         index = self._runaway.on_reading(sample.axes_deg, beyond_deg, self._grain_deg)
-        if index is None and (leap := self.estimate.leap):
-            # It leapt, and moves on without closing in. Either the axis or its encoder has slipped.
-            index = int(abs(beyond_deg[1]) > abs(beyond_deg[0]))
-            off_deg = [
-                abs(it.axes_deg[index] - setpoints.axes_deg(it.tai_ns)[index]) for it in (leap, sample)
-            ]
-            if abs(beyond_deg[index]) <= RUNAWAY_DEG or off_deg[1] < off_deg[0] - _ASTRAY_DEG / 2:
-                index = None
         if index is not None:
             name = setpoints.settings.mount.axis_names[index]
             self.fault = (
                 AlarmCode.ROTATOR_RUNAWAY,
                 f"The {name} axis ran away to {sample.axes_deg[index]:.1f}°, "
                 f"{abs(beyond_deg[index]):.1f}° from its setpoints, so the dish is stopped.",
+            )
+
+    def _watch_for_slip(self, leap: Sample) -> None:
+        """Judge readings that leapt, and then moved on from there while the dish was driven.
+
+        The controller steers by them, so it turns the dish by the whole leap. They may be the truth only if
+        the readings before them were in doubt. A controller that has lost its count starts again from 0,0.
+        """
+        if leap.axes_deg == NO_DATA_DEG or not self.jams.stall:
+            self.fault = (
+                AlarmCode.ROTATOR_RUNAWAY,
+                f"The readings leapt to {leap.axes_deg[0]:.1f}°, {leap.axes_deg[1]:.1f}° and moved on from "
+                "there, so the dish is stopped. The controller may have lost its count. "
+                "Compare its display with where the dish really points.",
             )
 
     def _watch_for_stall(
