@@ -21,6 +21,7 @@ from tracker.rotator.core import BridgeCore, Move, Stop
 from tracker.rotator.drivers.driver import Declined, Driver
 from tracker.rotator.drivers.links import link_for
 from tracker.rotator.memory import BridgeFile
+from tracker.runtime.logs import log_broker
 from tracker.runtime.notify import notify
 from tracker.runtime.waiting import wait_at_most
 from tracker.settings.sections import MqttSection
@@ -335,14 +336,6 @@ class Bridge:
         notify("WATCHDOG=1")
         await wait_at_most(self._wake, duration_s)
         self._wake.clear()
-
-
-def log_broker(connected: bool, reason: str) -> None:
-    """Log that the broker was connected or lost. This is an `on_state` callback for `MqttClient`."""
-    if connected:
-        log.info("broker connected")
-    else:
-        log.warning("broker lost", message=reason)
 
 
 class _ThrottledWarnings:
