@@ -16,9 +16,10 @@ import numpy as np
 from scipy.optimize import brentq
 from skyfield.api import wgs84
 
+from benchmarks._box import bridge_table
 from tests import oracle
 from tests.daemon.live import Daemon, elements_of_now, unix_s
-from tests.rotator.emulators import Drives, EasyComm, Gs232b, Hamlib, md01, rot2prog
+from tests.rotator.emulators import Drives, EasyComm, Gs232b, md01, rot2prog
 from tests.rotator.rig import Process
 from tests.servers import Broker, Listener
 from tests.stations import AXIS, write_station
@@ -85,9 +86,7 @@ def _measure(folder, model, make_box, drive_options, *words):
     with contextlib.ExitStack() as stack:
         broker, box = stack.enter_context(Broker(folder)), stack.enter_context(make_box(drives))
         listener = stack.enter_context(Listener(broker.port))
-        bridge = {"driver": "spid", "device": box.device, "baud": box.baud}
-        if model:
-            bridge = {"rotctld": stack.enter_context(Hamlib(folder, model, box, *words)).address}
+        bridge = bridge_table(stack, folder, box, model, words)
         config = _write_station(folder, broker, site, contact_s, bridge)
         stack.enter_context(contextlib.redirect_stdout(None))
         stack.enter_context(Process(folder, "bridge", "--config", config))

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.rotator.emulators import Drives, Hamlib, false_divisor, md01, once, rot2prog
+from benchmarks._box import bridge_table
+from tests.rotator.emulators import Drives, false_divisor, md01, once, rot2prog
 from tests.rotator.rig import Process, command
 from tests.servers import Broker, Listener
 from tests.stations import AXIS, write_station
@@ -75,9 +76,7 @@ def _measure(folder, model, make_box, words):
     with contextlib.ExitStack() as stack:
         broker, box = stack.enter_context(Broker(folder)), stack.enter_context(make_box(drives))
         listener = stack.enter_context(Listener(broker.port))
-        bridge = {"driver": "spid", "device": box.device, "baud": box.baud}
-        if model:
-            bridge = {"rotctld": stack.enter_context(Hamlib(folder, model, box, *words)).address}
+        bridge = bridge_table(stack, folder, box, model, words)
         mount = {"az": {"min_deg": 0, "max_deg": 360, **AXIS}}
         config = write_station(
             folder, mount=mount, pointing={"lead_s": LEAD_S}, mqtt={"url": broker.url}, bridge=bridge
