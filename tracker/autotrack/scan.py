@@ -221,7 +221,9 @@ class Curvature:
 
     @property
     def _best(self) -> int:
-        return int((self._misfits_db2 / self._variance_db2 + _LAG_EVIDENCE * (LAGS_S != 0)).argmin())
+        # Gusts can mimic a lag, and a long one turns the slope right round, so it needs more evidence.
+        needed = _LAG_EVIDENCE * (LAGS_S != 0) * np.maximum(LAGS_S, 1) ** 2
+        return int((self._misfits_db2 / self._variance_db2 + needed).argmin())
 
 
 def delayed(elapsed_s: Floats, offsets: Floats, lag_s: float) -> Floats:
