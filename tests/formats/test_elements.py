@@ -127,5 +127,7 @@ def test_a_bad_file_in_a_folder_costs_only_itself(tmp_path):
         load_catalogue(tmp_path)
 
 
-def test_a_field_that_is_too_wide_is_refused():
-    assert "line" in refusal(POLAR.replace(" 98.2000", " 26900.2000"))
+def test_a_field_that_is_too_wide_costs_only_its_own_set(tmp_path):
+    (path := tmp_path / "two.tle").write_text(GEO + POLAR.replace(" 98.2000", " 26900.2000"))
+    with pytest.warns(TrackerWarning, match="skipped"):
+        assert [it.name for it in load_catalogue(path)] == [GEO.splitlines()[0]]
