@@ -13,6 +13,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import structlog
+
 from tracker.errors import TrackerWarning
 
 MEMORY_BYTES, CASE_CPU_S = 1_500_000_000, 5.0
@@ -68,6 +70,7 @@ class Tally:
         signal.signal(signal.SIGPROF, _too_slow)
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", TrackerWarning)
+        structlog.configure(logger_factory=structlog.ReturnLoggerFactory())  # a log would hide the faults
 
     @contextlib.contextmanager
     def case(self, kind: str, damage: object = "") -> Iterator[None]:

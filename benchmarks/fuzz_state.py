@@ -130,8 +130,7 @@ def main(seconds: float = 60, seed: int = 1) -> None:
                 if kind == "bridge.json":
                     scene = Scene(folder, bridge={"wind_stow": True})
                     scene.encoder = chance.choice([tuple, lambda _: None])
-                    with contextlib.redirect_stdout(None):
-                        restart_bridge(scene)
+                    restart_bridge(scene)
                     continue
                 if kind == "report":
                     read_as_operator(load_settings(folder / "station.toml"), chance)
