@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from tests.dashboard.scenes import recorder
+from tests.dashboard.scenes import tally
 from tests.paths import ROOT
 from tracker.control.scoring.record import ContactRecord, unpack_record
 from tracker.errors import InputError, TrackerWarning
@@ -38,7 +38,7 @@ def test_an_order_that_no_operator_could_give_is_damage(tmp_path, order):
 
 @pytest.mark.parametrize("change", [{"stop_tai_ns": 6 * 10**18}, {"start_tai_ns": 2**63 - 1}, {"bin_s": 0.0}])
 def test_a_record_whose_times_do_not_fit_its_bins_is_refused(change):
-    record = recorder(length_s=100).record
+    record = tally(length_s=100).record
     assert unpack_record(record.pack()).facts == record.facts
     with pytest.raises(InputError, match="do not fit"):
         unpack_record(ContactRecord(replace(record.facts, **change), record.bins).pack())
