@@ -1,4 +1,4 @@
-from tests.rotator.emulators import Drives, Gs232b, Hamlib, md01
+from tests.rotator.emulators import Drives, Gs232b, Hamlib, md01, rot2prog
 from tests.rotator.rig import Process
 from tests.servers import free_port
 from tests.stations import AXIS, write_station
@@ -20,6 +20,13 @@ def test_it_describes_the_controller_and_the_loss_and_moves_nothing(tmp_path, cl
         assert "warn  rotator   Expect 0.41° RMS" in said
         assert "full circle" in check(cli, write_station(tmp_path, **tables))
     assert {request.strip() for request in box.requests} == {b"C2"}
+
+
+def test_it_names_the_setting_that_shields_a_rot2prog_from_noise(tmp_path, cli, broker):
+    with rot2prog(Drives((5, 45))) as box, Hamlib(tmp_path, 901, box) as rotctld:
+        tables = {"mqtt": {"url": broker.url}, "bridge": {"rotctld": rotctld.address}}
+        assert "-C az_resolution=N" in check(cli, write_station(tmp_path, mount=WHOLE_TURN, **tables))
+    assert {request[11] for request in box.requests} == {0x1F}
 
 
 def test_it_asks_a_running_bridge_and_leaves_its_port_alone(tmp_path, cli, broker, listener):

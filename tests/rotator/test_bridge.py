@@ -67,6 +67,20 @@ async def test_it_stops_an_md01_behind_the_rot2prog_backend_and_exits_2(tmp_path
         assert box.drives.is_halted
 
 
+async def test_no_goal_follows_a_stop_that_came_while_a_spid_box_was_being_asked(tmp_path, broker, listener):
+    def stop_when_asked(request):
+        if request.startswith(b"W00"):
+            listener.publish("tracker/test/command", {"action": "stop"})
+        return request
+
+    with md01(Drives((1, 1))) as box, Hamlib(tmp_path, 903, box, "-C", "min_az=-270") as rotctld:
+        box.mishear = stop_when_asked
+        settings = make_settings(tmp_path, mqtt={"url": broker.url}, bridge={"rotctld": rotctld.address})
+        async with running(Bridge(settings).run()), running(send(listener)):
+            await until(lambda: any(request[11] == 0x0F for request in box.requests))
+    assert not box.drives.goals
+
+
 async def test_it_moves_the_rotator_reports_it_and_stops_it_when_commands_cease(bridged, listener, tap):
     async with bridged():
         async with running(send(listener)):

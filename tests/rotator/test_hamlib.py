@@ -209,8 +209,6 @@ async def test_a_relay_that_hides_its_model_gets_no_negative_azimuth(tmp_path):
 
 
 QUICK = ("-C", "post_write_delay=20")
-
-
 HASTY = ("-C", "post_write_delay=20,timeout=100")
 
 
@@ -303,6 +301,46 @@ def test_a_slow_drift_off_the_way_adds_up_but_a_lagging_dish_has_not_strayed():
         drifting.on_goal((20, 10))
         lagging.on_goal((15 + 5 * count, 10 + count))
     assert strays == [False, False, False, True, True]
+
+
+def test_a_dish_that_runs_on_towards_a_replaced_goal_has_strayed_only_when_it_passes_it():
+    watch = StrayWatch()
+    watch.has_strayed((10, 10))
+    watch.on_goal((20, 10))
+    strays = []
+    for az_deg in (12, 15, 18, 20, 22):
+        watch.on_goal((5, 10))
+        strays.append(watch.has_strayed((az_deg, 10)))
+    assert strays == [False, False, False, False, True]
+
+
+def test_goals_that_the_dish_has_passed_do_not_excuse_a_run_backwards():
+    watch = StrayWatch()
+    for az_deg in range(10, 20, 2):
+        assert not watch.has_strayed((az_deg, 10))
+        watch.on_goal((az_deg + 2, 10))
+    assert watch.has_strayed((16, 10))
+
+
+async def test_a_dish_that_strays_again_is_reported_without_waiting_for_the_box(tmp_path):
+    async with connected(tmp_path, 903, box := md01(drives := Drives((10, 10), 1000)), *HASTY) as driver:
+        await driver.read()
+        for az_deg in (30, 50):
+            await driver.move((10, 10))
+            drives.go(az_deg, 10)
+            await until(lambda az_deg=az_deg: drives.at_deg[0] == pytest.approx(az_deg))
+            box.requests.clear()
+            assert (await driver.read())[0] == (az_deg, 10)
+        assert [request[11] for request in box.requests] == [0x1F, 0x0F]
+        assert await driver.prepare() and not await driver.prepare()
+
+
+async def test_a_long_timeout_in_rotctld_does_not_put_the_answers_out_of_step(tmp_path):
+    box = Spid(Drives((10, 10)), 115_200, 2)
+    async with connected(tmp_path, 901, box, "-C", "post_write_delay=20,timeout=3300") as driver:
+        await driver.move((11, 11))
+        await driver.read()
+    assert box.drives.goals == [(11, 11)]
 
 
 async def slew(driver, rest_goals):

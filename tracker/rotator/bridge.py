@@ -298,6 +298,8 @@ class Bridge:
         asked_s, effect_s = time.monotonic(), 0.0
         try:
             if isinstance(action, Move):
+                if await driver.prepare():
+                    return  # a stop may have come meanwhile, so the next round chooses again
                 effect_s = await driver.move(action.axes_deg)
             elif not await driver.stop() and self._core.may_be_moving:
                 await self._halt_by_goal(driver)

@@ -14,6 +14,8 @@ from tracker.protocol.codec import decode, salvage
 from tracker.protocol.messages import RotatorState, topic
 from tracker.rotator.core import BridgeCore
 from tracker.rotator.drivers.driver import Declined
+from tracker.rotator.drivers.hamlib import MD_0X, ROT2PROG, backend_of
+from tracker.rotator.drivers.hamlib_spid import TENTHS, noise_cure
 from tracker.rotator.drivers.links import link_for
 from tracker.runtime.waiting import in_background, wait_at_most
 from tracker.settings.settings import Settings
@@ -115,7 +117,19 @@ def _describe(state: RotatorState, settings: Settings, source: str) -> list[Find
         findings.append(Finding("warn", _PART, state.detail or f"Its state is {state.state}."))
     if state.period_s is not None:
         findings.append(_loss(state, state.period_s, settings))
-    return findings
+    return findings + _noise(state)
+
+
+def _noise(state: RotatorState) -> list[Finding]:
+    """Warn of a coarse SPID box behind Hamlib. rotctld does not show whether it was given the resolution."""
+    risk = "one garbled reply can send the dish degrees off."
+    if state.model == backend_of(ROT2PROG).name:
+        return [
+            Finding("warn", _PART, f"Unless rotctld was given the resolution, {risk} {noise_cure(ROT2PROG)}")
+        ]
+    if state.model == backend_of(MD_0X).name and (state.step_deg or 0.0) > 1 / TENTHS:
+        return [Finding("warn", _PART, f"If the box is set to this step, {risk} {noise_cure(MD_0X)}")]
+    return []
 
 
 def _loss(state: RotatorState, period_s: float, settings: Settings) -> Finding:

@@ -38,6 +38,9 @@ class Driver(Protocol):
         Raise InputError if the readings show that the controller cannot be driven rightly.
         """
 
+    async def prepare(self) -> bool:
+        """Do what must come before a goal. Return True if there was any: the goal is then too old to send."""
+
     async def move(self, axes_deg: Pair) -> float:
         """Set the rotator off towards these angles. Return the seconds until it acts on them."""
 

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from tracker.mount.axes import Pair, axis_distance_deg
+from tracker.rotator.drivers.hamlib import ROT2PROG
 
 TENTHS = 10
 # `w` cannot send a zero byte. The dots fill out a void request of 13 bytes with its carriage return.
@@ -26,36 +27,54 @@ _TRAILS_DEG, _MOVED_DEG = 1.0, 0.5
 _LEAST_REPLAY, _MOST_REPLAY = 12, 350  # a serial port holds 4096 bytes
 
 
+def noise_cure(model: int | None) -> str:
+    """Return how to keep Hamlib from scaling goals by a reply."""
+    other = "set the box's resolution to 0.1°"
+    if model == ROT2PROG:
+        other = (
+            "start rotctld with -C az_resolution=N,el_resolution=N, "
+            "where N is the box's steps in a degree (2 for 0.5°)"
+        )
+    return f'Set bridge.driver = "spid" and bridge.device, and end rotctld. Or {other}.'
+
+
 def counts_tenths(lines: Sequence[str]) -> bool:
     """Whether the lines that `w` printed for `RAW_READ` show a divisor of 10 on both axes."""
     return bool(_TENTHS_REPLY.search("\n".join(lines)))
 
 
 class StrayWatch:
-    """Says when a reading is off the way from the last one to the goals that have stood since."""
+    """Says when a reading is off the way from the last one to the goals.
+
+    A dish that lags, or has to brake, runs on towards goals that have been replaced. So a goal is part of an
+    axis's way for as long as each reading comes nearer to it.
+    """
 
     def __init__(self) -> None:
-        self._goals_deg: list[Pair] = []
+        self._goals_deg: tuple[list[float], list[float]] = [], []  # of each axis, with the newest last
         self._from_deg: Pair | None = None
 
     @property
     def has_goal(self) -> bool:
-        return bool(self._goals_deg)
+        return bool(self._goals_deg[0])
 
     def on_goal(self, goal_deg: Pair) -> None:
-        self._goals_deg = [*self._goals_deg[-_GOALS:], goal_deg]
+        for goals, each in zip(self._goals_deg, goal_deg, strict=True):
+            goals[:] = min([*goals, each]), max([*goals, each]), each
 
     def on_stop(self) -> None:
-        self._goals_deg.clear()
+        self._goals_deg = [], []
 
     def has_strayed(self, read_deg: Pair) -> bool:
-        if not (self._goals_deg and self._from_deg):
+        if not (self.has_goal and self._from_deg):
             self._from_deg = read_deg
             return False
         # The nearest point of the way is kept in place of the reading, so that a slow drift adds up.
-        ways = zip(read_deg, zip(self._from_deg, *self._goals_deg, strict=True), strict=True)
-        first, second = (min(max(each, min(way)), max(way)) for each, way in ways)
-        self._from_deg, self._goals_deg = (first, second), self._goals_deg[-1:]
+        nearest_deg = []
+        for read, was, goals in zip(read_deg, self._from_deg, self._goals_deg, strict=True):
+            nearest_deg.append(at := min(max(read, min(was, *goals)), max(was, *goals)))
+            goals[:-1] = [each for each in goals[:-1] if (each - at) * (at - was) > 0]
+        self._from_deg = nearest_deg[0], nearest_deg[1]
         return axis_distance_deg(read_deg, self._from_deg) > _STRAY_DEG
 
 

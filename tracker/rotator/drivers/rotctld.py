@@ -72,6 +72,9 @@ class Rotctld:
             return _QUICK_LINE_S
         return self._poll_s / 2
 
+    async def prepare(self) -> bool:
+        return False
+
     async def move(self, axes_deg: Pair) -> float:
         asked_s = time.monotonic()
         await self._line.execute(f"P {axes_deg[0]:.4f} {axes_deg[1]:.4f}")

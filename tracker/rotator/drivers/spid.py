@@ -150,6 +150,9 @@ class Spid:
         reply = await self._ask(_request(_FINE_READ if self._fine else _READ), self._fine)
         return reply.axes_deg, (time.monotonic() - asked_s) / 2
 
+    async def prepare(self) -> bool:
+        return False
+
     async def move(self, axes_deg: Pair) -> float:
         asked_s, self.has_goal = time.monotonic(), True
         if self._fine:
