@@ -207,3 +207,14 @@ def test_a_disagreement_brings_one_poll_forward_and_no_more():
         if discipline.take_due(second * SECOND_NS):
             asked_s.append(second)
     assert asked_s == [0, 2, 4, 6, 21, 85]
+
+
+@pytest.mark.parametrize(("off_s", "said"), [(0, "slow agrees"), (3, "slow differs from our time by +3.000")])
+def test_a_server_that_answers_after_the_count_is_blamed_only_if_it_is_wrong(off_s, said):
+    discipline = ClockDiscipline(["a", "b", "slow"], 0.4, 0, UNIX_NS)
+    epoch_ns = tai_from_unix_ns(UNIX_NS)
+    for name in ("a", "b"):
+        discipline.on_reply(name, ClockSample(0, epoch_ns, 0.01), 0)
+    discipline.decide(0)
+    discipline.on_reply("slow", ClockSample(0, epoch_ns + ns_from_s(off_s), 0.01), 0)
+    assert said in discipline.reading(0).detail

@@ -251,6 +251,10 @@ class ClockDiscipline:
 
     def _describe_offset(self, server: _ServerState) -> str:
         assert server.sample is not None
+        # The first reading does not wait for the slowest server.
+        is_uncounted = not (self._split or server.outvoted)
+        if is_uncounted and self._selected and server.sample.agrees_with(self._selected, server.replied_ns):
+            return "agrees, but answered after the count"
         return f"differs from our time by {(server.sample.epoch_ns - self._to_epoch_ns) / SECOND_NS:+.3f} s"
 
     def _judge_host(self, bound_s: float | None) -> tuple[ClockState, str]:
