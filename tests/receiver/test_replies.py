@@ -79,3 +79,17 @@ async def test_check_tries_the_radio_without_tuning_it(tmp_path):
     assert (program.verdict, radio.verdict) == ("FAIL", "FAIL") and "connection refused" in radio.text
     (satdump,) = await findings(signal="satdump", satdump_url=f"http://me:secret@127.0.0.1:{free_port()}/api")
     assert satdump.verdict == "warn" and "secret" not in satdump.text
+
+
+@pytest.mark.parametrize(("shift", "verdict"), [(0, "ok"), (1, "warn")])
+async def test_check_misses_satdump_only_if_the_recorder_will_not_open_its_port(tmp_path, shift, verdict):
+    port = free_port()
+    receiver = {
+        "min_free_mb": 0,
+        "command": ["true", "--http_server", f"127.0.0.1:{port + shift}"],
+        "signal": "satdump",
+        "satdump_url": f"http://127.0.0.1:{port}/api",
+    }
+    program, satdump = await check_receiver(make_settings(tmp_path, receiver=receiver))
+    assert satdump.verdict == verdict
+    assert "Under systemd it records below /var/lib/tracker-receiver/" in program.text

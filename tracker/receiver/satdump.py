@@ -6,6 +6,8 @@ whether it is locked. The demodulator's `freq` is only what is left after tuning
 
 import asyncio
 import json
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -18,6 +20,10 @@ MAX_BYTES = 262_144
 _TIMEOUT_S = 2.0
 # Frames are the data, so the deframer's word outranks that of the stages before it.
 _LOCK_KEYS = ("deframer_lock", "deframer_state", "correlator_lock", "viterbi_lock")
+
+
+class Unreachable(TrackerError):
+    """Nothing answers at SatDump's address, as is normal between recordings."""
 
 
 class Reading(NamedTuple):
@@ -63,6 +69,13 @@ class SatDump:
         self._url, self._place = url, parts.netloc.rpartition("@")[2]  # without any password
         self._session: aiohttp.ClientSession | None = None
 
+    def is_started_by(self, command: Sequence[str]) -> bool:
+        """Whether this recorder's command opens the port that we read."""
+        port = urlsplit(self._url).port
+        return any(
+            option == "--http_server" and place.endswith(f":{port}") for option, place in pairwise(command)
+        )
+
     def explained(self, error: TrackerError) -> str:
         """A failure as a sentence that names the server."""
         return f"SatDump at {self._place} fails: {error}. Check its --http_server, and receiver.satdump_url."
@@ -85,7 +98,7 @@ class SatDump:
         except TimeoutError:
             raise TrackerError(f"it gave no answer in {_TIMEOUT_S:g} s") from None
         except (aiohttp.ClientError, OSError, ValueError):
-            raise TrackerError("it cannot be reached") from None
+            raise Unreachable("it cannot be reached") from None
         return parse_status(body)
 
     async def close(self) -> None:

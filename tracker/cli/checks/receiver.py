@@ -6,7 +6,7 @@ from tracker.protocol.alarms import AlarmCode
 from tracker.receiver.placeholders import check_placeholders, recordings_root
 from tracker.receiver.readiness import obstacles
 from tracker.receiver.rigctl import Rigctl
-from tracker.receiver.satdump import SatDump
+from tracker.receiver.satdump import SatDump, Unreachable
 from tracker.receiver.service import connections
 from tracker.settings.sections import ReceiverSection
 from tracker.settings.settings import Settings
@@ -21,16 +21,17 @@ async def check_receiver(settings: Settings) -> list[Finding]:
         if text:
             findings.append(Finding("warn" if code is AlarmCode.DISK_FULL else "FAIL", "receiver", text))
     if section.command and not findings:
-        findings.append(
-            Finding("ok", "receiver", f"{section.command[0]} records into {recordings_root(settings)}")
-        )
+        text = f"{section.command[0]} records into {recordings_root(settings)}"
+        if not section.folder.startswith(("/", "~")):
+            text += f". Under systemd it records below /var/lib/tracker-receiver/{settings.name}."
+        findings.append(Finding("ok", "receiver", text))
     if section.signal == "rigctld" and section.has_lock:
         text = "rigctl gives no lock, so with receiver.has_lock every second counts as lost. Remove that."
         findings.append(Finding("warn", "receiver", text))
     if radio:
         findings.append(await _try_radio(radio, section))
     if satdump:
-        findings.append(await _try_satdump(satdump))
+        findings.append(await _try_satdump(satdump, section))
     return findings
 
 
@@ -48,10 +49,13 @@ async def _try_radio(radio: Rigctl, section: ReceiverSection) -> Finding:
     return Finding("ok", "radio", text)
 
 
-async def _try_satdump(satdump: SatDump) -> Finding:
+async def _try_satdump(satdump: SatDump, section: ReceiverSection) -> Finding:
     try:
         reading = await satdump.read()
     except TrackerError as error:
+        if isinstance(error, Unreachable) and satdump.is_started_by(section.command):
+            text = "it is not running now, so it was not tried. The service starts it for each pass."
+            return Finding("ok", "satdump", text)
         return Finding(
             "warn", "satdump", f"{satdump.explained(error)} If it runs only in passes, this is normal."
         )
