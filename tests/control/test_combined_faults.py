@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.control.invariants import angles, check_stream, is_still
+from tests.rotator.gates import admit, goal_of
 from tracker.control import inputs
 from tracker.control.position.unwrap import AzimuthUnwrapper
 from tracker.control.requests import TrajectoryRequest
@@ -20,18 +21,18 @@ BRIEF = {"schedule": {"ahead_hours": 1}}
 def test_the_bridge_finishes_a_brake_but_never_sets_off_during_a_stop(rig):
     station = rig(QUIET, pointing={"rate_hz": 10}, **BRIEF)
     following, joining = (Gate(station.station.settings.mount, 0.1) for _ in range(2))
-    station.on_pointing = lambda it: following.admit(json.dumps(it).encode(), False, station.tai_ns)
+    station.on_pointing = lambda it: admit(following, json.dumps(it).encode(), False, station.tai_ns)
     station.command("goto", az_deg=200, el_deg=40)
     station.run(4)
     station.command("stop")
     station.run(1)
-    joining.admit(json.dumps(station.pointing).encode(), False, station.tai_ns)
-    assert following.goal_deg(station.tai_ns, 0) and joining.goal_deg(station.tai_ns, 0) is None
+    admit(joining, json.dumps(station.pointing).encode(), False, station.tai_ns)
+    assert goal_of(following, station.tai_ns, 0) and goal_of(joining, station.tai_ns, 0) is None
     station.run(2)
-    assert is_still(station.pointing) and following.goal_deg(station.tai_ns, 0) is None
+    assert is_still(station.pointing) and goal_of(following, station.tai_ns, 0) is None
     station.command("reset")
     station.run(1)
-    assert "stopped" not in station.pointing and following.goal_deg(station.tai_ns, 0)
+    assert "stopped" not in station.pointing and goal_of(following, station.tai_ns, 0)
 
 
 def test_plain_outputs_end_with_the_brake_and_stay_silent_after_a_restart(rig):

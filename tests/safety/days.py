@@ -8,7 +8,7 @@ import itertools
 import random
 
 from tests.control.harness import GOOD_CLOCK
-from tests.safety.judge import Judge
+from tests.safety.judge import CLOCK_STEPPED, Judge
 from tests.safety.world import Bridge, World
 from tests.stations import make_settings
 from tracker.clock.discipline import ClockReading
@@ -292,6 +292,7 @@ class Days:
                 if host.offset_ns != offset_ns:
                     host.step_clock((offset_ns - host.offset_ns) / SECOND_NS)
                     self.judge.may_leap = True
+                    world.broker.publish(CLOCK_STEPPED, b"")  # in order, behind a frozen broker's backlog
 
         def step_bridge():
             world.bridge.step_clock((offset_ns - world.bridge.offset_ns) / SECOND_NS)

@@ -11,6 +11,7 @@ from tests.control.invariants import angles, check_step, is_still
 from tracker.earth.timetext import format_utc
 
 GRAZE_DEG = 0.25  # the dish is moved in steps of 0.3°, and does not brake as the planner would
+CLOCK_STEPPED = "clock stepped"  # a topic of the judge's own
 
 
 class Judge:
@@ -62,6 +63,7 @@ class Judge:
 
     def judge_message(self, leaf, payload):
         """Setpoints go on from one another within the mount's limits, and leap only after braking."""
+        self.may_leap |= leaf == CLOCK_STEPPED
         if leaf != "pointing":
             return
         before, self.last = self.last, (pointing := json.loads(payload))

@@ -264,3 +264,18 @@ def test_a_fast_dish_that_is_seldom_read_may_catch_up(scene):
     world.bridge.stalled = False
     world.run_until(lambda: world.is_at((20, 40)), 25)
     assert "stopped" not in world.raised
+
+
+@pytest.mark.parametrize("every_s", [2, 3])
+def test_a_controller_that_reports_seldom_is_not_taken_to_have_frozen(scene, every_s):
+    world = scene((135, 10), walls=[WALL], controller=PlainController)
+    send, period_ns = world.bridge.send, every_s * 10**9
+    world.bridge.send = lambda *message: world.tai_ns % period_ns == 0 and send(*message)
+    world.run(4 * every_s)
+    world.go_to((175, 10))
+    world.run(1)
+    while not world.is_at((175, 10)):
+        assert world.dish.moves
+        world.step()
+    world.run(2 * every_s)
+    assert not world.raised

@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 
 from tests.control.harness import GOOD_CLOCK
+from tests.rotator.gates import goal_of
 from tests.safety.dish import Dish
 from tracker.control import inputs
 from tracker.control.effects import Delivery, Job, Log, Publish, Save, StoreReport
@@ -271,14 +272,12 @@ class PlainController(Client):
 
     def on_message(self, leaf, payload, retained):
         try:
-            self.gate.admit_message(
-                codec.decode(payload, messages.Pointing), self.world.dish.axes_deg, self.tai_ns
-            )
+            self.gate.admit(codec.decode(payload, messages.Pointing), self.world.dish.axes_deg, self.tai_ns)
         except SetpointRefused:
             return
 
     def work(self):
-        dish, goal_deg = self.world.dish, self.gate.goal_deg(self.tai_ns, self.world.period_s / 2)
+        dish, goal_deg = self.world.dish, goal_of(self.gate, self.tai_ns, self.world.period_s / 2)
         reading_deg = dish.read()
         joins = not self.moving or self.world.tai_ns - self.worked_tai_ns > SECOND_NS
         self.worked_tai_ns = self.world.tai_ns

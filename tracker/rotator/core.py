@@ -218,7 +218,7 @@ class BridgeCore:
             self._latches.on_setpoint(message, now_ns)
             self._on_placed(message)
             if not self._latches.latches.stop.is_set:
-                self._gate.admit_message(message, self._position.dish_deg, now_ns)
+                self._gate.admit(message, self._position.dish_deg, now_ns)
         except SetpointRefused as refusal:
             if refusal.reason not in ("retained", "simulated"):  # those are no live daemon's
                 self._condition.on_refusal(refusal, now_ns)

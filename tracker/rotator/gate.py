@@ -92,11 +92,7 @@ class Gate:
             self._senders_ns = jumped_ns
         self._ours_ns = jumped_ns
 
-    def admit(self, payload: bytes, retained: bool, now_ns: int) -> None:
-        """Put the setpoint in this payload in force, or raise SetpointRefused."""
-        self.admit_message(read_setpoint(payload, retained), None, now_ns)
-
-    def admit_message(self, message: Pointing, dish_deg: Pair | None, now_ns: int) -> None:
+    def admit(self, message: Pointing, dish_deg: Pair | None, now_ns: int) -> None:
         """Put this setpoint in force, or raise SetpointRefused. `dish_deg` is where the dish is."""
         try:
             setpoint = Setpoint.from_message(message, self._mount.axis_names)
@@ -222,11 +218,6 @@ class Gate:
         found = self._setpoints.at(self._asked_ns)
         assert found is not None
         return Wanted(self._mount.nearest_in_travel_deg(found[0]), found[1], self._mode)
-
-    def goal_deg(self, now_ns: int, ahead_s: float) -> Pair | None:
-        """Return the angles of `wanted`."""
-        wanted = self.wanted(now_ns, ahead_s)
-        return wanted.axes_deg if wanted else None
 
     def trail_deg(self, span_s: float) -> list[Pair]:
         """Return the setpoints of this long before the last `wanted`, the newest first."""

@@ -11,6 +11,7 @@ Exactly 0,0 is no place that a dish got to unseen, unless that is its stow or no
 
 from collections import deque
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from tracker.earth.timescales import SECOND_NS
 from tracker.mount.axes import NO_DATA_DEG, Pair, axis_distance_deg
@@ -106,6 +107,13 @@ class PositionEstimate:
     @property
     def step_deg(self) -> float:
         return min(self._least_change_deg or 0.0, _COARSEST_DEG)
+
+    @property
+    def usual_gap_s(self) -> float:
+        """The time between believed readings, or 0 until several have come. One long gap does not count."""
+        recent = self._believed.recent if self._believed else ()
+        gaps_s = [_seconds(before.tai_ns, after.tai_ns) for before, after in pairwise(recent)]
+        return min(gaps_s) if len(recent) == SEVERAL else 0.0
 
     @property
     def is_false(self) -> bool:

@@ -25,7 +25,7 @@ from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 
 _LOOK_AHEAD_S = 0.4  # beyond the next setpoint: until the next check, and some to spare
-_FROZEN_AFTER_S = 1.5  # of silence, which is more than the usual gap between readings
+_FROZEN_AFTER_S, _FROZEN_AFTER_GAPS = 1.5, 1.5  # of silence, whichever is longer
 _HALT_S = 1.0  # from a stalled dish's first move until its setpoints have expired
 _FEW_READINGS_S = 2.5  # after this, at start, fewer than several will do
 _LONGEST_WAIT_S = 60.0
@@ -211,7 +211,8 @@ class DishSupervisor:
         if self.controller.state != "unknown" or self.watch.estimate.doubted:
             return False
         silent_s = (tai_ns - last.tai_ns) / SECOND_NS
-        return _FROZEN_AFTER_S < silent_s <= self.silence_s
+        patience_s = max(_FROZEN_AFTER_S, _FROZEN_AFTER_GAPS * self.watch.estimate.usual_gap_s)
+        return patience_s < silent_s <= self.silence_s
 
     def _halted_by_deg(self, dish_deg: Pair, goal_deg: Pair) -> Pair:
         """How far towards its goal a stalled dish can get, if it comes free, before it has been halted.
