@@ -1,4 +1,4 @@
-"""How far one garbled byte sends the dish, with an emulated SPID box. It takes four minutes.
+"""How far one garbled byte sends the dish, with an emulated SPID box. It takes five minutes.
 
 Mosquitto, the bridge and rotctld are real, and run on the real clock. The bridge follows a slow track, and
 the figure is the drives' greatest true distance from it. Set CONTROLLER to a part of a row's name to run only
@@ -24,12 +24,13 @@ from tracker.earth.timescales import tai_from_unix_ns
 START_DEG, RATE_DEG_S, LEAD_S = (100.0, 40.0), 0.5, 2.0
 SETTLE_S, WATCH_S = 5.0, 7.0
 SET_COMMANDS = (0x2F, 0x5F)
-# Hamlib's model, or None for our own driver; the box; and rotctld's options.
+# Hamlib's model, or None for our own driver; the box; rotctld's options; and any acceleration of the drives.
 ROWS = {
     "MD-01, Hamlib": (903, md01, ()),
     "MD-01, ours": (None, md01, ()),
     "Rot2Prog, Hamlib": (901, rot2prog, ()),
     "Rot2Prog, Hamlib, resolution set": (901, rot2prog, ("-C", "az_resolution=2,el_resolution=2")),
+    "Rot2Prog, Hamlib, with inertia": (901, rot2prog, (), 3),
     "Rot2Prog, ours": (None, rot2prog, ()),
 }
 
@@ -71,8 +72,8 @@ def _follow(listener, start_s, duration_s):
         time.sleep(0.1)
 
 
-def _measure(folder, model, make_box, words):
-    drives, worst_deg = Drives(START_DEG), []
+def _measure(folder, model, make_box, words, accel_deg_s2=None):
+    drives, worst_deg = Drives(START_DEG, accel_deg_s2=accel_deg_s2), []
     with contextlib.ExitStack() as stack:
         broker, box = stack.enter_context(Broker(folder)), stack.enter_context(make_box(drives))
         listener = stack.enter_context(Listener(broker.port))
@@ -97,7 +98,7 @@ def _measure(folder, model, make_box, words):
 
 
 def main() -> None:
-    print(f"Greatest distance from a track of {RATE_DEG_S}°/s; drives of 6°/s with no inertia")
+    print(f"Greatest distance from a track of {RATE_DEG_S}°/s; drives of 6°/s; inertia is 3°/s²")
     print(f"{'':34}" + "".join(f"{name:>12}" for name in FAULTS))
     for name, row in ROWS.items():
         if os.environ.get("CONTROLLER", "") in name:

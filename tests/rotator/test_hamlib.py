@@ -234,6 +234,15 @@ async def test_a_coarse_box_is_not_taken_for_tenths_by_one_reply_and_is_warned_o
     assert drives.goals == [(12, 12)] * 3 and str(logs).count('bridge.driver = "spid"') == 1
 
 
+async def test_a_rotctld_that_refuses_raw_requests_is_left_to_read_the_divisor(tmp_path):
+    box = Spid(Drives((10, 10)), 115_200, 2, answers_goals=True)
+    with box, Hamlib(tmp_path, 903, box, "-C", f"{HASTY[1]},az_resolution=10,el_resolution=10") as rotctld:
+        async with Tap(rotctld.port) as tap, link_to(tmp_path, tap.address).connect() as driver:
+            tap.faults["+w"] = iter(["RPRT -11"] * 5)
+            await driver.move((60, 20))
+    assert box.drives.goals == [(60, 20)]
+
+
 @pytest.mark.parametrize("is_stopped", [True, False], ids=["stopped", "killed"])
 async def test_a_resolution_that_we_set_does_not_outlive_a_change_of_the_box(tmp_path, is_stopped):
     with md01(drives := Drives((10, 10), 1000)) as box, Hamlib(tmp_path, 903, box, *HASTY) as rotctld:

@@ -15,7 +15,7 @@ from tracker.errors import InputError
 from tracker.runtime.waiting import wait_at_most
 from tracker.settings.address import host_and_port
 
-_CONNECT_S = 2.0
+CONNECT_S = 2.0
 _MOST_BYTES = 4096
 _BITS_PER_BYTE = 10  # with the start and the stop bit
 
@@ -106,7 +106,7 @@ class Device:
             raise InputError(f"bridge.baud: {self._text} cannot use {self._baud}: {error}") from None
 
     async def _connect(self, host: str, port: int) -> socket.socket:
-        line = await asyncio.to_thread(socket.create_connection, (host, port), _CONNECT_S)
+        line = await asyncio.to_thread(socket.create_connection, (host, port), CONNECT_S)
         line.setblocking(False)
         line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         drop_unsent_at_close(line)

@@ -8,7 +8,7 @@ from tracker.errors import InputError
 from tracker.mount.mount import Mount
 from tracker.rotator.drivers.driver import Declined
 from tracker.rotator.drivers.hamlib import RT_21, RotctldState, backend_of
-from tracker.rotator.drivers.port import drop_unsent_at_close
+from tracker.rotator.drivers.port import CONNECT_S, drop_unsent_at_close
 from tracker.rotator.drivers.rotctld import Rotctld
 from tracker.rotator.drivers.rotctld_line import Line
 from tracker.rotator.drivers.rotctld_setup import AnsweredLate, find_state
@@ -17,7 +17,6 @@ from tracker.settings.address import host_and_port
 from tracker.settings.settings import Settings
 
 _PORT = 4533
-_CONNECT_S = 2.0
 _RT_21_WITHOUT_ELEVATION = "20220104.0"  # the backend's version in Hamlib 4.5
 
 
@@ -38,7 +37,7 @@ class RotctldLink:
     @contextlib.asynccontextmanager
     async def connect(self) -> AsyncIterator[Rotctld]:
         self._was_accepted = False
-        async with asyncio.timeout(_CONNECT_S):
+        async with asyncio.timeout(CONNECT_S):
             reader, writer = await asyncio.open_connection(self._host, self._port, limit=1024)
         self._was_accepted = True
         try:
