@@ -231,6 +231,15 @@ def test_what_a_sidelobe_said_is_unlearned():
     assert flight.in_beam(45) == 1
 
 
+def test_a_sidelobe_that_is_heard_in_snatches_is_not_called_the_peak():
+    """The first sidelobe stands about as far above the floor as a level must, to be heard."""
+    flight = fly_loop(polar(-5, 50, faults=NONE, seed=30, mount_error_deg=0.3, receiver={"carrier_db": 22}))
+    start_tai_ns = flight.world.judged[0]
+    locked_s = [(claim[0] - start_tai_ns) / SECOND_NS for claim in flight.claims if claim[1] == "locked"]
+    assert "confirming" in flight.states
+    assert (np.interp(locked_s, flight.elapsed_s, flight.error_deg) < flight.world.half_beam_deg).all()
+
+
 def test_a_geostationary_satellite_is_found_and_then_mostly_left_still():
     flight = fly_loop(geostationary(0.3, 500))
     assert flight.in_beam(25) == 1 and flight.loss_db(60) < 0.2

@@ -20,7 +20,7 @@ from tracker.autotrack.scan import LAGS_S, Centre, Curvature, Oval, delayed, fit
 from tracker.autotrack.state import Phase
 
 _LEAST_TURNS, _MOST_TURNS = 1.4, 10.0
-_SOUGHT_SIGMAS = 2.0
+_SOUGHT_SIGMAS, _LEAST_HEARD = 2.0, 0.5
 _STEEPEST_STILL_PEAK = 1.6
 _MOST_SURVEYS, _CLIMB_DB = 4, 2.5
 _LOCK_SIGMA = np.full(2, 0.6)  # half beams
@@ -41,7 +41,8 @@ def confirm(review: Review) -> None:
     if turns < _LEAST_TURNS or not recent.usable.all():
         return None
     offsets = review.offsets(recent)
-    chosen = review.on_main_lobe(recent, offsets) & (recent.elapsed_s > recent.elapsed_s[0] + LAGS_S.max())
+    circling = recent.elapsed_s > recent.elapsed_s[0] + LAGS_S.max()
+    chosen = review.on_main_lobe(recent, offsets) & circling
     ridge, unsure, loop.curvature = False, False, Curvature()
     if chosen.sum() >= 8:
         loop.curvature = Curvature.of(recent.elapsed_s, offsets, recent.level_db, chosen, review.period_s)
@@ -53,6 +54,8 @@ def confirm(review: Review) -> None:
         centre = fit_centre(*columns, loop.curvature.likely_sharpness)
         # A signal that had to be looked for has already shown that it comes from some direction.
         was_sought = recent.above(loop.threshold_db)[chosen].mean() > 0.9 and turns > 2
+        # A sidelobe at the threshold is heard in snatches, and their noise can pass for a peak.
+        was_sought &= chosen[circling].mean() > _LEAST_HEARD
         curved = loop.curvature.is_curved(_SOUGHT_SIGMAS if was_sought else 4.0)
         unsure = _may_be_sidelobe(review, oval)
         if curved and not ridge and not unsure and centre and np.linalg.norm(centre.offset) < 0.7:
