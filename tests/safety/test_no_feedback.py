@@ -221,3 +221,17 @@ def test_the_bridge_says_when_the_last_word_of_a_dead_encoder_holds_the_dish_bac
     world.run(3)
     world.go_to((175, 40))
     world.run_until(lambda: "rotator_refusing" in world.host.alarms, 15)
+
+
+def test_a_dish_that_jammed_unseen_goes_on_once_its_readings_and_its_drives_are_back(walled):
+    world = walled(has_feedback=True)
+    send(world, (135, 25))
+    world.dish.encoder = lambda _: None
+    world.go_to(EAST_DEG)
+    world.run(2.4)
+    world.dish.jam()
+    world.run(7)
+    world.dish.encoder = None
+    world.run(4)
+    world.dish.jam(False)
+    world.run_until(lambda: world.is_at(EAST_DEG), 60)

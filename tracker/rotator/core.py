@@ -265,11 +265,12 @@ class BridgeCore:
     def _watch_own_stow(self) -> None:
         """Set the stop for a runaway, or for a controller that steers by a count that it has lost."""
         stow, position = self._own_stow, self._position
-        if not (stow and position.reading_deg and position.goal_deg):
+        goal_deg = position.goal_deg or position.unconfirmed_deg
+        if not (stow and position.reading_deg and goal_deg):
             return
         lag_s = _TRAIL_S + 2 * self._timing.period_s
         if position.has_slipped or stow.runs_away(
-            position.reading_deg, position.goal_deg, lag_s, self._steps.step_deg
+            position.reading_deg, goal_deg, lag_s, self._steps.step_deg
         ):
             self._own_stow = None
             self._latches.set_stop(AlarmCode.ROTATOR_RUNAWAY)

@@ -49,7 +49,7 @@ class PositionEstimate:
         self.reading_deg: Pair | None = None
         self.reckoned_deg: Pair | None = None
         self.goal_deg: Pair | None = None
-        self.unconfirmed_deg: Pair | None = None  # a goal that was sent, and may or may not have arrived
+        self.unconfirmed_deg: Pair | None = None  # a goal that may stand, but is not reckoned towards
         self.has_slipped = False  # the newest reading has moved on from a leap to 0,0
         self.is_silent = False  # no reading has been believed for a while
         self._mount = mount
@@ -125,6 +125,10 @@ class PositionEstimate:
 
     def _take(self, believed_deg: Pair, now_ns: int) -> None:
         reckoned_deg = list(self.reckoned_deg or believed_deg)
+        is_found = self.reading_deg is None or self.is_doubted
+        if is_found and self.goal_deg and math.dist(believed_deg, reckoned_deg) > _NOISE_DEG:
+            # The goal was not checked from here, so reckoning towards it could end in a mask.
+            self.goal_deg, self.unconfirmed_deg, self._speeds_deg_s = None, self.goal_deg, [0.0, 0.0]
         for index, angle_deg in enumerate(believed_deg):
             if self.reading_deg is None or angle_deg != self.reading_deg[index]:
                 reckoned_deg[index], self._changed_ns[index] = angle_deg, now_ns
