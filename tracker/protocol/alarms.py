@@ -104,5 +104,5 @@ CURES = {
     AlarmCode.RECORDER_FAILED: "See the message, and the program's output in the log of tracker receiver.",
     AlarmCode.DISK_FULL: "Move or delete old recordings, or put receiver.folder on a larger disk.",
     AlarmCode.AUTOTRACK_UNABLE: "Mend what the message names, or turn autotrack off. Tracking goes on.",
-    AlarmCode.RADIO_FAILED: "Start the radio's server, or correct receiver.rigctld. tracker check tries it.",
+    AlarmCode.RADIO_FAILED: "Cure any recorder_failed first. Then start the server, or correct its address.",
 }
