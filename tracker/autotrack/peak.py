@@ -16,7 +16,8 @@ from tracker.arrays import Bools, Floats
 from tracker.autotrack.scan import Centre, delayed
 
 _REACH, _STEP = 4.6, 0.2  # of the grid, in half beams
-_STRENGTHS_DB = (5.0, 11.0, 19.0, 35.0)  # on boresight, over the floor
+_STRENGTHS_DB = (6.0, 13.0, 20.0, 27.0, 34.0)  # on boresight, over the floor
+_REFINED_DB = 3.5  # so that they meet
 _LAGS = ((0.0, 0.0), (0.6, 3.0), (1.5, 4.0))  # seconds, and the penalty in log likelihood
 _SWITCHED_ON, _FLAT, _SIDELOBE_LOCK, _DROP_IN_BEAM = 2.0, -1.0, 6.0, 4.0  # likewise
 _MOST_READINGS = 32
@@ -80,17 +81,26 @@ def _distances(places: Floats, offsets: Floats) -> Floats:
 def _log_fit(distances: Floats, level_db: Floats, silent: int, count: float) -> Floats:
     """The log likelihood of each place. The first `silent` readings may be from before the signal began."""
     index = np.minimum(distances / _TABLE_STEP, _TABLE_LENGTH - 1).astype(np.intp)
-    level_db = level_db - level_db.mean()
     fits = []
     for rise_db in _rises_db():
-        expected_db = rise_db.take(index)
+        expected_db, slope = rise_db.take(index), (1 - 10 ** (-rise_db / 10)).take(index)
         for first, penalty in ((0, 0.0), (silent, _SWITCHED_ON))[: 1 + (silent > 0)]:
-            on_db = expected_db[:, first:]
-            spread_db2 = np.einsum("ij,ij->i", on_db, on_db) - on_db.sum(axis=1) ** 2 / len(level_db)
-            misfit_db2 = (level_db @ level_db - 2 * on_db @ level_db[first:] + spread_db2) / len(level_db)
+            expected_db[:, :first] = slope[:, :first] = 0
+            misfit_db2 = _misfit_db2(level_db - expected_db, slope)
             fits.append(-count / 2 * np.log(misfit_db2 + _MISFIT_DB**2) - penalty)
     best = np.max(fits)
     return np.asarray(best + np.log(np.exp(np.array(fits) - best).sum(axis=0) + 1e-300))
+
+
+def _misfit_db2(rest_db: Floats, slope: Floats) -> Floats:
+    """The variance of each row, once the strength is refined. `slope` is each level's change with that.
+
+    Between two tabulated strengths, a signal on boresight would otherwise pass for a stronger one beside it.
+    """
+    rest_db, slope = (each - each.mean(axis=1, keepdims=True) for each in (rest_db, slope))
+    stronger_db = np.einsum("ij,ij->i", rest_db, slope) / (np.einsum("ij,ij->i", slope, slope) + 1e-9)
+    rest_db = rest_db - stronger_db.clip(-_REFINED_DB, _REFINED_DB)[:, None] * slope
+    return np.asarray(np.einsum("ij,ij->i", rest_db, rest_db) / rest_db.shape[1])
 
 
 @functools.cache
