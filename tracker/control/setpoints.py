@@ -120,6 +120,11 @@ class SetpointGenerator:
         return self._seq > 0
 
     @property
+    def sent_tai_ns(self) -> int:
+        """The time that the last setpoint was for."""
+        return self._sent_tai_ns
+
+    @property
     def is_idle(self) -> bool:
         """Whether it only holds, and has asked for no trajectory."""
         return isinstance(self.goal, HoldGoal) and not self._asked
@@ -151,9 +156,9 @@ class SetpointGenerator:
         return self._sent[1] if self._sent else Mode.HOLD
 
     @property
-    def handover_tai_ns(self) -> int | None:
-        """When the trajectory that is being planned has to be here."""
-        return self._asked[1].tai_ns if self._asked else None
+    def is_planning(self) -> bool:
+        """Whether a trajectory has been asked for, and has not come."""
+        return self._asked is not None
 
     @property
     def target(self) -> str | None:

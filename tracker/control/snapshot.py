@@ -49,6 +49,8 @@ class Waits:
     """What the station is waiting for. A rehearsal holds its clock back by this."""
 
     ready: bool  # online, with a schedule, and not waiting for the rotator's position
-    handover_tai_ns: int | None  # when the trajectory that is being planned has to be here
+    is_planning: bool  # a trajectory has been asked for
+    is_review_due: bool  # autotrack is about to look at its readings
+    sent_tai_ns: int  # the time of the last setpoint
     schedule_asked_tai_ns: int | None  # when the schedule that is being made was asked for
     last_reading: PositionReading | None

@@ -151,11 +151,14 @@ class Station:
             reading is not None and reading.following_error_deg > self._supervisor.watch.astray_deg
         )
 
-    def waits(self) -> Waits:
-        """What the station is waiting for."""
+    def waits(self, tai_ns: int) -> Waits:
+        """What the station is waiting for, before a tick at this time."""
+        signals = self._contacts.active.signals if self._contacts.active else None
         return Waits(
             self._commanding and self._queue.ready,
-            self._setpoints.handover_tai_ns,
+            self._setpoints.is_planning,
+            signals is not None and signals.is_review_due(tai_ns),
+            self._setpoints.sent_tai_ns,
             self._queue.asked_tai_ns,
             self._position.feedback.last,
         )

@@ -14,6 +14,8 @@ _EVENED_S = 0.004  # a tick that is less late than this bears its deadline, so t
 _SLEWED_NS = SECOND_NS // 20
 _SCHEDULE_WAIT_NS = 5 * SECOND_NS
 _SIMULATOR_LAG_NS = 3 * SECOND_NS // 2
+_SIMULATOR_STEP_NS = SECOND_NS // 10  # between its positions
+_SIMULATOR_QUIET_S = 2.0
 _FLUSH_EVERY = 50  # ticks
 
 
@@ -59,6 +61,9 @@ class LiveTicker:
 class RehearsalTicker:
     """A rehearsal's clock. It moves only with the ticks, and waits for what a real clock would have had time
     for.
+
+    It stands still while a trajectory is planned. Before autotrack looks at its readings, it waits for the
+    simulator's answer to the last setpoint. So neither the speed nor the host's load changes the result.
     """
 
     lateness_s, skipped = 0.0, 0
@@ -67,7 +72,7 @@ class RehearsalTicker:
         self._tai_ns, self._speed, self._flush = start_tai_ns, speed, flush
         self._deadline_s, self._ticks = 0.0, 0
         self._reading: PositionReading | None = None
-        self._read_s = 0.0
+        self._awaited_s: float | None = None  # since when a newer reading has been waited for
 
     def now_tai_ns(self) -> int:
         return self._tai_ns
@@ -79,7 +84,7 @@ class RehearsalTicker:
         """The next tick's time, or None while the clock has to wait."""
         loop, period_s = asyncio.get_running_loop(), 1 / station.settings.pointing.rate_hz
         tai_ns = self._tai_ns + ns_from_s(period_s) if self._ticks else self._tai_ns
-        waits = station.waits()
+        waits = station.waits(tai_ns)
         if self._must_wait(waits, station.settings.pointing.lead_s, tai_ns, loop.time()):
             await asyncio.sleep(0.002 if waits.ready else 0.02)
             return None
@@ -94,10 +99,8 @@ class RehearsalTicker:
     def _must_wait(self, waits: Waits, lead_s: float, tai_ns: int, monotonic_s: float) -> bool:
         reading = waits.last_reading
         if reading is not self._reading:
-            self._reading, self._read_s = reading, monotonic_s
-        if not waits.ready:
-            return True
-        if waits.handover_tai_ns is not None and tai_ns + ns_from_s(lead_s + 0.001) > waits.handover_tai_ns:
+            self._reading, self._awaited_s = reading, None
+        if not waits.ready or waits.is_planning:
             return True
         asked_tai_ns = waits.schedule_asked_tai_ns
         if asked_tai_ns is not None and tai_ns - asked_tai_ns > _SCHEDULE_WAIT_NS:
@@ -105,4 +108,10 @@ class RehearsalTicker:
         if reading is None or not reading.simulated:
             return False
         # Wait for a simulated rotator that has fallen behind, unless it has gone quiet.
-        return self._tai_ns - reading.tai_ns > _SIMULATOR_LAG_NS and monotonic_s - self._read_s < 1
+        is_behind = self._tai_ns - reading.tai_ns > _SIMULATOR_LAG_NS
+        owes_answer = waits.sent_tai_ns - ns_from_s(lead_s) - reading.tai_ns >= _SIMULATOR_STEP_NS
+        if not (is_behind or (waits.is_review_due and owes_answer)):
+            return False
+        if self._awaited_s is None:
+            self._awaited_s = monotonic_s
+        return monotonic_s - self._awaited_s < _SIMULATOR_QUIET_S

@@ -95,10 +95,11 @@ class Simulation:
                 position = [self._position(self._mechanics.read_encoders(), format_utc(sample_ns))]
             if self._receiver and sample_ns % _SIGNAL_NS == 0:
                 self._unsent.append((sample_ns + self._late_ns, self._signal(self._receiver, sample_ns)))
-        while self._unsent and self._unsent[0][0] <= tai_ns:
+        # The position goes last, since a rehearsal takes it to mean that every reading has come.
+        while position and self._unsent and self._unsent[0][0] <= tai_ns:
             signals.append(self._unsent.popleft()[1])
         self.rotator.advance(tai_ns)
-        return position + signals
+        return signals + position
 
     def _position(self, axes_deg: Pair, stamp: str | None) -> Publication:
         angles = messages.axis_fields(self._mount.axis_names, axes_deg)
