@@ -18,7 +18,7 @@ from tracker.earth.timescales import SECOND_NS
 from tracker.earth.timetext import parse_time
 from tracker.mount.axes import Axis
 from tracker.orbits.sun import Sun
-from tracker.simulation.faults import MILD, NONE
+from tracker.simulation.faults import HARSH, MILD, NONE
 from tracker.simulation.receiver import Fade
 from tracker.sky.directions import az_el_from_enu, enu_from_az_el, separation_deg
 from tracker.sky.look import look_angles
@@ -97,6 +97,27 @@ def test_other_receivers_and_mounts(case):
     assert flight.found.state == "locked"
 
 
+@pytest.mark.parametrize("margin_db", [10, 17])
+def test_a_signal_that_locks_on_boresight_is_not_left_whatever_its_strength(margin_db):
+    world = polar(0, 12, faults=replace(MILD, margin_db=margin_db), mount_error_deg=0.02)
+    flight = fly_loop(replace(world, after_tai_ns=parse_time("2026-03-01T10:02:00Z")))
+    assert flight.in_beam(1) == 1 and flight.found.state == "locked"
+
+
+@pytest.mark.parametrize("faults", [MILD, HARSH], ids=["mild", "harsh"])
+def test_the_uncertainty_covers_backlash_and_is_not_padded(faults):
+    sigmas = fly_loop(polar(-4, 250, stale=True, faults=faults, seed=1)).sigmas_off()
+    assert np.mean(sigmas < 2) > 0.9 and np.sqrt(np.mean(sigmas**2)) > 0.5
+
+
+def test_gusts_on_a_large_dish_do_not_pass_for_a_lag_that_reverses_the_scan():
+    gusty = replace(MILD, gust_deg=0.03)
+    assert (
+        fly_loop(polar(0, 50, half_beam_deg=0.099, mount_error_deg=0.05, faults=gusty, seed=12)).in_beam(5)
+        > 0.9
+    )
+
+
 def test_a_reading_a_second_gives_a_slower_scan():
     flight = fly_loop(polar(-8, 70, stale=True), rate_hz=1)
     assert_found(flight, -8, by_s=40)
@@ -157,6 +178,13 @@ def test_with_automatic_gain_the_lock_shows_the_way(both_axes):
     flight = fly_loop(polar(-7, 130, stale=True, wrap=flat, both_axes=both_axes, mount_error_deg=0.03))
     assert flight.locked[flight.elapsed_s > 20].mean() > 0.8
     assert "unproven" in flight.states and "locked" not in flight.states and not flight.found.learned_mount
+
+
+def test_with_automatic_gain_fresh_elements_do_not_pull_the_dish_off_a_lock():
+    flight = fly_loop(
+        polar(7, 150, wrap=flat, both_axes=False, mount_error_deg=0.001, faults=replace(NONE, lock_s=1.5))
+    )
+    assert flight.locked[flight.elapsed_s > 70].mean() > 0.6
 
 
 def test_doppler_alone_gives_the_bias_whatever_the_frequency_error():
@@ -223,6 +251,10 @@ def test_a_sidelobe_is_left_for_the_main_lobe():
     """The satellite is 3.2 half beams beside the prediction, on the first sidelobe, and locks there."""
     flight = fly_loop(geostationary(0.67, 70, faults=STRONG, mount_error_deg=0.001))
     assert flight.locked[10:20].all() and flight.in_beam(45) == 1
+
+
+def test_the_second_sidelobe_is_left_too():
+    assert fly_loop(geostationary(1.17, 60, faults=STRONG, mount_error_deg=0.001, seed=4)).in_beam(45) == 1
 
 
 def test_what_a_sidelobe_said_is_unlearned():

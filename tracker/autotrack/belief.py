@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.autotrack.correction import CARRIER, DRIFT, LENGTH, WANDER
+from tracker.autotrack.correction import BIAS, CARRIER, DRIFT, LENGTH, WANDER
 from tracker.autotrack.geometry import PassGeometry
 
 _TEMPER = 0.5  # successive measurements share errors, so each counts for less in the weights
@@ -78,6 +78,10 @@ class Belief:
         covariances = self.covariances.copy()
         covariances[:, WANDER, WANDER] += by_deg**2 * np.eye(2)
         return replace(self, covariances=covariances)
+
+    def with_doubtful_orbit(self) -> "Belief":
+        """Return the belief with its weight moved to the filters that allow a large time bias."""
+        return replace(self, log_weights=self.log_weights + np.log(self.covariances[:, BIAS, BIAS] + 1e-12))
 
     def with_unknown_carrier(self) -> "Belief":
         """Return the belief after the carrier has jumped."""

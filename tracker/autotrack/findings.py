@@ -21,7 +21,9 @@ from tracker.autotrack.state import Loop, Phase
 _TEACHES_BIAS_S, _TEACHES_MOUNT_S = 10.0, 90.0  # of tracking the main lobe
 _TEACHES_SIGMAS = 2.5  # of its curvature, over the whole pass
 _AHEAD_S = 3.0
-_UNSEEN_DEG = 0.012  # backlash: the signal shows where to point, but not how much of that is only play
+# The signal shows where to point, but not how much of that is only backlash, which does not average away.
+# The levels hardly measure it, so the allowance is a floor that rises with the turns' own scatter.
+_LEAST_UNSEEN_DEG, _UNSEEN_SHARE = 0.015, 0.7
 _STATES = {
     Phase.CONFIRM: "confirming",
     Phase.SURVEY: "searching",
@@ -122,9 +124,10 @@ def _estimate(loop: Loop, geometry: PassGeometry, at_s: float) -> tuple[Estimate
     slopes_m = setup.revolution.displacements_m(setup.tai_ns(np.full(LENGTH, at_s)), np.eye(LENGTH))[0]
     radial_m, _, across_m = (slopes_m @ belief.mean).tolist()
     radial_sigma_m, _, across_sigma_m = np.sqrt(np.diag(slopes_m @ belief.covariance @ slopes_m.T)).tolist()
+    unseen_deg = max(_LEAST_UNSEEN_DEG, _UNSEEN_SHARE * loop.scatter_deg)
     estimate = Estimate(
         round(error_deg, 4),
-        round(math.hypot(belief.sky_sigmas_deg(geometry, at_s).max(), _UNSEEN_DEG), 4),
+        round(math.hypot(belief.sky_sigmas_deg(geometry, at_s).max(), unseen_deg), 4),
         round(cross_el_deg, 4),
         round(el_deg, 4),
         round(math.degrees(math.dist(enu, without_mount)), 4),

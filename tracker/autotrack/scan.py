@@ -22,7 +22,7 @@ LAGS_S = np.array([0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, -0.25, -0.5])
 _SWELL_RATE = 0.62  # of the turn's. No simple fraction, so that each bearing meets each radius
 # The pace wanders, so that a spinning satellite's fades cannot keep step with it.
 _WANDER_RAD, _WANDER_TURNS = 1.2, 7.6
-_LEAST_NOISE_DB = 0.12
+_LEAST_NOISE_DB, _MOST_MISFIT_DB = 0.12, 1.5
 _COLOURED = 1.35  # scintillation and gusts are not white, so a fit is less sure than its residuals say
 _INDEPENDENT_A_TURN = 20
 _LAG_EVIDENCE = 20.0  # in chi-square, before a lag is believed
@@ -172,6 +172,11 @@ class Curvature:
     def is_curved(self, sigmas: float = 4.0) -> bool:
         sharpness, sigma = self.sharpness
         return sharpness > max(_LEAST_SHARPNESS, sigmas * sigma)
+
+    def explains(self, level_db: Floats) -> bool:
+        """Whether the beam accounts for these levels. A slow throb can match its shape by chance."""
+        noise_db2 = float(np.var(np.diff(level_db))) / 2
+        return self._variance_db2 < max(_MOST_MISFIT_DB**2, 3 * noise_db2)
 
     @property
     def is_too_sharp(self) -> bool:

@@ -72,7 +72,8 @@ def _hearing(review: Review, silent_s: float) -> Hearing:
 def _leash(review: Review, silent_s: float, hearing: Hearing) -> Leash | None:
     """Where the estimate is probably right, a transmitter that starts must soon find the dish on it."""
     settled = review.loop.tracked_s >= SETTLED_S
-    if not (settled or (priors.is_fresh(review.setup) and silent_s < _LEASH_S)):
+    trusted = priors.is_fresh(review.setup) and silent_s < _LEASH_S and not review.loop.doubts_elements
+    if not (settled or trusted):
         return None
     late_s = review.loop.newest_seen_s - review.loop.newest_s
     dwell_s = hearing.dwell_s if _waits_for_lock(review) else _BY_LEVEL.dwell_s

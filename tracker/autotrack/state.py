@@ -44,10 +44,12 @@ class Loop:
     best_db: float = -math.inf  # the strongest level of the last survey, or the level as a rest began
     measured: bool = False  # the belief owes something to this pass
     guessed: bool = False  # the belief has taken a bare lock for the main lobe, so it is not published
+    doubts_elements: bool = False  # they are fresh, but a bare lock has not kept to them
     tracked_s: float = 0.0
     proof: Curvature = field(default_factory=Curvature)  # of all that has been tracked
     surprises: int = 0  # turns in a row that the belief did not foresee
     roughness: float = 2.0  # the variance of the turns' measurements, against what their own fits say
+    scatter_deg: float = 0.0  # the error of one turn's measurement, smoothed
     doubted: bool = False  # something has happened that makes this pass a poor teacher
     newest_s: float = -math.inf  # the newest reading, and when it was first seen
     newest_seen_s: float = -math.inf

@@ -56,6 +56,8 @@ def _follow(review: Review, at_s: float, centre: Centre) -> None:
     belief, surprise = review.with_centre(at_s, centre)
     excess = min(surprise**2 / len(centre.sigma), 6.0) / _USUAL_SURPRISE - 1
     loop.roughness = min(max(loop.roughness * (1 + _ROUGHNESS_GAIN * excess), 1.0), 25.0)
+    scatter_deg = min(float(centre.sigma.min()), 0.5) * review.setup.half_beam_deg
+    loop.scatter_deg += (_ROUGHNESS_GAIN if loop.scatter_deg else 1.0) * (scatter_deg - loop.scatter_deg)
     loop.surprises = loop.surprises + 1 if surprise > SURPRISE else 0
     if loop.surprises >= 2:
         off_deg = min(float(np.linalg.norm(centre.offset)), 1) * review.setup.half_beam_deg
