@@ -23,7 +23,7 @@ _TEACHES_SIGMAS = 2.5  # of its curvature, over the whole pass
 _AHEAD_S = 3.0
 # The signal shows where to point, but not how much of that is only backlash, which does not average away.
 # The levels hardly measure it, so the allowance is a floor that rises with the turns' own scatter.
-_LEAST_UNSEEN_DEG, _UNSEEN_SHARE = 0.015, 0.7
+_LEAST_UNSEEN_DEG, _UNSEEN_SHARE = 0.015, 0.85
 _STATES = {
     Phase.CONFIRM: "confirming",
     Phase.SURVEY: "searching",
