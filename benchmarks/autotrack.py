@@ -16,10 +16,12 @@ import numpy as np
 
 from benchmarks import _worlds as worlds
 from benchmarks._sentinel import PRECISE
-from tests.autotrack.world import Flight, World, fly_station
+from tests.autotrack.receivers import flat
+from tests.autotrack.scenes import polar
+from tests.autotrack.world import Flight, World, fly_loop, fly_station
 from tests.control.invariants import check_stream
 from tracker.mount.model import PointingModel
-from tracker.simulation.faults import HARSH, MILD, model_error_deg
+from tracker.simulation.faults import HARSH, MILD, NONE, model_error_deg
 from tracker.store.files import load_state
 
 _ON_AFTER_S = 330.0
@@ -101,6 +103,21 @@ def learning(seeds: range) -> None:
     )
 
 
+def gain(_: range) -> None:
+    """The loop alone, along the track, with a flat level and no fault but the lock's delay."""
+    for stale, lock_s in ((True, 0.0), (True, 1.5), (False, 0.0), (False, 1.5)):
+        world = {
+            "wrap": flat,
+            "both_axes": False,
+            "mount_error_deg": 0.001,
+            "faults": replace(NONE, lock_s=lock_s),
+        }
+        flights = [fly_loop(polar(bias_s, 300, stale, **world)) for bias_s in (-12, -7, -4, -2, 0, 3, 7, 12)]
+        locked, in_beam = np.mean([(flight.locked.mean(), flight.in_beam()) for flight in flights], axis=0)
+        title = f"Gain control, {'stale' if stale else 'fresh'} elements, lock after {lock_s:g} s"
+        print(f"{title:52}{in_beam:7.1%} on average, and locked {locked:.1%}", flush=True)
+
+
 ROWS: dict[str, Callable[[range], None]] = {
     "stale": row("14-day elements, mount 0.1° out", "98.5%", worlds.stale),
     "poor": row("The same, mount 0.2° out", "98%", lambda seed: worlds.stale(seed + 8, mount_error_deg=0.2)),
@@ -129,6 +146,7 @@ ROWS: dict[str, Callable[[range], None]] = {
     ),
     "fresh": fresh,
     "learning": learning,
+    "gain": gain,
     "harsh": row(
         "14-day elements, mount 0.2° out, harsh faults",
         "none",

@@ -1,6 +1,7 @@
 """Ways in which a real receiver differs from the simulated one. Each wraps its `read`."""
 
 import math
+import random
 from collections import deque
 
 from tracker.earth.timescales import SECOND_NS
@@ -17,6 +18,11 @@ def changed(read, change):
         return None if fields is None else reception._replace(**fields)
 
     return wrapped
+
+
+def flat(read, **fields):
+    noise = random.Random(1)
+    return changed(read, lambda *_: {"level_db": noise.gauss(-30, 0.3), **fields})
 
 
 def never_locks(read):

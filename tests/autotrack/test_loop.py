@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.autotrack import receivers
+from tests.autotrack.receivers import flat
 from tests.autotrack.scenes import POLAR, geostationary, polar
 from tests.autotrack.world import MOUNT, fly_loop
 from tracker.autotrack.learned import LearnedBias, epoch_tai_s
@@ -168,11 +169,6 @@ def test_a_pause_is_no_reason_to_leave():
     assert flight.states[-3:] == ["holding", "confirming", "locked"]
 
 
-def flat(read, **fields):
-    noise = random.Random(1)
-    return receivers.changed(read, lambda *_: {"level_db": noise.gauss(-30, 0.3), **fields})
-
-
 @AXES
 def test_with_automatic_gain_the_lock_shows_the_way(both_axes):
     flight = fly_loop(polar(-7, 130, stale=True, wrap=flat, both_axes=both_axes, mount_error_deg=0.03))
@@ -185,6 +181,34 @@ def test_with_automatic_gain_fresh_elements_do_not_pull_the_dish_off_a_lock():
         polar(7, 150, wrap=flat, both_axes=False, mount_error_deg=0.001, faults=replace(NONE, lock_s=1.5))
     )
     assert flight.locked[flight.elapsed_s > 70].mean() > 0.6
+
+
+def gain_controlled(bias_s, span_s, faults=MILD, **options):
+    return polar(bias_s, span_s, wrap=flat, both_axes=False, mount_error_deg=0.02, faults=faults, **options)
+
+
+def test_with_automatic_gain_the_dish_goes_to_the_middle_of_the_lock():
+    flight = fly_loop(gain_controlled(-7, 70, stale=True))
+    settled = flight.elapsed_s > 45
+    assert flight.locked[settled].all() and flight.error_deg[settled].max() < 0.1
+    assert flight.found.bias_s == pytest.approx(-7, abs=2 * flight.found.bias_sigma_s)
+    assert not flight.found.learned_bias
+
+
+def test_with_automatic_gain_a_lock_on_the_prediction_is_not_left():
+    flight = fly_loop(gain_controlled(0, 40))
+    assert flight.locked[flight.elapsed_s > 3].all()
+
+
+def test_with_automatic_gain_a_slow_lock_is_waited_for_on_fresh_elements():
+    flight = fly_loop(replace(gain_controlled(12, 110, replace(NONE, lock_s=1.5)), mount_error_deg=0.001))
+    assert flight.in_beam(95) == 1
+
+
+def test_a_leg_that_waits_for_a_lock_costs_a_late_transmitter_little():
+    """It starts just too late to lock before the longest leg of the pass."""
+    world = replace(gain_controlled(0, 125.4, replace(MILD, on_after_s=105.4)), mount_error_deg=0.05)
+    assert 20 - MILD.lock_s - 6 < fly_loop(world).locked_s < 20 - MILD.lock_s - 2
 
 
 def test_doppler_alone_gives_the_bias_whatever_the_frequency_error():

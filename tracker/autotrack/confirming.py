@@ -13,6 +13,7 @@ from tracker.autotrack import priors
 from tracker.autotrack.belief import DirectionFix
 from tracker.autotrack.carrier import with_doppler
 from tracker.autotrack.correction import BIAS
+from tracker.autotrack.edges import seek_edges
 from tracker.autotrack.peak import locate_peak
 from tracker.autotrack.readings import Readings
 from tracker.autotrack.review import BY_LOCK, LOST_S, SETTLED_S, SURPRISE, Review
@@ -34,7 +35,7 @@ def confirm(review: Review) -> None:
     if review.is_lost(max(LOST_S, 0.75 * review.period_s) + BY_LOCK.dwell_s * review.hides_level()):
         if review.hides_level():  # so the silence that the search has heard proved little
             loop.hears_only_lock, loop.search = True, None
-            _doubt_fresh_elements(review)
+            review.doubt_fresh_elements()
         return review.lose()
     move_candidate(review, review.readings.after(loop.newest_s - max(10, 2 * review.period_s)))
     turns = (loop.newest_s - loop.since_s) / review.period_s
@@ -127,7 +128,7 @@ def _prove(review: Review, at_s: float, centre: Centre, by_lock: bool) -> None:
 
 def _reject(review: Review, is_sidelobe: bool) -> None:
     """What is heard has not shown itself to be the main lobe."""
-    loop, apart = review.loop, _half_beams_from_home(review)
+    loop, apart = review.loop, review.half_beams_from_home(review.loop.aim)
     at_home = apart < 1.5
     steady = review.readings.after(loop.newest_s - 2 * review.period_s).locked.mean() > 0.8
     may_survey = review.setup.search_s > 0 and loop.surveys < _MOST_SURVEYS
@@ -137,7 +138,9 @@ def _reject(review: Review, is_sidelobe: bool) -> None:
         review.disbelieve()
     if (steady or review.hides_level()) and not loop.ignores_lock and keeps_lock:
         # Going home from the edge of the beam would lose a lock that no level can lead back to.
-        accept_lock(review, at_home and (not review.hides_level() or apart < 0.5))
+        locked = review.readings.after(loop.since_s).steady_lock
+        on_edge = apart >= 0.5 or (not review.setup.both_axes and (locked[:-1] & ~locked[1:]).sum() >= 2)
+        accept_lock(review, at_home and not (review.hides_level() and on_edge))
     elif may_survey:
         loop.surveys += 1
         loop.best_db = float(np.percentile(review.readings.after(loop.since_s).level_db, 90))
@@ -146,30 +149,19 @@ def _reject(review: Review, is_sidelobe: bool) -> None:
         _give_up_candidate(review)
 
 
-def _half_beams_from_home(review: Review) -> float:
-    loop, geometry, at_s = review.loop, review.geometry, np.array([review.now_s])
-    apart_rad = np.linalg.norm(geometry.aim(at_s, loop.aim) - geometry.aim(at_s, loop.belief.mean))
-    return float(apart_rad / geometry.half_beam_rad)
-
-
-def _doubt_fresh_elements(review: Review) -> None:
-    """A bare lock says too little to outweigh fresh elements, which would pull the dish off it for ever."""
-    loop = review.loop
-    if priors.is_fresh(review.setup) and not (loop.doubts_elements or loop.measured):
-        loop.belief, loop.doubts_elements = loop.belief.with_doubtful_orbit(), True
-
-
 def accept_lock(review: Review, at_home: bool) -> None:
     """Stay where the lock is. Away from home that is some evidence, though it is not kept as proof."""
     loop = review.loop
     loop.hears_only_lock |= review.hides_level()
-    if review.hides_level() and _half_beams_from_home(review) > 1:
-        _doubt_fresh_elements(review)
+    if review.hides_level() and review.half_beams_from_home(loop.aim) > 1:
+        review.doubt_fresh_elements()
     loop.lock_fix = (
         None if at_home else review.fix(loop.newest_s, Centre(np.zeros(2), np.eye(2), _LOCK_SIGMA))
     )
     loop.candidate = None if at_home else loop.candidate
     review.enter(Phase.UNPROVEN)
+    if review.hides_level() and not (at_home or loop.has_no_edge or review.setup.both_axes):
+        seek_edges(review)
 
 
 def _give_up_candidate(review: Review) -> None:
@@ -212,7 +204,7 @@ def hold_unproven(review: Review) -> None:
     loop = review.loop
     if review.is_lost(LOST_S + BY_LOCK.dwell_s):
         if fix := loop.lock_fix:  # it has drifted out of the beam, and so is not far away
-            _doubt_fresh_elements(review)
+            review.doubt_fresh_elements()
             rough = replace(fix, sigma_rad=1.5 * fix.sigma_rad)
             loop.belief = loop.belief.with_fix(review.geometry, rough, loop.aim)[0]
             loop.guessed = loop.doubted = True

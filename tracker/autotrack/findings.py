@@ -30,6 +30,7 @@ _STATES = {
     Phase.TRACK: "locked",
     Phase.REST: "holding",
     Phase.UNPROVEN: "unproven",
+    Phase.EDGES: "unproven",
 }
 
 

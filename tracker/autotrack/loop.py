@@ -6,6 +6,7 @@ from tracker.arrays import Floats
 from tracker.autotrack import priors
 from tracker.autotrack.confirming import confirm, hold_unproven, survey
 from tracker.autotrack.correction import BIAS, MOUNT, WANDER
+from tracker.autotrack.edges import find_edges
 from tracker.autotrack.geometry import PassSetup
 from tracker.autotrack.learned import MOST_BIAS_S, most_term_deg
 from tracker.autotrack.review import Review
@@ -35,6 +36,7 @@ def decide(review: Review) -> None:
         Phase.TRACK: track,
         Phase.REST: rest,
         Phase.UNPROVEN: hold_unproven,
+        Phase.EDGES: find_edges,
     }[loop.phase](review)
     if not _is_plausible(review.setup, loop.aim):  # led astray, so nothing from this pass can be trusted
         review.disbelieve()

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tracker.arrays import Floats
 from tracker.autotrack.correction import unit
 from tracker.autotrack.geometry import PassGeometry
-from tracker.autotrack.scan import Rosette, Survey
+from tracker.autotrack.scan import Creep, Rosette, Survey
 from tracker.mount.mount import Mount
 from tracker.sky.directions import az_el_from_enu
 
@@ -112,7 +112,7 @@ class Scans:
 
 
 def scanned(
-    geometry: PassGeometry, elapsed_s: Floats, correction: Floats, pattern: Rosette | Survey
+    geometry: PassGeometry, elapsed_s: Floats, correction: Floats, pattern: Rosette | Survey | Creep
 ) -> Floats:
     """Return the aim with a pattern added. The pattern dies away on an axis that has too little to spare."""
     setup, (enu, frame) = geometry.setup, geometry.frame(elapsed_s, correction)

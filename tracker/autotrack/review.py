@@ -63,6 +63,18 @@ class Review:
         loop.belief, loop.measured, loop.tracked_s = priors.prior_belief(self.setup), False, 0.0
         loop.proof, loop.search = Curvature(), None
 
+    def doubt_fresh_elements(self) -> None:
+        """A bare lock is too weak to outweigh fresh elements, which would pull the dish off it for ever."""
+        loop = self.loop
+        if priors.is_fresh(self.setup) and not (loop.doubts_elements or loop.measured):
+            loop.belief, loop.doubts_elements = loop.belief.with_doubtful_orbit(), True
+
+    def half_beams_from_home(self, correction: Floats) -> float:
+        """How far a correction now aims from the estimate."""
+        geometry, at_s = self.geometry, np.array([self.now_s])
+        apart_rad = np.linalg.norm(geometry.aim(at_s, correction) - geometry.aim(at_s, self.loop.belief.mean))
+        return float(apart_rad / geometry.half_beam_rad)
+
     def heard(self, readings: Readings) -> Bools:
         """Which readings have the signal in them."""
         loop = self.loop

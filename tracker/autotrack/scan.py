@@ -77,6 +77,31 @@ class Survey(NamedTuple):
         return 1.2 * self.most_rate**2 / self.radius
 
 
+class Creep(NamedTuple):
+    """A steady move on the first axis from `offset`, in half beams a second. It ends after `reach`."""
+
+    start_s: float
+    offset: float
+    rate: float
+    reach: float = 4.5
+
+    def offsets(self, elapsed_s: Floats) -> Floats:
+        moved = np.clip(self.rate * np.maximum(elapsed_s - self.start_s, 0), -self.reach, self.reach)
+        return np.column_stack([self.offset + moved, np.zeros(len(moved))])
+
+    @property
+    def stop_s(self) -> float:
+        return self.start_s + self.reach / abs(self.rate)
+
+    @property
+    def most_rate(self) -> float:
+        return max(abs(self.rate), 1e-3)
+
+    @property
+    def most_accel(self) -> float:
+        return self.most_rate**2
+
+
 class Centre(NamedTuple):
     """Where the level peaks, as measured along the unit vectors that are the rows of `axes`."""
 

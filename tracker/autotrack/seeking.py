@@ -12,6 +12,7 @@ from tracker.autotrack.search import Leash, Search
 from tracker.autotrack.state import Phase
 
 _BY_LEVEL = Hearing(1.6, 3.0, 0.6)
+_BY_LOCK_ON_LEASH = Hearing(1.2, 1.1, 1.6)  # so that the whole leash stays under 6 s
 _PATIENT_FROM_S, _PATIENT_S, _PATIENT_EVERY_S = 40.0, 20.0, 60.0  # in case only a lock will show the signal
 _FIRST_LOOK_S = 1.5
 _AWAY_S, _HOME_S = 3.9, 4.0  # of the leash, before a dwell and the messages' delay are added
@@ -61,10 +62,26 @@ def _waits_for_lock(review: Review) -> bool:
     return review.loop.hears_only_lock or review.readings.needs_lock
 
 
-def _hearing(review: Review, silent_s: float) -> Hearing:
+def _is_patient(silent_s: float) -> bool:
     """Gain control can hide a signal until it locks, and nothing shows that. So some legs wait."""
-    patient = silent_s > 0 and (silent_s - _PATIENT_FROM_S) % _PATIENT_EVERY_S < _PATIENT_S
-    hearing = BY_LOCK if patient or _waits_for_lock(review) else _BY_LEVEL
+    return silent_s > 0 and (silent_s - _PATIENT_FROM_S) % _PATIENT_EVERY_S < _PATIENT_S
+
+
+def _trusts_elements(review: Review, silent_s: float) -> bool:
+    return priors.is_fresh(review.setup) and silent_s < _LEASH_S and not review.loop.doubts_elements
+
+
+def _waits_on_leash(review: Review, silent_s: float) -> bool:
+    """Along the track alone, nothing is caught at the horizon, so even fresh elements need legs that wait."""
+    if review.setup.both_axes or review.loop.measured or _waits_for_lock(review):
+        return False
+    return _is_patient(silent_s) and _trusts_elements(review, silent_s)
+
+
+def _hearing(review: Review, silent_s: float) -> Hearing:
+    hearing = BY_LOCK if _is_patient(silent_s) or _waits_for_lock(review) else _BY_LEVEL
+    if _waits_on_leash(review, silent_s):
+        hearing = _BY_LOCK_ON_LEASH
     dwell_s = max(hearing.dwell_s, 1.2 * review.readings.gap_s, review.period_s / 7)
     return hearing._replace(dwell_s=dwell_s, rate_per_s=hearing.rate_per_s * hearing.dwell_s / dwell_s)
 
@@ -72,9 +89,10 @@ def _hearing(review: Review, silent_s: float) -> Hearing:
 def _leash(review: Review, silent_s: float, hearing: Hearing) -> Leash | None:
     """Where the estimate is probably right, a transmitter that starts must soon find the dish on it."""
     settled = review.loop.tracked_s >= SETTLED_S
-    trusted = priors.is_fresh(review.setup) and silent_s < _LEASH_S and not review.loop.doubts_elements
-    if not (settled or trusted):
+    if not (settled or _trusts_elements(review, silent_s)):
         return None
     late_s = review.loop.newest_seen_s - review.loop.newest_s
     dwell_s = hearing.dwell_s if _waits_for_lock(review) else _BY_LEVEL.dwell_s
+    if _waits_on_leash(review, silent_s):
+        dwell_s = _BY_LOCK_ON_LEASH.dwell_s
     return Leash(_rise_s(review) - 2, _AWAY_S + dwell_s, _HOME_S + min(max(late_s - 1, 0), 10))

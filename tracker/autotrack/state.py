@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 from tracker.arrays import Floats
 from tracker.autotrack.belief import Belief, DirectionFix
 from tracker.autotrack.path import Scans
-from tracker.autotrack.scan import Curvature, Rosette, Survey
+from tracker.autotrack.scan import Creep, Curvature, Rosette, Survey
 from tracker.autotrack.search import Search
 
 
@@ -20,6 +21,14 @@ class Phase(Enum):
     TRACK = auto()
     REST = auto()  # between the scans of a slow target
     UNPROVEN = auto()  # locked, but the level says nothing
+    EDGES = auto()  # the same, and the lock's middle is being found
+
+
+class Edges(NamedTuple):
+    """The present move in finding a lock's edges, and where it has dropped, in half beams from the aim."""
+
+    creep: Creep
+    drops: tuple[float, ...]
 
 
 @dataclass
@@ -38,6 +47,8 @@ class Loop:
     floor_from_s: float = -math.inf  # readings before this do not show the present floor
     by_lock: bool = False  # the receiver has locked on the signal that is being tracked
     lock_fix: DirectionFix | None = None  # where an unproven lock was found
+    edges: Edges | None = None
+    has_no_edge: bool = False  # a lock has held however far the beam crept
     hears_only_lock: bool = False  # the level has been seen to stay flat as a lock came
     ignores_lock: bool = False  # a lock that came from no direction is still there
     surveys: int = 0
@@ -60,10 +71,12 @@ class Loop:
         return self.belief.mean if self.candidate is None else self.candidate
 
     @property
-    def pattern(self) -> Rosette | Survey | None:
+    def pattern(self) -> Rosette | Survey | Creep | None:
         """What is added to the aim in this phase."""
         if not self.scans:
             return None
+        if self.phase is Phase.EDGES and self.edges:
+            return self.edges.creep
         patterns: dict[Phase, Rosette | Survey] = {
             Phase.CONFIRM: self.scans.wide,
             Phase.SURVEY: Survey(self.since_s, self.scans.survey_s),

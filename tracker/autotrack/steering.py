@@ -117,6 +117,8 @@ def _review_s(loop: Loop, now_s: float) -> float:
         return 0.3 if loop.search and loop.search.is_away(now_s - 3, now_s + 1) else 0.9
     if loop.phase is Phase.CONFIRM:
         return period_s / 6
+    if loop.phase is Phase.EDGES:
+        return period_s / 12
     if loop.phase is Phase.SURVEY:
         return 1.0
     return period_s - 0.5
