@@ -57,6 +57,7 @@ COVARIANCE = "COVARIANCE_START\nEPOCH = 2026-03-01T10:30:00\n3.3e-04\n4.6e-04 6.
         ("horizons.txt", "KM-S", "MI-H", "'MI-H'"),
         ("horizons.txt", "\n VX=", "\n LT=", "three numbers of a vector"),
         ("horizons.txt", "$$EOE", "", "truncated"),
+        ("horizons.csv", "JDUT ,", "JDUT ", "A comma may be missing"),
         ("horizons.csv", "X, Y, Z,", "EC, QR, IN,", "without positions"),
         ("stk-report.txt", "J2000", "B1950", "'B1950'"),
         ("stk-report.txt", "UTCG", "LCLG", "local time"),

@@ -15,7 +15,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("″”“", '"')
     | {"\t": ";"}
 )
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
 _GAP = r"(?: ?[,;/] ?| )"
 _HEIGHT = rf"(?:{_GAP}(?P<height>[+-]?{_NUMBER}) ?M?)?"
 # Both angles are written in the same way, which is what tells `48 11 600` from minutes and seconds.

@@ -92,6 +92,8 @@ class _Table:
             raise self._origin.error(
                 "it is a Horizons table without positions. Ask for a Vector Table (EPHEM_TYPE=VECTORS)."
             )
+        if names[0] not in _SCALES:
+            raise self._origin.error(f"the column {shown(names[0])} is unknown. A comma may be missing.")
         _require_geocentric(fields)
         self._places = [names.index(name) for name in _STATE if name in names]
         self._rows = VectorRows(self._origin, functools.partial(_instants, scale=_SCALES[names[0]]))

@@ -115,3 +115,9 @@ def test_any_rows_in_strfs_layout_come_back(tmp_path, rows, separator, level):
     assert series.frequency_hz.tolist() == [hz for _, hz in rows]
     expected_ns = [parse_time("2023-02-25T00:00Z") + days * 86_400_000 for days, _ in rows]
     assert np.abs(series.tai_ns - expected_ns).max() < 2000
+
+
+def test_a_site_with_endless_digits_is_refused_and_does_not_hang(tmp_path):
+    digits = "9" * 1500
+    with pytest.raises(tracker.InputError):
+        load(tmp_path, "61100.5 437150100.5 1 0042\n", sites=f"0042 XX {digits} {digits} {digits}x\n")

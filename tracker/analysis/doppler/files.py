@@ -48,7 +48,7 @@ _FIRST_MJD, _LAST_MJD = 36_000, 100_000  # 1957 to 2132
 _STRF_MJD = re.compile(r"\d{5}([.,]\d+)?|\d[.,]\d+[eE]\+?0?4")
 _STRF_ROW = re.compile(rf"[\s\"]*({_STRF_MJD.pattern})[\s\",;]+[+-]?\d")
 _STRF_FREQUENCY = re.compile(r"[\s,;]\d{8,12}[.,]\d")
-_STRF_SITE = re.compile(r"\s*(\d+)\s+[^\W\d]\S*((?:\s+[+-]?\d+\.?\d*){3})(?:\s|$)")
+_STRF_SITE = re.compile(r"\s*(\d+)\s+[^\W\d]\S*((?:\s+[+-]?\d+(?:\.\d*)?){3})(?:\s|$)")
 
 
 def read_doppler(

@@ -13,7 +13,7 @@ from tracker.text.numbers import BadCell, shown
 PASSED_OVER = ("PHYS", "COV", "MAN", "PERT", "OD", "USER")
 _WIDTHS = {"CARTP": (3,), "CARTPV": (6, 9), "CARTPVA": (9,)}  # the standard's own example has 9 in a CARTPV
 _UNITS_M = {"km": 1000.0, "m": 1.0}
-_SECONDS = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SECONDS = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 class Trajectory:
