@@ -53,7 +53,7 @@ class Obstacles:
     def only_bound_elevation(self) -> bool:
         """Whether the obstacles at most limit the elevation axis, so that the axes are independent."""
         mount = self.mount
-        if mount.horizon or mount.keep_outs or mount.sun_keep_out_deg:
+        if mount.has_masks or mount.sun_keep_out_deg:
             return False
         tilted = mount.model.tilt_north_deg or mount.model.tilt_east_deg
         return self.floor_el_deg <= -90 or (mount.kind == "az-el" and not tilted)

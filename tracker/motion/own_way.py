@@ -23,7 +23,7 @@ def own_way_is_blocked(mount: Mount, dish_deg: Pair, goal_deg: Pair, heeds_sun: 
     """Whether a mask, or the Sun's keep-out, lies on any way that the dish could take to the goal."""
     if mount.sun_keep_out_deg and not heeds_sun:
         mount = replace(mount, sun_keep_out_deg=0.0)
-    if not (mount.horizon or mount.keep_outs or mount.sun_keep_out_deg):
+    if not (mount.has_masks or mount.sun_keep_out_deg):
         return False
     (first, second), (to_first, to_second) = dish_deg, goal_deg
     count = min(2 + math.floor(abs(to_second - second) / _LINES_APART_DEG), _MOST_LINES)

@@ -46,7 +46,7 @@ class PocketMap:
 
 def pocket_map(mount: Mount, floor_el_deg: float) -> PocketMap | None:
     """Return the map of the open sky that the masks enclose, or None if there is none."""
-    if not (mount.horizon or mount.keep_outs) or not (closed := _enclosed_cells(mount, floor_el_deg)).any():
+    if not mount.has_masks or not (closed := _enclosed_cells(mount, floor_el_deg)).any():
         return None
     grid = travel_grid(mount, floor_el_deg)
     return PocketMap(mount, floor_el_deg, grid.centres_deg[0, 0].copy(), grid.size_deg, closed)
@@ -54,7 +54,7 @@ def pocket_map(mount: Mount, floor_el_deg: float) -> PocketMap | None:
 
 def reaches_stow(mount: Mount, floor_el_deg: float, from_deg: Pair) -> bool:
     """Return whether a dish that rests here could be stowed. The Sun is not counted."""
-    if not (mount.horizon or mount.keep_outs):
+    if not mount.has_masks:
         return True
     obstacles = _fixed_obstacles(mount, floor_el_deg)
     try:
@@ -65,7 +65,7 @@ def reaches_stow(mount: Mount, floor_el_deg: float, from_deg: Pair) -> bool:
 
 def enclosed(mount: Mount, floor_el_deg: float, axes_deg: Floats) -> Bools:
     """Return whether each position lies in a region that the masks close off from stow."""
-    if not (mount.horizon or mount.keep_outs):
+    if not mount.has_masks:
         return np.zeros(axes_deg.shape[:-1], dtype=bool)
     cells = travel_grid(mount, floor_el_deg).cells_at(axes_deg)
     return np.asarray(_enclosed_cells(mount, floor_el_deg)[cells])
@@ -91,7 +91,7 @@ def pocket_warning(mount: Mount, floor_el_deg: float) -> str | None:
 
 def find_pockets(mount: Mount, floor_el_deg: float) -> list[Pair]:
     """Return the axis angles of one position in each pocket. One smaller than a cell may be missed."""
-    if not (mount.horizon or mount.keep_outs):
+    if not mount.has_masks:
         return []
     grid, closed = travel_grid(mount, floor_el_deg), _enclosed_cells(mount, floor_el_deg)
     places = [_middle_deg(grid, region) for region in regions(grid.free & closed)]

@@ -35,7 +35,7 @@ _SLOWER, _MOST_SLOWINGS = 0.7, 16
 
 def needs_standoff(mount: Mount) -> bool:
     """Return whether the dish can stray, and has a mask to stray into."""
-    return bool(mount.reaction_s and (mount.horizon or mount.keep_outs))
+    return bool(mount.reaction_s and mount.has_masks)
 
 
 def with_reserve(mount: Mount) -> Mount:

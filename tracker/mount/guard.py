@@ -85,7 +85,7 @@ class Guard:
 
     def _mask_depths_deg(self, state: AxisState) -> Pair:
         """Return how deep in a mask this setpoint is, and how deep the dish already was."""
-        if not (self._mount.horizon or self._mount.keep_outs):
+        if not self._mount.has_masks:
             return 0.0, 0.0
         depth_deg = self._mask_depth_deg(state.position_deg)
         if self._depth_deg is not None:

@@ -95,6 +95,11 @@ class Mount:
             raise InputError(f"stow_deg cannot be used. {reason} Choose another stow position.")
 
     @property
+    def has_masks(self) -> bool:
+        """Whether there is a horizon mask or a keep-out zone. The Sun does not count."""
+        return bool(self.horizon or self.keep_outs)
+
+    @property
     def braking_s(self) -> float:
         """The longest that an axis takes to brake."""
         return max(axis.rate_deg_s / axis.accel_deg_s2 for axis in self.axes)

@@ -228,7 +228,7 @@ class Bridge:
         self._next_poll_s, self._failures = 0.0, 0
         # With masks, the first goal must not rest on one reading that may be missing, old or wild.
         mount = self._settings.mount
-        for _ in range(_FIRST_READINGS if mount.horizon or mount.keep_outs else 1):
+        for _ in range(_FIRST_READINGS if mount.has_masks else 1):
             await self._stop_if_due(driver)
             if not self._ending and not await self._poll(driver):
                 break

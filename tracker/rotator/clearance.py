@@ -51,7 +51,6 @@ class Clearance:
     """Judges boxes of axis angles against the horizon mask and the keep-out zones."""
 
     def __init__(self, mount: Mount) -> None:
-        self.has_masks = bool(mount.horizon or mount.keep_outs)
         self._mount = replace(mount, sun_keep_out_deg=0.0)
         self._known_clear: Box | None = None
         # A dish that waits beside a mask asks the same questions in every round.
@@ -59,7 +58,7 @@ class Clearance:
 
     def is_clear(self, starts_deg: Sequence[Pair], goal_deg: Pair) -> bool:
         """Whether a dish anywhere between `starts_deg` gets no deeper into a mask on any way to the goal."""
-        if not (self.has_masks and starts_deg):
+        if not (self._mount.has_masks and starts_deg):
             return True
         points_deg = (*starts_deg, goal_deg)
         if self._known_clear and all(box_holds(self._known_clear, each) for each in points_deg):

@@ -121,7 +121,7 @@ class BridgeCore:
     @property
     def _needs_position(self) -> bool:
         """Whether any goal depends on where the dish is. If none does, the disk is spared."""
-        return bool(self._mount.horizon or self._mount.keep_outs or self._settings.bridge.wind_stow)
+        return bool(self._mount.has_masks or self._settings.bridge.wind_stow)
 
     @property
     def reading_wait_s(self) -> float:
@@ -394,7 +394,7 @@ class BridgeCore:
     def _goal_for(self, wanted: Wanted, source: Gate | OwnStow, now_ns: int) -> Pair | None:
         """Return the goal that best serves what is wanted. If a mask forbids any, note that."""
         position, timing = self._position, self._timing
-        if self._goals.has_masks and position.is_in_doubt and not self.may_be_moving:
+        if self._mount.has_masks and position.is_in_doubt and not self.may_be_moving:
             return None
         grid = self._grid
         goal_deg = self._goals.choose(

@@ -25,7 +25,6 @@ class GoalRules:
     def __init__(self, mount: Mount, position: PositionEstimate, deadband_deg: float) -> None:
         self._mount, self._position, self._deadband_deg = mount, position, deadband_deg
         self._clearance = Clearance(mount)
-        self.has_masks = self._clearance.has_masks
 
     def choose(
         self, wanted: Wanted, grid: Grid, trail_deg: Callable[[], list[Pair]], unseen_s: float, now_ns: int
@@ -36,7 +35,7 @@ class GoalRules:
         stop reached its controller.
         """
         position, wanted_deg = self._position, self._outside_deadband(wanted)
-        if position.dish_deg is None or not self.has_masks:
+        if position.dish_deg is None or not self._mount.has_masks:
             return grid.around(wanted_deg)[0]
         chooser = self._chooser(grid, position.dish_deg)
         goal_deg = chooser.direct(wanted_deg)

@@ -74,7 +74,7 @@ class StowPlanner:
 
 def _plan(mount: Mount, from_deg: Pair | None, tai_ns: int) -> Trajectory:
     if from_deg is None:
-        if mount.horizon or mount.keep_outs:
+        if mount.has_masks:
             raise InputError(
                 "The controller gives no position, so no way round the masks is known. Start the daemon."
             )

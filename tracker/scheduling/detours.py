@@ -30,7 +30,7 @@ def with_room_for_detours(
 ) -> list[Slot]:
     """Return the slots, shortened or left out where a detour needs their time."""
     mount = demand.settings.mount
-    if not (mount.horizon or mount.keep_outs or mount.sun_keep_out_deg):
+    if not (mount.has_masks or mount.sun_keep_out_deg):
         return list(slots)
     roomy_ns = ns_from_s(2 * demand.longest_slew_s)
     row, place, rounds = in_order([*slots, *demand.blocks]), 0, 0
