@@ -20,12 +20,12 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from tracker.earth.timescales import SECOND_NS, ns_from_s
-from tracker.earth.timetext import format_utc, parse_time
+from tracker.earth.timetext import format_utc
 from tracker.errors import InputError
 from tracker.mount.axes import Pair, axis_distance_deg
 from tracker.protocol.alarms import AlarmCode
 from tracker.protocol.codec import decode
-from tracker.protocol.messages import Pointing, Position, RotatorState, axis_fields
+from tracker.protocol.messages import Position, RotatorState, axis_fields
 from tracker.rotator.clearance import Box, Grid, box_round
 from tracker.rotator.controller import ControllerInfo
 from tracker.rotator.gate import Gate, SetpointRefused, Wanted, read_setpoint
@@ -42,7 +42,8 @@ from tracker.rotator.publications import (
     Publications,
     steady_delay_s,
 )
-from tracker.rotator.saved import SavedBridge, SavedDish
+from tracker.rotator.record import DishRecord
+from tracker.rotator.saved import SavedBridge
 from tracker.rotator.stow import OwnStow, StowPlanner
 from tracker.settings.settings import Settings
 
@@ -111,17 +112,7 @@ class BridgeCore:
     def restore(self, saved: SavedBridge) -> None:
         """Take up what an earlier run left. Call this before any message comes."""
         self._latches = BridgeLatches(self._settings.weather, self._instance, saved)
-        dish = saved.dish if saved.dish and saved.dish.mount == self._mount.kind else None
-        self._saved_dish, self._placed = dish, saved.placed
-        # Whether the last goal was of our own stow, so that no daemon's setpoints have gone there.
-        self._has_led = bool(dish and dish.is_own_stow and self._settings.bridge.wind_stow)
-        if dish and self._needs_position:
-            self._position.restore(dish)
-
-    @property
-    def _needs_position(self) -> bool:
-        """Whether any goal depends on where the dish is. If none does, the disk is spared."""
-        return bool(self._mount.has_masks or self._settings.bridge.wind_stow)
+        self._record = DishRecord(self._settings, self._position, saved)
 
     @property
     def reading_wait_s(self) -> float:
@@ -135,24 +126,7 @@ class BridgeCore:
     @property
     def saved(self) -> SavedBridge:
         """What to hand to the next run."""
-        return replace(self._latches.saved, dish=self._saved_dish, placed=self._placed)
-
-    def _note_dish(self, has_halted: bool, tai_ns: int) -> None:
-        """Bring the record of the dish up to date, for a next run that may have no true reading."""
-        position = self._position
-        if not (self._needs_position and position.reckoned_deg):
-            self._saved_dish = None
-            return
-        dish = SavedDish(
-            self._mount.kind,
-            position.goal_deg or position.reckoned_deg,
-            tai_ns,
-            position.stuck_deg,
-            position.is_doubted,
-            self._has_led,
-        )
-        if dish.outdates(self._saved_dish, has_halted):
-            self._saved_dish = dish
+        return replace(self._latches.saved, dish=self._record.dish, placed=self._record.placed)
 
     @property
     def _has_stowed_unseen(self) -> bool:
@@ -216,7 +190,7 @@ class BridgeCore:
         try:
             message = read_setpoint(payload, retained)
             self._latches.on_setpoint(message, now_ns)
-            self._on_placed(message)
+            self._record.on_placed(message.placed)
             if not self._latches.latches.stop.is_set:
                 self._gate.admit(message, self._position.dish_deg, now_ns)
         except SetpointRefused as refusal:
@@ -225,16 +199,6 @@ class BridgeCore:
             return refusal
         self._condition.on_refusal(None, now_ns)
         return None
-
-    def _on_placed(self, message: Pointing) -> None:
-        """Take an operator's word that the dish was put at stow by hand, if that is later than our record."""
-        if message.placed in (None, self._placed):
-            return
-        self._placed = message.placed
-        with contextlib.suppress(InputError):
-            if self._saved_dish and parse_time(message.placed or "") > self._saved_dish.tai_ns:
-                self._position.on_placed(self._mount.stow_deg)
-                self._has_led = False
 
     def _on_earlier_state(self, payload: bytes) -> None:
         """Take what an earlier run left on the broker."""
@@ -299,7 +263,7 @@ class BridgeCore:
             self._goal_sent_ns = asked_tai_ns - self._jumped_ns
             self._repeat_ns = self._goal_sent_ns + _REPEAT_NS
         has_halted = isinstance(action, Stop) or not (self._wanted and any(self._wanted.rate_deg_s))
-        self._note_dish(has_halted, effect_tai_ns)
+        self._record.update(has_halted, effect_tai_ns)
 
     # Goals and stops
 
@@ -325,7 +289,7 @@ class BridgeCore:
         now_ns = tai_ns - self._jumped_ns
         self._position.advance(now_ns)
         self._position.forget_old_reading(2 + 2 * self._timing.period_s, now_ns)
-        self._note_dish(False, tai_ns)
+        self._record.update(False, tai_ns)
         goal_deg = self._choose_goal(tai_ns, now_ns)
         if stop := self.urgent_stop(tai_ns):
             return stop
@@ -372,7 +336,7 @@ class BridgeCore:
             if wanted and goal_deg and self._is_held_back_unseen(wanted, goal_deg):
                 self._condition.blocked = BLOCKED_BY_LAST_READING
         if goal_deg:
-            self._has_led = self._condition.is_stowing
+            self._record.is_own_stow = self._condition.is_stowing
         return goal_deg
 
     def _is_held_back_unseen(self, wanted: Wanted, goal_deg: Pair) -> bool:
@@ -385,7 +349,7 @@ class BridgeCore:
 
         A daemon without true feedback starts its stow from where it last had the dish.
         """
-        if not (self._has_led and self._latches.windy):
+        if not (self._record.is_own_stow and self._latches.windy):
             return False
         places_deg = filter(None, (self._position.reading_deg, self._position.reckoned_deg))
         off_deg = max((axis_distance_deg(each, wanted.axes_deg) for each in places_deg), default=0.0)
@@ -433,7 +397,7 @@ class BridgeCore:
                 self._own_stow = self._stow_planner.plan(from_deg, tai_ns, now_ns)
             except InputError as error:
                 self._condition.blocked = "no_path", f"The bridge cannot stow the dish. {error}"
-                self._has_led = False  # a daemon may yet find a way
+                self._record.is_own_stow = False  # a daemon may yet find a way
                 return None
         self._wanted = self._own_stow.wanted(now_ns, ahead_s)
         goal_deg = self._goal_for(self._wanted, self._own_stow, now_ns)
@@ -453,7 +417,7 @@ class BridgeCore:
         is_stalled = any(self._position.stuck_axes(_STALLED_S, now_ns))
         state, reason, detail = self._condition.describe(self._latches, self._gate, is_stalled, now_ns)
         self._update_delay()
-        is_left_by_us = self._has_led and (not self.may_be_moving or self._position.has_arrived)
+        is_left_by_us = self._record.is_own_stow and (not self.may_be_moving or self._position.has_arrived)
         is_reckoned = self._position.reading_deg is None and (state == "refusing" or is_left_by_us)
         return RotatorState(
             state,
